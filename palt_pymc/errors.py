@@ -1,0 +1,62 @@
+"""What the package raises and warns with, and the checks on arguments that every layer needs."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Iterable
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+MAX_REPLICATIONS = 10_000_000
+
+
+class DataError(ValueError):
+    """The data cannot be read, or do not suit the model."""
+
+
+class NoFiniteMLE(ValueError):
+    """The likelihood has no maximum: it keeps rising, or stays level, along a ridge."""
+
+
+class PaltWarning(UserWarning):
+    """There is an answer, but it needs care."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issue each message, pointing at the first line outside this package."""
+
+    for message in messages:
+        frame, level = inspect.currentframe(), 1
+        while frame and Path(__file__).parent in Path(frame.f_code.co_filename).parents:
+            frame, level = frame.f_back, level + 1
+        warnings.warn(message, PaltWarning, stacklevel=level)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if not _is_number(value) or value <= 0:
+        raise ValueError(f"{name} must be a positive, finite number, not {value}.")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    if not _is_number(value) or not 0 < value < 1:
+        raise ValueError(f"{name} must be a fraction between 0 and 1, not {value}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 1, most: int = 10**12) -> int:
+    if not _is_number(value) or value != int(value) or not least <= value <= most:
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value}.")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+    known = list(choices)
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(known)}.")
+    return value

@@ -1,0 +1,210 @@
+"""Turn an elementwise PyTensor graph into straight-line Python source.
+
+The same lines run under NumPy at once, or inside one Numba loop. PyTensor's own linkers
+make us choose between a slow call and a compile of many seconds.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntFlag
+from functools import partial, reduce
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.elemwise import Elemwise
+
+from palt_pymc.numerics.types import Array, Tensor
+
+ZERO, ONE = "0.0", "1.0"
+_PASS_THROUGH = {"Second", "Cast", "Identity"}
+_COMPARISONS = {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="}
+
+
+class Uses(IntFlag):
+    """What a value depends on, which decides how often it must be computed."""
+
+    NOTHING = 0
+    PARAMETERS = 1
+    DATA = 2
+    BOTH = 3
+
+
+@dataclass(frozen=True)
+class Line:
+    """``target = template.format(*arguments)``."""
+
+    target: str
+    template: str
+    arguments: tuple[str, ...]
+    uses: Uses
+
+    def __str__(self) -> str:
+        return f"{self.target} = {self.template.format(*self.arguments)}"
+
+
+class Program:
+    """The lines that compute `outputs` from parameters ``p0, p1, …`` and columns ``c0, c1, …``."""
+
+    def __init__(
+        self, parameters: Sequence[Tensor], columns: Sequence[Tensor], outputs: Sequence[Tensor]
+    ) -> None:
+        self.parameters = [f"p{i}" for i in range(len(parameters))]
+        self.columns = [f"c{i}" for i in range(len(columns))]
+        self.functions: dict[str, Callable[..., Any]] = {"where": np.where}
+        self._lines: dict[tuple[str, tuple[str, ...]], Line] = {}
+        self._uses = dict.fromkeys(self.parameters, Uses.PARAMETERS)
+        self._uses |= dict.fromkeys(self.columns, Uses.DATA)
+        self._names = dict(
+            zip([*parameters, *columns], self.parameters + self.columns, strict=True)
+        )
+        for node in toposort(outputs, blockers=list(self._names)):
+            self._names[node.outputs[0]] = self._translate(node)
+        self.outputs = [self._name(output) for output in outputs]
+        self.lines = self._needed_lines()
+
+    def uses(self, name: str) -> Uses:
+        return self._uses.get(name, Uses.NOTHING)
+
+    def _name(self, variable: Tensor) -> str:
+        if variable in self._names:
+            return str(self._names[variable])
+        if not isinstance(variable, Constant) or np.size(variable.data) != 1:
+            raise ValueError(
+                f"The formula depends on {variable}, which is not one of its arguments."
+            )
+        value = float(np.asarray(variable.data).item())
+        return repr(abs(value)) if value >= 0 else f"({value!r})"
+
+    def _translate(self, node: Any) -> str:
+        if isinstance(node.op, ViewOp):
+            return self._name(node.inputs[0])
+        if not isinstance(node.op, Elemwise) or len(node.outputs) != 1:
+            raise ValueError(
+                f"PyTensor's {node.op} cannot be used here. Write the formula with elementwise "
+                "operations that have two derivatives, such as pt.exp, pt.log1p and pt.softplus."
+            )
+        operation = node.op.scalar_op
+        kind = type(operation).__name__
+        arguments = [self._name(variable) for variable in node.inputs]
+        if kind in _PASS_THROUGH:
+            return arguments[-1]
+        if kind in _COMPARISONS:
+            return self._emit(f"1.0 * ({{}} {_COMPARISONS[kind]} {{}})", *arguments)
+        # Parameters first, so that their part of a sum or product is formed once, not per row.
+        ordered = sorted(arguments, key=lambda name: (self.uses(name), name))
+        match kind:
+            case "Add":
+                return reduce(self._add, ordered)
+            case "Mul" | "AND":
+                return reduce(self._multiply, ordered)
+            case "Sub":
+                return arguments[0] if arguments[1] == ZERO else self._emit("{} - {}", *arguments)
+            case "Neg":
+                return ZERO if arguments[0] == ZERO else self._emit("-{}", *arguments)
+            case "Sqr":
+                return self._multiply(arguments[0], arguments[0])
+            case "TrueDiv":
+                return ZERO if arguments[0] == ZERO else self._emit("{} / {}", *arguments)
+            case "Switch":
+                return self._emit("where({} != 0, {}, {})", *arguments)
+            case "OR":
+                return reduce(partial(self._call, np.maximum), ordered)
+            case "Invert":
+                return self._emit("1.0 - {}", *arguments)
+            case "Softplus" | "Sigmoid":
+                return self._logistic(kind, arguments[0])
+        function = _array_function(operation)
+        if getattr(function, "nin", None) == 2:  # PyTensor's minimum and maximum take any number
+            return reduce(partial(self._call, function), arguments)
+        return self._call(function, *arguments)
+
+    def _logistic(self, kind: str, x: str) -> str:
+        # Both share one exponential, which cannot overflow.
+        small = self._call(np.exp, self._emit("-abs({})", x))
+        if kind == "Softplus":
+            return self._add(self._call(np.maximum, x, ZERO), self._call(np.log1p, small))
+        numerator = self._call(np.maximum, small, self._emit("1.0 * ({} >= 0)", x))
+        return self._emit("{} / {}", numerator, self._add(ONE, small))
+
+    def _add(self, left: str, right: str) -> str:
+        if ZERO in (left, right):
+            return right if left == ZERO else left
+        return self._emit("{} + {}", *sorted((left, right)))
+
+    def _multiply(self, left: str, right: str) -> str:
+        if ZERO in (left, right):
+            return ZERO
+        if ONE in (left, right):
+            return right if left == ONE else left
+        return self._emit("{} * {}", *sorted((left, right)))
+
+    def _call(self, function: Callable[..., Any], *arguments: str) -> str:
+        name = function.__name__
+        self.functions[name] = function
+        return self._emit(f"{name}({', '.join('{}' for _ in arguments)})", *arguments)
+
+    def _emit(self, template: str, *arguments: str) -> str:
+        key = (template, arguments)
+        if key not in self._lines:
+            target = f"v{len(self._lines)}"
+            self._uses[target] = reduce(Uses.__or__, map(self.uses, arguments))
+            self._lines[key] = Line(target, template, arguments, self._uses[target])
+        return self._lines[key].target
+
+    def _needed_lines(self) -> list[Line]:
+        needed, kept = set(self.outputs), []
+        for line in reversed(self._lines.values()):
+            if line.target in needed:
+                needed.update(line.arguments)
+                kept.append(line)
+        return kept[::-1]
+
+    def define(self, body: Sequence[str], **functions: Any) -> Callable[..., Any]:
+        """The function ``run`` that the source lines `body` define."""
+        namespace = {"inf": np.inf, "nan": np.nan, **self.functions, **functions}
+        exec("\n".join(body), namespace)
+        return namespace["run"]
+
+    def as_numpy(
+        self, inputs: Sequence[str], lines: Sequence[Line], outputs: Sequence[str]
+    ) -> Callable[..., Any]:
+        """A function of `inputs` that runs `lines`, broadcasts, and returns a tuple."""
+        last_use = {name: i for i, line in enumerate(lines) for name in line.arguments}
+        temporaries = {line.target for line in lines} - set(outputs)
+        body = [f"def run({', '.join(inputs)}):"]
+        for i, line in enumerate(lines):
+            body.append(f"    {line}")
+            # Freeing each temporary at its last use keeps the work in the CPU's cache.
+            spent = {name for name in line.arguments if name in temporaries and last_use[name] == i}
+            body += [f"    del {name}" for name in spent]
+        return self.define([*body, f"    return ({''.join(f'{name}, ' for name in outputs)})"])
+
+
+def numpy_function(formula: Callable[..., Tensor], n_arguments: int) -> Callable[..., Array]:
+    """A PyTensor formula of scalars as a NumPy function that broadcasts its arguments."""
+    symbols = [pt.dscalar() for _ in range(n_arguments)]
+    program = Program([], symbols, [formula(*symbols)])
+    run = program.as_numpy(program.columns, program.lines, program.outputs)
+
+    def evaluate(*arguments: ArrayLike) -> Array:
+        arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+        with np.errstate(all="ignore"):
+            return np.broadcast_arrays(run(*arrays)[0], *arrays)[0].copy()
+
+    return evaluate
+
+
+def _array_function(operation: Any) -> Callable[..., Any]:
+    """The NumPy or SciPy function that PyTensor names for a scalar operation."""
+    if specification := getattr(operation, "nfunc_spec", None):
+        module, _, name = specification[0].rpartition(".")
+        return getattr(import_module(module or "numpy"), name)
+    function = np.vectorize(operation.impl, otypes=[float])
+    function.__name__ = type(operation).__name__
+    return function

@@ -1,0 +1,134 @@
+"""Safeguarded Newton ascent on many problems at once."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from palt_pymc.numerics.types import Array
+
+_MAX_STEPS = 500
+_MAX_RADIUS = 2.0
+_LEVEL = 1e-9  # a predicted gain below this is no gain
+_SHORT = 1e-5  # on a ridge the gain vanishes too, but the steps stay long
+_MAX_VARIANCE = 1e8  # beyond these two, curvature cannot be told from rounding error
+_MAX_CONDITION = 1e14
+
+
+class Local(NamedTuple):
+    """A function to second order, at one point per problem."""
+
+    point: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+
+
+class Optimum(NamedTuple):
+    """Where each ascent ended. Unless it `converged`, `value` approaches a supremum."""
+
+    point: Array
+    value: Array
+    covariance: Array
+    converged: Array
+
+
+#: Takes points and the problem that each belongs to. It may move a point, to keep a constraint.
+Objective: TypeAlias = Callable[[Array, Array], Local]
+
+
+@np.errstate(all="ignore")
+def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
+    """Climb problem ``which[i]`` from ``start[i]``, dropping each from the batch as it ends."""
+    size, dimension = start.shape
+    optimum = Optimum(
+        start.copy(),
+        np.full(size, -np.inf),
+        np.full((size, dimension, dimension), np.nan),
+        np.zeros(size, dtype=bool),
+    )
+    here = objective(start, which)
+    active = np.arange(size)
+    if not (usable := _is_finite(here)).all():
+        here, active = Local(*(part[usable] for part in here)), active[usable]
+    radius = np.full(len(active), _MAX_RADIUS)
+    idle = np.zeros(len(active), dtype=int)
+
+    for steps_left in range(_MAX_STEPS, -1, -1):
+        if not len(active):
+            break
+        step, inverse, concave = _ascent(here, radius)
+        length = np.abs(step).max(axis=1)
+        level = np.vecdot(step, here.gradient) < _LEVEL
+        idle += level
+        if level.any() or not steps_left:
+            converged = level & concave & _is_peak(here, inverse)
+            ended = converged | (idle > 5) | (not steps_left)
+            done = active[ended]
+            optimum.point[done] = (here.point + step * converged[:, None])[ended]
+            optimum.value[done] = here.value[ended]
+            optimum.covariance[active[converged]] = inverse[converged]
+            optimum.converged[done] = converged[ended]
+            if ended.all():
+                break
+            here = Local(*(part[~ended] for part in here))
+            active, radius, idle, step, length = (
+                part[~ended] for part in (active, radius, idle, step, length)
+            )
+        there = objective(here.point + step, which[active])
+        better = (there.value >= here.value - 1e-12 * (1 + np.abs(here.value))) & _is_finite(there)
+        if not better.all():
+            for new, old in zip(there, here, strict=True):
+                new[~better] = old[~better]
+        here = there
+        radius = np.where(better, np.minimum(2 * radius, _MAX_RADIUS), length / 4)
+    return optimum
+
+
+def _is_finite(local: Local) -> Array:
+    return np.isfinite(local.value + local.gradient.sum(axis=1) + local.hessian.sum(axis=(1, 2)))
+
+
+def _is_peak(here: Local, inverse: Array) -> Array:
+    variance = inverse.trace(axis1=1, axis2=2)
+    condition = -variance * here.hessian.trace(axis1=1, axis2=2)
+    full_step = np.abs(np.vecdot(inverse, here.gradient[:, None])).max(axis=1)
+    return (full_step < _SHORT) & (variance < _MAX_VARIANCE) & (condition < _MAX_CONDITION)
+
+
+def _ascent(here: Local, radius: Array) -> tuple[Array, Array, Array]:
+    """An uphill step, the inverse of minus the Hessian, and whether the function is concave."""
+    if len(radius) < 16:
+        return _ascent_by_axes(here.gradient, here.hessian, radius)
+    inverse, concave = invert_positive(-here.hessian)
+    step = np.vecdot(inverse, here.gradient[:, None])
+    if (hard := ~(concave & (np.vecdot(step, step) <= radius**2))).any():
+        step[hard] = _ascent_by_axes(here.gradient[hard], here.hessian[hard], radius[hard])[0]
+    return step, inverse, concave
+
+
+def _ascent_by_axes(gradient: Array, hessian: Array, radius: Array) -> tuple[Array, Array, Array]:
+    # Each principal axis is capped apart, so that a flat one cannot starve the steep ones.
+    curvature, axes = np.linalg.eigh(-hessian)
+    along = np.vecdot(axes.mT, gradient[:, None]) / (np.abs(curvature) + 1e-300)
+    along = np.minimum(np.maximum(along, -radius[:, None]), radius[:, None])
+    inverse = (axes / curvature[:, None]) @ axes.mT
+    return np.vecdot(axes, along[:, None]), inverse, curvature[:, 0] > 0
+
+
+def invert_positive(matrices: Array) -> tuple[Array, Array]:
+    """Inverses of many small symmetric matrices, and which of them are positive definite.
+
+    Gauss–Jordan across the batch is faster than a LAPACK call each, and never raises.
+    """
+    work = np.moveaxis(matrices, 0, -1).copy()
+    positive = np.ones(len(matrices), dtype=bool)
+    for k in range(len(work)):
+        pivot, column = work[k, k].copy(), work[:, k].copy()
+        positive &= pivot > 0
+        work[:, k] = 0
+        work[k, k] = 1
+        work[k] /= pivot
+        column[k] = 0
+        work -= column[:, None] * work[k]
+    return np.moveaxis(work, -1, 0).copy(), positive
