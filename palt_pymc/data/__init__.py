@@ -1,0 +1,1 @@
+"""Life-test data, and reading them from files."""

@@ -1,0 +1,1 @@
+"""Lifetime laws at use condition."""

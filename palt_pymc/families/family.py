@@ -1,0 +1,161 @@
+"""The record that describes a lifetime law."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cache, partial
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from palt_pymc.families.stable import log
+from palt_pymc.numerics.lowering import numpy_function
+from palt_pymc.numerics.types import Array, Tensor
+
+_RESERVED = ("C", "P", "Ea", "acceleration")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Family:
+    """A lifetime law at use condition. Its log-survival function is all that it needs.
+
+    Parameters
+    ----------
+    name
+        What tables and messages call it.
+    parameters
+        Their names, in the order that the functions take them. One called ``scale`` must
+        divide time. Each is positive unless listed in `real`.
+    log_survival
+        ``log_survival(t, *parameters)``, in elementwise PyTensor operations.
+    log_density
+        The same for the density. By default it comes by differentiation.
+    inverse
+        ``inverse(h, *parameters)``: the age at cumulative hazard h, in NumPy. By default it comes
+        by root finding.
+    mean
+        ``mean(*parameters)``, in NumPy. By default it comes by quadrature.
+    limit
+        What the family turns into at the edge of its parameter space, for error messages.
+    """
+
+    name: str
+    parameters: Sequence[str]
+    log_survival: Callable[..., Tensor]
+    _: KW_ONLY
+    log_density: Callable[..., Tensor] | None = None
+    inverse: Callable[..., Array] | None = None
+    mean: Callable[..., Array] | None = None
+    real: Sequence[str] = ()
+    limit: str | None = None
+    # Identity that survives pickling, so that a worker compiles a family once.
+    _key: str = field(default="")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parameters", tuple(self.parameters))
+        object.__setattr__(self, "real", tuple(self.real))
+        if self._key:
+            return
+        built_in = getattr(self.log_survival, "__module__", "").startswith("palt_pymc.")
+        object.__setattr__(self, "_key", self.name if built_in else uuid.uuid4().hex)
+        if not built_in:
+            _check_names(self)
+            _check_formula(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"Family({self.name!r}, {list(self.parameters)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScaleAlias(Family):
+    """`base`, with its scale reported as another parameter.
+
+    Fits run in the base's parameters, which do not feel the time unit. Both functions take the
+    base's other parameters, then a logarithm, and return a logarithm.
+    """
+
+    base: Family
+    log_alias: Callable[..., Tensor]
+    log_scale: Callable[..., Tensor]
+
+
+def log_density(family: Family, t: Tensor, *parameters: Tensor) -> Tensor:
+    if family.log_density:
+        return family.log_density(t, *parameters)
+    # A fresh variable with one entry per result, so that the gradient is elementwise.
+    stretch = pt.zeros_like(sum(parameters, t)) if any(p.ndim for p in (t, *parameters)) else 0.0
+    log_t = log(t) + stretch
+    log_survival = family.log_survival(pt.exp(log_t), *parameters)
+    total = log_survival.sum() if log_survival.ndim else log_survival
+    return log_survival + pt.log(-pytensor.grad(total, log_t)) - log_t
+
+
+@cache
+def with_scale(family: Family) -> Family:
+    """The family with a scale parameter, added last if it has none."""
+    if "scale" in family.parameters:
+        return family
+    return Family(
+        family.name,
+        (*family.parameters, "scale"),
+        partial(_scaled_survival, family),
+        log_density=partial(_scaled_density, family),
+        inverse=family.inverse and partial(_stretched, family.inverse),
+        mean=family.mean and partial(_stretched, family.mean),
+        real=family.real,
+        limit=family.limit,
+        _key=family._key + " with scale",
+    )
+
+
+def _scaled_survival(family: Family, t: Tensor, *values: Tensor) -> Tensor:
+    return family.log_survival(pt.exp(log(t) - log(values[-1])), *values[:-1])
+
+
+def _scaled_density(family: Family, t: Tensor, *values: Tensor) -> Tensor:
+    return log_density(family, pt.exp(log(t) - log(values[-1])), *values[:-1]) - log(values[-1])
+
+
+def _stretched(function: Callable[..., Array], *values: Array) -> Array:
+    return function(*values[:-1]) * values[-1]
+
+
+def _check_names(family: Family) -> None:
+    names = family.parameters
+    if not names or len(set(names)) < len(names) or not all(str(n).isidentifier() for n in names):
+        raise ValueError(f"Give the parameters as a list of distinct names, not {names}.")
+    if taken := [name for name in names if name.rstrip("_0123456789") in _RESERVED]:
+        raise ValueError(f"The models use the name {taken[0]!r}. Call that parameter otherwise.")
+    if stray := set(family.real) - (set(names) - {"scale"}):
+        raise ValueError(f"real= lists {sorted(stray)}; it may list parameters other than scale.")
+
+
+def _check_formula(family: Family) -> None:
+    try:
+        log_survival = numpy_function(family.log_survival, 1 + len(family.parameters))
+    except (TypeError, AttributeError) as error:
+        raise ValueError(
+            f"log_survival must take (t, {', '.join(family.parameters)}) and use PyTensor "
+            f"functions such as pt.exp: {error}"
+        ) from error
+    t = np.array([1e-200, 0.2, 0.7, 1.6])
+    values = {name: 1.1 + i / 7 for i, name in enumerate(family.parameters)}
+    result = log_survival(t, *values.values())
+    if (result > 1e-12).any() or (np.diff(result) > 1e-12).any() or result[0] < -1e-3:
+        raise ValueError(
+            "log_survival must start at 0 and fall with time: it is the log of the probability of "
+            "surviving past t. Check its sign and the order of its arguments."
+        )
+    if "scale" in values:
+        values["scale"] *= 3
+        if not np.allclose(log_survival(3 * t, *values.values())[1:], result[1:], equal_nan=True):
+            raise ValueError(
+                "A parameter called scale must enter as t / scale. Give this one another name."
+            )
