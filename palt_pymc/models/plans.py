@@ -1,0 +1,165 @@
+"""How many units run where, and when they stop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from palt_pymc.errors import fraction, positive, whole
+from palt_pymc.models.censoring import Censoring, Complete, Inspections, TypeI
+from palt_pymc.models.designs import ConstantStressALT, ConstantStressPALT, Model, StepStressPALT
+from palt_pymc.models.space import Space
+from palt_pymc.numerics.types import Array
+
+MAX_UNITS = 10_000_000
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """A test before it is run.
+
+    Parameters
+    ----------
+    n
+        The number of units in all.
+    censoring
+        A scheme that each group follows apart, or a list with one per group. With None, every
+        unit runs to failure.
+    accelerated_fraction
+        For a constant-stress PALT, the share of units in the accelerated group.
+    stress, allocation
+        For an ALT, the levels (pairs for two stresses) and their shares, by default equal.
+    entry
+        The time at which units come under observation: one for all, or one per unit, group after
+        group. The n units are those that survive until then.
+    """
+
+    n: int
+    censoring: Censoring | Sequence[Censoring | None] | None = None
+    accelerated_fraction: float | None = None
+    stress: Sequence[Any] | None = None
+    allocation: Sequence[float] | None = None
+    entry: float | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        values["n"] = whole("n", self.n, most=MAX_UNITS)
+        if self.accelerated_fraction is not None:
+            fraction("accelerated_fraction", self.accelerated_fraction)
+            if self.stress is not None:
+                raise ValueError(
+                    "Give accelerated_fraction for a PALT or stress for an ALT, not both."
+                )
+        if self.stress is not None:
+            values["stress"] = _frozen(self.stress)
+            if np.ndim(self.stress) == 0 or len(set(self.stress)) < max(2, len(self.stress)):
+                raise ValueError(
+                    f"stress must list two distinct levels or more, not {self.stress}."
+                )
+        if self.allocation is not None:
+            values["allocation"] = tuple(positive("A share", x) for x in self.allocation)
+            if len(self.allocation) != len(self.stress or ()):
+                raise ValueError("allocation needs one share for each level in stress.")
+            if not np.isclose(sum(self.allocation), [1, self.n], rtol=2e-3).any():
+                raise ValueError(
+                    f"allocation must add up to 1 or to n, not {sum(self.allocation):g}."
+                )
+        if self.entry is not None:
+            values["entry"] = _frozen(self.entry)
+            if np.shape(self.entry) not in ((), (self.n,)) or not np.min(self.entry) >= 0:
+                raise ValueError("entry must be one time, 0 or more, or one such time per unit.")
+        if isinstance(self.censoring, list):
+            values["censoring"] = tuple(self.censoring)
+        if min(self.group_sizes) < 1:
+            raise ValueError(f"With n = {self.n} a group would be empty: {self.group_sizes}.")
+        for scheme, size in zip(self._schemes, self.group_sizes, strict=True):
+            scheme._check(size)
+
+    @property
+    def _shares(self) -> Array:
+        if self.accelerated_fraction is not None:
+            return np.array([1 - self.accelerated_fraction, self.accelerated_fraction])
+        weights = np.array(self.allocation or np.ones(len(self.stress or [0])))
+        return weights / weights.sum()
+
+    @property
+    def group_sizes(self) -> tuple[int, ...]:
+        """Whole numbers of units, by largest remainder: use then accelerated, or by stress."""
+        exact = np.round(self.n * self._shares, 6)
+        sizes = np.floor(exact).astype(int)
+        sizes[np.argsort(sizes - exact, kind="stable")[: self.n - sizes.sum()]] += 1
+        return tuple(sizes.tolist())
+
+    @property
+    def _schemes(self) -> list[Censoring]:
+        groups, given = len(self._shares), self.censoring
+        schemes = list(given) if isinstance(given, tuple) else [given] * groups
+        if len(schemes) != groups:
+            raise ValueError(
+                f"The plan has {groups} group(s) but {len(schemes)} censoring schemes."
+            )
+        if not all(scheme is None or isinstance(scheme, Censoring) for scheme in schemes):
+            raise ValueError(f"censoring must be a scheme such as TypeI(6), not {given!r}.")
+        return [scheme or Complete() for scheme in schemes]
+
+    def __repr__(self) -> str:
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        return f"Plan({', '.join(f'{k}={v!r}' for k, v in given.items() if v is not None)})"
+
+
+def _frozen(values: Any) -> Any:
+    array = np.asarray(values, dtype=float)
+    return tuple(map(_frozen, array)) if array.ndim else float(array)
+
+
+class Cell(NamedTuple):
+    """Units that are treated alike."""
+
+    n: int
+    condition: Array
+    censoring: Censoring
+    entry: float
+
+
+def cells(model: Model, plan: Plan) -> list[Cell]:
+    """The plan's groups under this model, or an error if the two do not suit each other."""
+    conditions = group_conditions(model, plan)
+    result = []
+    starts = np.cumsum([0, *plan.group_sizes])
+    for i, (size, scheme) in enumerate(zip(plan.group_sizes, plan._schemes, strict=True)):
+        entries, counts = np.array([plan.entry or 0.0]), np.array([size])
+        if isinstance(plan.entry, tuple):
+            entries, counts = np.unique(plan.entry[starts[i] : starts[i + 1]], return_counts=True)
+        if len(entries) > 1 and not isinstance(scheme, Complete | TypeI | Inspections):
+            raise ValueError(f"{scheme} needs one entry time per group. Use TypeI or Inspections.")
+        if entries.max() >= getattr(scheme, "time", scheme._end):
+            raise ValueError(f"Units enter at {entries.max():g}, which is too late for {scheme}.")
+        if isinstance(model, StepStressPALT) and np.max(model.tau) >= scheme._end:
+            raise ValueError(
+                f"The test ends at {scheme._end:g}, before any unit runs at the step that starts "
+                f"at tau = {np.max(model.tau):g}. Lower tau, or end later."
+            )
+        pairs = zip(counts.tolist(), entries.tolist(), strict=True)
+        result += [Cell(n, conditions[i], scheme, entry) for n, entry in pairs]
+    return result
+
+
+def group_conditions(model: Model, plan: Plan) -> Array:
+    if not isinstance(plan, Plan):
+        raise TypeError(
+            f"plan must be a Plan, such as Plan(n=100, censoring=TypeI(6)), not {plan!r}."
+        )
+    for name, kind in (("accelerated_fraction", ConstantStressPALT), ("stress", ConstantStressALT)):
+        if isinstance(model, kind) and getattr(plan, name) is None:
+            raise ValueError(f"A plan for {kind.__name__} needs {name}=.")
+        if not isinstance(model, kind) and getattr(plan, name) is not None:
+            raise ValueError(f"The plan has {name}=, which is for {kind.__name__}, not {model!r}.")
+    if isinstance(model, ConstantStressPALT):
+        return np.array([[0.0], [1.0]])
+    levels = plan.stress or ["test" if isinstance(model, StepStressPALT) else "use"]
+    return np.array([model._condition_at(level) for level in levels])
+
+
+def plan_space(model: Model, plan: Plan) -> Space:
+    return Space.around(model, group_conditions(model, plan))
