@@ -1,0 +1,101 @@
+"""The questions that a fit and a posterior both answer."""
+
+from abc import ABC, abstractmethod
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from palt_pymc.data.lifedata import LifeData, census
+from palt_pymc.errors import fraction
+from palt_pymc.models import quantities
+from palt_pymc.models.designs import At, Model
+from palt_pymc.models.quantities import Quantity
+from palt_pymc.models.space import Space
+from palt_pymc.numerics.types import Array
+
+
+class Estimate(ABC):
+    """Life under a model, with bounds.
+
+    `at` is ``"use"``, ``"accelerated"``, the number of a step, ``"test"`` for the step profile
+    itself, or a stress. `options` are those of `interval`. Each answer has the columns
+    ``estimate``, ``lower`` and ``upper``.
+    """
+
+    model: Model
+    data: LifeData
+    warnings: tuple[str, ...]
+    _space: Space
+
+    @abstractmethod
+    def _bounds(
+        self, quantity: Quantity, level: float, **options: Any
+    ) -> tuple[Array, Array, Array]:
+        """Estimate, lower and upper bound."""
+
+    @abstractmethod
+    def summary(self, level: float = 0.95) -> pd.DataFrame: ...
+
+    def _table(self, quantity: Quantity, level: float, **options: Any) -> pd.DataFrame:
+        bounds = self._bounds(quantity, fraction("level", level), **options)
+        index = pd.Index(quantity.labels, name=quantity.label_name)
+        return pd.DataFrame(np.transpose(bounds), index, _COLUMNS)
+
+    def reliability(
+        self, t: ArrayLike, level: float = 0.95, *, at: At = "use", **options: Any
+    ) -> pd.DataFrame:
+        """The probability of surviving past each time t."""
+        return self._table(quantities.reliability(self._space, t, at), level, **options)
+
+    def quantile(
+        self, p: ArrayLike, level: float = 0.95, *, at: At = "use", **options: Any
+    ) -> pd.DataFrame:
+        """The time by which a fraction p has failed: 0.1 gives the B10 life."""
+        return self._table(quantities.quantile(self._space, p, at), level, **options)
+
+    def hazard(
+        self, t: ArrayLike, level: float = 0.95, *, at: At = "use", **options: Any
+    ) -> pd.DataFrame:
+        """The failure rate among the survivors at each time t."""
+        return self._table(quantities.hazard(self._space, t, at), level, **options)
+
+    def mean_life(self, level: float = 0.95, *, at: At = "use", **options: Any) -> pd.DataFrame:
+        """Mean life. One that does not exist is infinite, and bounded below by half the median."""
+        table = self._table(quantities.mean_life(self._space, at), level, **options)
+        if np.isinf(table["estimate"].iloc[0]) and not np.isfinite(table["lower"].iloc[0]):
+            table["lower"] = self.quantile(0.5, level, at=at, **options)["lower"].iloc[0] / 2
+            table["upper"] = np.inf
+        return table
+
+    def acceleration_factor(
+        self, level: float = 0.95, *, at: At = "accelerated", **options: Any
+    ) -> pd.DataFrame:
+        """How many times faster than at use a unit ages. For an ALT, give a stress as `at`."""
+        return self._table(quantities.acceleration_factor(self._space, at), level, **options)
+
+    @property
+    def _heading(self) -> str:
+        return f"{type(self).__name__} of {self.model!r} to {census(self.data)}"
+
+    @abstractmethod
+    def _overview(self) -> pd.DataFrame: ...
+
+    def __repr__(self) -> str:
+        table = self._overview().to_string(float_format="{:.5g}".format)
+        return "\n".join([self._heading, table, *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading, self._overview(), self.warnings)
+
+
+_COLUMNS = pd.Index(["estimate", "lower", "upper"])
+
+
+def as_html(heading: str, table: pd.DataFrame, warnings: Any = ()) -> str:
+    """A result as a notebook shows it."""
+    notes = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in warnings)
+    body = table.to_html(float_format="{:.4g}".format, border=0, max_rows=60)
+    return f"<p><b>{escape(heading)}</b></p>{body}{notes}"

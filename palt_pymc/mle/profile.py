@@ -1,0 +1,96 @@
+"""Likelihood-ratio limits, for many quantities and both sides at once."""
+
+import numpy as np
+
+from palt_pymc.mle.search import Problem
+from palt_pymc.models.quantities import Quantity
+from palt_pymc.numerics.differences import slope
+from palt_pymc.numerics.newton import Optimum
+from palt_pymc.numerics.types import Array
+
+_FAR = 600.0  # on the link scale: next to where floating point ends
+
+
+@np.errstate(all="ignore")
+def link_se(quantity: Quantity, point: Array, covariance: Array) -> tuple[Array, Array]:
+    """Estimates and delta-method standard errors on the link scale, as (data set, quantity)."""
+    value, gradient = slope(lambda u: quantity.formula(u, quantity.arguments), point[:, None])
+    variance = np.vecdot(gradient @ covariance, gradient)
+    return value, np.where(np.isfinite(value), np.sqrt(np.maximum(variance, 0)), 0)
+
+
+@np.errstate(all="ignore")
+def deviance_at(
+    problem: Problem,
+    optimum: Optimum,
+    quantity: Quantity,
+    target: Array,
+    start: Array,
+    which: Array,
+) -> Array:
+    """Twice the log-likelihood lost by holding each quantity at its link `target`.
+
+    The result is (data set, quantity), for the data sets `which`. Each climb begins at `start`.
+    """
+    sets, element = np.repeat(which, len(quantity)), np.tile(np.arange(len(quantity)), len(which))
+    held = problem.climb_holding(
+        quantity, element, target[element], np.tile(start, (len(sets), 1)), sets
+    )
+    lost = 2 * (optimum.value[sets] - held.value).reshape(len(which), len(quantity))
+    return np.where(np.isfinite(target), np.maximum(lost, 0), np.nan)
+
+
+@np.errstate(all="ignore")
+def profile_limits(problem: Problem, optimum: Optimum, quantity: Quantity, cutoff: Array) -> Array:
+    """(lower, upper) on the link scale, where the deviance reaches each quantity's `cutoff`.
+
+    The root of the deviance is nearly linear, so secant steps follow it outward and then close in.
+    A side is infinite where the deviance levels off below the cut-off.
+    """
+    estimate, se = (np.tile(x[0], 2) for x in link_se(quantity, optimum.point, optimum.covariance))
+    element, side = np.tile(np.arange(len(quantity)), 2), np.repeat([-1, 1], len(quantity))
+    goal = np.sqrt(cutoff)[element]
+    inner, inner_root, last, last_root, limit = np.zeros((5, len(side)))
+    outer, wall = np.full((2, len(side)), np.inf)
+    point = np.repeat(optimum.point, len(side), axis=0)
+    distance = np.minimum(goal * np.nan_to_num(se, nan=1), 2.0)
+    i = np.flatnonzero(~(se < 1e-9))
+    for _ in range(100):
+        if not len(i):
+            return (estimate + side * limit).reshape(2, -1)
+        d = distance[i]
+        value, reached = _best_of_two(
+            problem, quantity, element[i], estimate[i] + side[i] * d, point[i], optimum.point
+        )
+        root = np.sqrt(2 * np.maximum(optimum.value[0] - value, 0))
+        inside, feasible = root < goal[i], np.isfinite(root)
+        level = inside & (d > 15) & (d > 1.5 * inner[i]) & (root - inner_root[i] < 1e-5)
+        inner[i[inside]], inner_root[i[inside]] = d[inside], root[inside]
+        point[i[inside]] = reached[inside]
+        outer[i] = np.where(feasible & ~inside, d, outer[i])
+        wall[i] = np.where(feasible, wall[i], d)
+        secant = d + (goal[i] - root) * (d - last[i]) / (root - last_root[i])
+        last[i[feasible]], last_root[i[feasible]] = d[feasible], root[feasible]
+
+        ceiling = np.minimum(outer[i], wall[i])
+        stride = np.where(np.isfinite(ceiling), (inner[i] + ceiling) / 2, 2 * inner[i])
+        usable = (secant > inner[i]) & (secant < np.where(np.isfinite(ceiling), ceiling, stride))
+        distance[i] = np.where(usable, secant, stride)
+        found = (np.abs(root - goal[i]) < 1e-6) | (outer[i] - inner[i] < 1e-8 * d)
+        # Where the quantity can be pushed no further, the side is left open.
+        blocked = wall[i] - inner[i] < 1e-3 * d
+        is_open = np.isinf(outer[i]) & (level | blocked | (inner[i] > _FAR))
+        limit[i] = np.where(found, d, np.where(is_open, np.inf, outer[i]))
+        i = i[~(found | is_open | blocked)]
+    raise RuntimeError("The profile likelihood did not settle. Use method='log' or a posterior.")
+
+
+def _best_of_two(
+    problem: Problem, quantity: Quantity, element: Array, target: Array, near: Array, peak: Array
+) -> tuple[Array, Array]:
+    # The last point may have run off along a ridge, so the peak is tried as a start too.
+    starts = np.vstack([near, np.repeat(peak, len(near), axis=0)])
+    which = np.zeros(len(starts), dtype=int)
+    held = problem.climb_holding(quantity, np.tile(element, 2), np.tile(target, 2), starts, which)
+    best = held.value.reshape(2, -1).argmax(axis=0) * len(near) + np.arange(len(near))
+    return held.value[best], held.point[best]

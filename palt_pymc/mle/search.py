@@ -1,0 +1,130 @@
+"""Finding the maximum for each data set of a batch, with no help from the user."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from palt_pymc.models import quantities
+from palt_pymc.models.batch import Tally, tally
+from palt_pymc.models.designs import StepStressPALT
+from palt_pymc.models.likelihood import Likelihood
+from palt_pymc.models.quantities import Quantity
+from palt_pymc.models.space import Space
+from palt_pymc.numerics.constraints import Constrained
+from palt_pymc.numerics.newton import Objective, Optimum, maximise
+from palt_pymc.numerics.types import Array
+
+_WEAK = 0.5  # a working variance above this leaves room for a second peak, or a ridge
+_LEAP = 2.5
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A likelihood, times a prior if there is one, with some parameters held `fixed`."""
+
+    likelihood: Likelihood
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    with_prior: Objective | None = None
+
+    @property
+    def space(self) -> Space:
+        return self.likelihood.space
+
+    def on(self, likelihood: Likelihood) -> "Problem":
+        return replace(self, likelihood=likelihood)
+
+    def _fixed_excess(self, u: Array, _: Array) -> Array:
+        index = [self.space.names.index(name) for name in self.fixed]
+        is_positive = self.space.is_positive[index]
+        held = [
+            np.log(x) if p else x for x, p in zip(self.fixed.values(), is_positive, strict=True)
+        ]
+        return self.space.link(u)[..., 0, index] - held
+
+    def climb(self, start: Array, which: Array) -> Optimum:
+        """The nearest maximum of data set ``which[i]`` from ``start[i]``."""
+        objective = self.with_prior or self.likelihood
+        if not self.fixed:
+            return maximise(objective, start, which)
+        constrained = Constrained(objective, self._fixed_excess)
+        optimum = maximise(constrained, start, which)
+        with np.errstate(all="ignore"):
+            tangent = constrained.tangent(optimum.point, which)
+            return optimum._replace(covariance=tangent @ optimum.covariance @ tangent)
+
+    def climb_holding(
+        self, quantity: Quantity, element: Array, target: Array, start: Array, which: Array
+    ) -> Optimum:
+        """The same, with quantity ``element[i]`` held at the link value ``target[i]``."""
+        objective, arguments = self.with_prior or self.likelihood, quantity.arguments[element]
+
+        def excess(u: Array, i: Array) -> Array:
+            own = quantity.formula(u, arguments[i, None]) - target[i, None]
+            return np.concatenate([own, self._fixed_excess(u, i)], axis=-1) if self.fixed else own
+
+        constrained = Constrained(lambda u, i: objective(u, which[i]), excess)
+        return maximise(constrained, start, np.arange(len(start)))
+
+    def search(self, start: Array) -> Optimum:
+        """The highest maximum of each data set, from more starts wherever the first is doubtful.
+
+        A ridge that climbs above the best peak means that there is no finite maximum.
+        """
+        best = self.climb(start, np.arange(len(start)))
+        variance = best.covariance.diagonal(axis1=1, axis2=2).max(axis=1)
+        if not len(doubtful := np.flatnonzero(~(variance < _WEAK))):
+            return best
+        batch = self.likelihood.batch.take(doubtful)
+        starts = _other_starts(self.space, tally(self.space.model, batch))
+        tries = self.climb(starts.reshape(-1, start.shape[1]), np.tile(doubtful, len(starts)))
+        for part in np.split(np.arange(len(tries.value)), len(starts)):
+            margin = 1e-7 * (best.converged[doubtful] * 2 - tries.converged[part] * 1)
+            higher = tries.value[part] > best.value[doubtful] + margin
+            for kept, tried in zip(best, tries, strict=True):
+                kept[doubtful[higher]] = tried[part[higher]]
+        return best
+
+    def free_parameters(self) -> Quantity:
+        return quantities.parameters(
+            self.space, [n for n in self.space.names if n not in self.fixed]
+        )
+
+
+@np.errstate(all="ignore")
+def exponential_start(space: Space, stages: Tally) -> Array:
+    """Shapes of 1, with the scale and effects that match each stage's failure rate."""
+    weight = stages.failures + 0.5
+    overall = stages.exposure.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+    log_rate = np.log(np.where(stages.exposure > 0, weight / stages.exposure, 1 / overall))
+    effects = space.lifetime.clock.n_effects
+    if isinstance(space.model, StepStressPALT):
+        design = np.eye(effects + 1)
+    else:
+        settings = space.settings(stages.conditions)
+        design = np.array([np.ones(len(stages.conditions)), *settings[:effects]]).T
+    design[:, 0] = 1
+    weighted = design.T * weight[:, None]
+    normal = weighted @ design + 1e-9 * np.eye(effects + 1)
+    coefficients = np.linalg.solve(normal, weighted @ log_rate[..., None])[..., 0]
+    start = np.zeros((len(weight), space.lifetime.size))
+    start[:, start.shape[1] - effects :] = coefficients[:, 1:]
+    if space.scale_index is not None:
+        start[:, space.scale_index] = -coefficients[:, 0]
+    return start
+
+
+def _other_starts(space: Space, stages: Tally) -> Array:
+    """(start, data set, p): the plain start, and that with each shape far up and far down."""
+    plain = exponential_start(space, stages)
+    leaps: list[Array | float] = [_LEAP, -_LEAP]
+    if space.scale_index is None:
+        # Some parameter must carry the time unit, as a time or as a rate.
+        log_time = np.log(stages.exposure.sum(axis=1) / (stages.failures.sum(axis=1) + 0.5))
+        leaps += [log_time, -log_time]
+    starts = [plain]
+    for i in range(len(space.lifetime.family.parameters)):
+        for leap in leaps if i != space.scale_index else ():
+            starts.append(plain.copy())
+            starts[-1][:, i] += leap
+    return np.array(starts)
