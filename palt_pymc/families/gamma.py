@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytensor.tensor as pt
 import scipy
-from pytensor.gradient import disconnected_grad
 
 from palt_pymc.families.family import Family
 from palt_pymc.families.stable import log
@@ -48,11 +47,11 @@ def _far_tail(shape: Tensor, log_x: Tensor) -> Tensor:
 
 
 def _smooth_in_shape(shape: Tensor, x: Tensor) -> Tensor:
-    """The quartic through five nearby shapes: exact in value, and twice differentiable.
+    """The quartic through five nearby shapes: right to rounding, and twice differentiable.
 
     PyTensor has no second derivative of the incomplete gamma function in its shape.
     """
-    centre = disconnected_grad(shape)
+    centre = pt.exp(pt.floor(log(shape) * 2**30) / 2**30)  # next to shape, but with no gradient
     spacing = 0.004 * centre / pt.sqrt(1 + centre)
     position = (shape - centre) / spacing
     early = x < centre

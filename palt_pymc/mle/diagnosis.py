@@ -55,27 +55,23 @@ def _empty_stage(model: Model, stages: Tally) -> str | None:
     return None
 
 
-def data_warnings(model: Model, data: LifeData, stages: Tally) -> list[str]:
-    """What holds for any estimate from these data."""
-    found, failures = [], stages.failures[0]
+def data_warnings(model: Model, data: LifeData, stages: Tally, wald: bool = True) -> list[str]:
+    """What the data alone show. Few failures matter only to `wald` intervals."""
+    found, counts = [], {"in all": float(data.n_failures)}
     if isinstance(model, StepStressPALT | ConstantStressPALT):
-        counts = dict(zip(stage_names(model, stages.conditions), failures, strict=True))
-        for name, count in ({"use": 0} | counts).items():
-            where = "at use condition" if name == "use" else f"in the {name} stage"
-            if count == 0:
-                found.append(
-                    f"No unit failed {where}. What is said of it rests on the model, not on the data."
-                )
-            elif count < _FEW:
-                found.append(
-                    f"Only {count:g} unit(s) failed {where}. Wald intervals are too narrow with so "
-                    "few: use profile or calibrated ones."
-                )
-    elif data.n_failures < _FEW * len(model.parameters) / 2:
-        found.append(
-            f"Only {data.n_failures} unit(s) failed. Wald intervals are too narrow with so few: use "
-            "profile or calibrated ones."
-        )
+        names = stage_names(model, stages.conditions)
+        counts = {"at use condition": 0} | {
+            "at use condition" if name == "use" else f"in the {name} stage": count
+            for name, count in zip(names, stages.failures[0], strict=True)
+        }
+    for where, count in counts.items():
+        if count == 0:
+            found.append(f"No unit failed {where}. What is said of it rests on the model alone.")
+        elif count < _FEW and wald:
+            found.append(
+                f"Only {count:g} unit(s) failed {where}. Wald intervals are too narrow with so "
+                "few: use profile or calibrated ones."
+            )
     if model.family.name == "burr12" and "C" not in model.parameters:
         found.append(
             "burr12 has no scale, so this fit depends on the time unit. burr12_scaled does not."

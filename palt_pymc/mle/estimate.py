@@ -1,7 +1,6 @@
 """The questions that a fit and a posterior both answer."""
 
-from abc import ABC, abstractmethod
-from html import escape
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from palt_pymc.data.lifedata import LifeData, census
+from palt_pymc.display import Displayed
 from palt_pymc.errors import fraction
 from palt_pymc.models import quantities
 from palt_pymc.models.designs import At, Model
@@ -17,7 +17,7 @@ from palt_pymc.models.space import Space
 from palt_pymc.numerics.types import Array
 
 
-class Estimate(ABC):
+class Estimate(Displayed):
     """Life under a model, with bounds.
 
     `at` is ``"use"``, ``"accelerated"``, the number of a step, ``"test"`` for the step profile
@@ -27,7 +27,6 @@ class Estimate(ABC):
 
     model: Model
     data: LifeData
-    warnings: tuple[str, ...]
     _space: Space
 
     @abstractmethod
@@ -41,7 +40,8 @@ class Estimate(ABC):
 
     def _table(self, quantity: Quantity, level: float, **options: Any) -> pd.DataFrame:
         bounds = self._bounds(quantity, fraction("level", level), **options)
-        index = pd.Index(quantity.labels, name=quantity.label_name)
+        name = quantity.argument_name
+        index = pd.Index(quantity.arguments if name else quantity.names, name=name)
         return pd.DataFrame(np.transpose(bounds), index, _COLUMNS)
 
     def reliability(
@@ -80,22 +80,5 @@ class Estimate(ABC):
     def _heading(self) -> str:
         return f"{type(self).__name__} of {self.model!r} to {census(self.data)}"
 
-    @abstractmethod
-    def _overview(self) -> pd.DataFrame: ...
-
-    def __repr__(self) -> str:
-        table = self._overview().to_string(float_format="{:.5g}".format)
-        return "\n".join([self._heading, table, *(f"Warning: {text}" for text in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return as_html(self._heading, self._overview(), self.warnings)
-
 
 _COLUMNS = pd.Index(["estimate", "lower", "upper"])
-
-
-def as_html(heading: str, table: pd.DataFrame, warnings: Any = ()) -> str:
-    """A result as a notebook shows it."""
-    notes = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in warnings)
-    body = table.to_html(float_format="{:.4g}".format, border=0, max_rows=60)
-    return f"<p><b>{escape(heading)}</b></p>{body}{notes}"

@@ -14,8 +14,6 @@ from palt_pymc.models.batch import Batch, as_batch, tally
 from palt_pymc.models.designs import Model
 from palt_pymc.models.likelihood import Likelihood
 from palt_pymc.models.space import Space
-from palt_pymc.numerics.differences import slope
-from palt_pymc.numerics.types import Array
 
 
 def fit(
@@ -71,13 +69,17 @@ def quiet_fit(
         raise NoFiniteMLE(
             _NO_MODE if priors else diagnosis.why_no_maximum(space, data, stages, moved)
         )
-    link, covariance = _on_link_scale(problem, optimum.point[0], optimum.covariance[0])
+    covariance = space.link_covariance(optimum.point[0], optimum.covariance[0])
+    for i in map(space.names.index, fixed):
+        covariance[i] = covariance[:, i] = 0
     with np.errstate(all="ignore"):
         loglik = (
             likelihood(optimum.point, np.zeros(1, int)).value[0] if priors else optimum.value[0]
         )
     warnings = diagnosis.data_warnings(model, data, stages)
-    warnings += diagnosis.fit_warnings(space, link, np.sqrt(covariance.diagonal()))
+    warnings += diagnosis.fit_warnings(
+        space, space.link(optimum.point[0]), np.sqrt(covariance.diagonal())
+    )
     return Fit(model, data, float(loglik), tuple(warnings), problem, optimum, covariance)
 
 
@@ -85,18 +87,3 @@ _NO_MODE = (
     "The posterior has no interior mode: it lies on the edge of a prior, or runs off in a parameter "
     "that has none. Widen that prior, give the others priors too, or use palt.sample."
 )
-
-
-def link_covariance(space: Space, point: Array, covariance: Array) -> tuple[Array, Array]:
-    """Points (…, p) and their covariances, carried to the link scale."""
-    if (link := space.link(point)) is point:
-        return link, covariance.copy()
-    jacobian = slope(lambda u: space.link(u[..., 0, :]), point[..., None, :])[1]
-    return link, jacobian @ covariance @ jacobian.mT
-
-
-def _on_link_scale(problem: Problem, point: Array, covariance: Array) -> tuple[Array, Array]:
-    link, covariance = link_covariance(problem.space, point, covariance)
-    for i in map(problem.space.names.index, problem.fixed):
-        covariance[i] = covariance[:, i] = 0
-    return link, covariance

@@ -21,23 +21,20 @@ def link_se(quantity: Quantity, point: Array, covariance: Array) -> tuple[Array,
 
 @np.errstate(all="ignore")
 def deviance_at(
-    problem: Problem,
-    optimum: Optimum,
-    quantity: Quantity,
-    target: Array,
-    start: Array,
-    which: Array,
+    problem: Problem, optimum: Optimum, quantity: Quantity, target: Array, start: Array
 ) -> Array:
     """Twice the log-likelihood lost by holding each quantity at its link `target`.
 
-    The result is (data set, quantity), for the data sets `which`. Each climb begins at `start`.
+    `target` and the result are (data set, quantity), and each climb begins at its data set's
+    `start`. The result is NaN where there is no finite MLE or no finite target.
     """
-    sets, element = np.repeat(which, len(quantity)), np.tile(np.arange(len(quantity)), len(which))
-    held = problem.climb_holding(
-        quantity, element, target[element], np.tile(start, (len(sets), 1)), sets
-    )
-    lost = 2 * (optimum.value[sets] - held.value).reshape(len(which), len(quantity))
-    return np.where(np.isfinite(target), np.maximum(lost, 0), np.nan)
+    deviance = np.full((len(start), len(quantity)), np.nan)
+    target = np.broadcast_to(target, deviance.shape)
+    sets, element = np.nonzero(optimum.converged[:, None] & np.isfinite(target))
+    if len(sets):
+        held = problem.climb_holding(quantity, element, target[sets, element], start[sets], sets)
+        deviance[sets, element] = np.maximum(2 * (optimum.value[sets] - held.value), 0)
+    return deviance
 
 
 @np.errstate(all="ignore")

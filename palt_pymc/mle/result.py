@@ -1,7 +1,7 @@
 """A maximum of the likelihood, and the intervals around it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -20,6 +20,7 @@ from palt_pymc.models.as_run import plan_as_run
 from palt_pymc.models.designs import Model
 from palt_pymc.models.plans import Plan
 from palt_pymc.models.quantities import Quantity
+from palt_pymc.models.simulation import worth_compiling
 from palt_pymc.models.space import Space
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
@@ -148,52 +149,39 @@ class Fit(Estimate):
             half = z * np.nan_to_num(se, nan=np.inf)
             limits = np.array([estimate - half, estimate + half])
         elif method == "bootstrap":
-            point = optimum.point[0]
-            links = [
-                resampling.simulated_links(quantity, point, o)
-                for _, o in self._refits(**simulation)
-            ]
+            links = [refit.links(quantity) for refit in self._refits(**simulation)]
             limits = resampling.bootstrap_limits(estimate, np.vstack(links), level)
         else:
             cutoff = np.full(len(quantity), z**2)
             if method == "calibrated":
-                deviances = [
-                    resampling.simulated_deviances(quantity, optimum.point[0], *refit)
-                    for refit in self._refits(**simulation)
-                ]
-                cutoff = resampling.calibrated_cutoffs(np.vstack(deviances), level)
+                deviances = [refit.deviances(quantity) for refit in self._refits(**simulation)]
+                cutoff = resampling.order_statistic(np.vstack(deviances), level)
             limits = profile_limits(self._problem, optimum, quantity, cutoff)
         warn(
-            f"The {method} interval for {quantity.label_name or ''}{' = ' * bool(quantity.label_name)}"
-            f"{quantity.labels[i]} never closes {('below', 'above')[side]}: at this level the data "
-            "set no bound on that side."
+            f"The {method} interval for {quantity.names[i]} never closes "
+            f"{('below', 'above')[side]}: at this level the data set no bound on that side."
             for side, i in np.argwhere(np.isinf(limits) & np.isfinite(estimate))
         )
         with np.errstate(over="ignore"):
             return quantity.back(estimate), quantity.back(limits[0]), quantity.back(limits[1])
 
-    def _refits(self, plan: Plan | None = None, replications: int = 1999, seed: Seed = None) -> Any:
+    def _refits(
+        self, plan: Plan | None = None, replications: int = 1999, seed: Seed = None
+    ) -> Iterator[resampling.Refit]:
         """Batches of this test simulated at the estimates, and fitted."""
         if self._problem.with_prior:
             raise ValueError("A fit with priors has no bootstrap. Use palt.sample for its bounds.")
         plan = plan_as_run(self.model, self.data, plan)
         replications = whole("replications", replications, 39, MAX_REPLICATIONS)
-        # The route is fixed beforehand, so that a seed repeats to the last bit.
-        compiled, failed = replications * plan.n > 2_000_000, 0
-        point = self._optimum.point[0]
-        for again, optimum in resampling.refits(
-            self._problem, point, plan, replications, seed, compiled
-        ):
-            failed += int((~optimum.converged).sum())
-            yield again, optimum
+        rng, failed = np.random.default_rng(seed), 0
+        point, compiled = self._optimum.point, worth_compiling(plan, replications)
+        for refit in resampling.refits(self._problem, point, plan, replications, rng, compiled):
+            failed += int((~refit.optimum.converged).sum())
+            yield refit
         if failed > replications - 20:
             raise NoFiniteMLE("Hardly any simulated test has a finite MLE. Use profile intervals.")
         if failed > 0.025 * replications:
-            warn(
-                [
-                    f"{failed} of {replications} simulated tests had no finite MLE: the data are thin."
-                ]
-            )
+            warn([f"{failed} of {replications} simulated tests had no finite MLE."])
 
     def _draws(self, size: int, rng: np.random.Generator) -> Array:
         """Working coordinates drawn from the normal approximation."""

@@ -47,7 +47,7 @@ class Problem:
         objective = self.with_prior or self.likelihood
         if not self.fixed:
             return maximise(objective, start, which)
-        constrained = Constrained(objective, self._fixed_excess)
+        constrained = Constrained(objective, self._fixed_excess, self.space.is_linear)
         optimum = maximise(constrained, start, which)
         with np.errstate(all="ignore"):
             tangent = constrained.tangent(optimum.point, which)
@@ -63,7 +63,7 @@ class Problem:
             own = quantity.formula(u, arguments[i, None]) - target[i, None]
             return np.concatenate([own, self._fixed_excess(u, i)], axis=-1) if self.fixed else own
 
-        constrained = Constrained(lambda u, i: objective(u, which[i]), excess)
+        constrained = Constrained(lambda u, i: objective(u, which[i]), excess, quantity.is_linear)
         return maximise(constrained, start, np.arange(len(start)))
 
     def search(self, start: Array) -> Optimum:

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -60,6 +60,9 @@ class Model(ABC):
     @property
     def _options(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    def _with(self, **changes: Any) -> Self:
+        return type(self)(**{"family": self.family, **self._options, **changes})
 
     @abstractmethod
     def _conditions(self, data: LifeData) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palt_pymc.models.designs import At, ConstantStressALT, StepStressPALT
+from palt_pymc.models.designs import At, StepStressPALT
 from palt_pymc.models.space import Space, columns
 from palt_pymc.numerics.types import Array
 
@@ -17,14 +17,16 @@ class Quantity:
     """One quantity for each of `arguments`, such as reliability at several times.
 
     `formula` takes points (…, p) and arguments that broadcast against (…). It returns values on
-    a link scale without bounds, and `back` is the rising map from there to the quantity.
+    a link scale without bounds. `back` is the rising map from there, and `forth` its inverse.
     """
 
     formula: Callable[[Array, Array], Array]
     arguments: Array
-    back: Callable[[Array], Array]
-    labels: Any
-    label_name: str | None = None
+    names: list[str]
+    argument_name: str | None = None
+    back: Callable[[Array], Array] = np.exp
+    forth: Callable[[Array], Array] = np.log
+    is_linear: bool = False
 
     def __len__(self) -> int:
         return len(self.arguments)
@@ -43,11 +45,14 @@ def parameters(space: Space, names: Any = None) -> Quantity:
     names = list(space.names if names is None else names)
     index = np.array([space.names.index(name) for name in names], dtype=int)
     unit = np.eye(len(space.names))
+    is_positive = space.is_positive[index]
     return Quantity(
         lambda u, i: np.vecdot(space.link(u), unit[i]),
         index,
-        lambda link: np.where(space.is_positive[index], np.exp(link), link),
         names,
+        back=lambda link: np.where(is_positive, np.exp(link), link),
+        forth=lambda value: np.where(is_positive, np.log(value), value),
+        is_linear=space.is_linear,
     )
 
 
@@ -57,9 +62,10 @@ def reliability(space: Space, t: ArrayLike, at: At) -> Quantity:
     return Quantity(
         lambda u, t: -np.log(life.cumulative_hazard(columns(u), t, settings)),
         times,
-        lambda link: np.exp(-np.exp(-link)),
-        times,
+        _named("reliability", times),
         "time",
+        back=lambda link: np.exp(-np.exp(-link)),
+        forth=lambda value: -np.log(-np.log(value)),
     )
 
 
@@ -70,8 +76,7 @@ def quantile(space: Space, p: ArrayLike, at: At) -> Quantity:
     return Quantity(
         lambda u, p: np.log(life.time_at(columns(u), -np.log1p(-p), settings)),
         fractions,
-        np.exp,
-        fractions,
+        _named("quantile", fractions),
         "p",
     )
 
@@ -80,7 +85,10 @@ def hazard(space: Space, t: ArrayLike, at: At) -> Quantity:
     times = _checked(t, lambda t: (t > 0) & (t < np.inf), "The hazard needs times above 0")
     settings, life = space.settings_at(at), space.lifetime
     return Quantity(
-        lambda u, t: life.log_hazard(columns(u), t, settings), times, np.exp, times, "time"
+        lambda u, t: life.log_hazard(columns(u), t, settings),
+        times,
+        _named("hazard", times),
+        "time",
     )
 
 
@@ -99,9 +107,9 @@ def acceleration_factor(space: Space, at: At) -> Quantity:
 
 def scale(space: Space, at: At) -> Quantity:
     """The family's scale at one stress of an ALT."""
-    assert isinstance(space.model, ConstantStressALT)
     log_speed = _log_speed(space, at)
-    return _single("scale", lambda u: u[..., space.scale_index] - log_speed(u))
+    label = at if isinstance(at, str) else space.model._label(np.atleast_1d(at))
+    return _single(f"scale({label})", lambda u: u[..., space.scale_index] - log_speed(u))
 
 
 def _log_speed(space: Space, at: At) -> Callable[[Array], Array]:
@@ -114,7 +122,11 @@ def _log_speed(space: Space, at: At) -> Callable[[Array], Array]:
 
 
 def _single(label: str, log_value: Callable[[Array], Array]) -> Quantity:
-    return Quantity(lambda u, _: log_value(u), np.zeros(1), np.exp, [label])
+    return Quantity(lambda u, _: log_value(u), np.zeros(1), [label])
+
+
+def _named(name: str, arguments: Array) -> list[str]:
+    return [f"{name}({argument:.10g})" for argument in arguments]
 
 
 def _checked(values: ArrayLike, is_valid: Callable[[Array], Array], wanted: str) -> Array:

@@ -1,6 +1,6 @@
 """Simulated tests, many at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -48,17 +48,14 @@ def _as_table(part: Rows) -> Array:
     return np.column_stack([lower[0], upper[0], part.weight[0]])
 
 
+def worth_compiling(plan: Plan, tests: int) -> bool:
+    """Decided beforehand, so that a seed repeats to the last bit whatever ran before."""
+    return plan.n * tests >= 5_000_000
+
+
 def batch_sizes(plan: Plan, replications: int, most: int = _BATCH_TESTS) -> list[int]:
     size = max(1, min(most, _BATCH_ROWS // plan.n))
     return [min(size, replications - done) for done in range(0, replications, size)]
-
-
-def simulate_batches(
-    space: Space, u: Array, plan: Plan, replications: int, seed: Seed
-) -> Iterator[Batch]:
-    rng = np.random.default_rng(seed)
-    for size in batch_sizes(plan, replications):
-        yield simulate_batch(space, u[None], plan, size, rng)
 
 
 def simulate_batch(

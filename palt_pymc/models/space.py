@@ -11,6 +11,7 @@ from palt_pymc.errors import one_of
 from palt_pymc.families.family import ScaleAlias
 from palt_pymc.models.designs import At, ConstantStressALT, Model
 from palt_pymc.models.lifetime import Lifetime
+from palt_pymc.numerics.differences import slope
 from palt_pymc.numerics.types import Array
 
 
@@ -57,6 +58,13 @@ class Space:
         names = self.lifetime.family.parameters
         return names.index("scale") if "scale" in names else None
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the link scale is a linear function of the working coordinates."""
+        return (
+            isinstance(self.model, ConstantStressALT) or type(self.model.family) is not ScaleAlias
+        )
+
     def settings(self, conditions: Array) -> list[Array]:
         raw = self.model._settings(conditions)
         return [(x - c) / s for x, c, s in zip(raw, self.centre, self.spread, strict=True)]
@@ -80,12 +88,15 @@ class Space:
         return columns
 
     def link(self, u: Array) -> Array:
-        if (
-            not isinstance(self.model, ConstantStressALT)
-            and type(self.model.family) is not ScaleAlias
-        ):
+        if self.is_linear and not isinstance(self.model, ConstantStressALT):
             return u
         return np.stack(self.convert(columns(u), to_link=True), axis=-1)
+
+    def link_covariance(self, u: Array, covariance: Array) -> Array:
+        if self.link(u) is u:
+            return covariance.copy()
+        jacobian = slope(lambda x: self.link(x[..., 0, :]), u[..., None, :])[1]
+        return jacobian @ covariance @ jacobian.mT
 
     @np.errstate(all="ignore")
     def natural(self, u: Array) -> Array:

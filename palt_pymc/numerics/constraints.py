@@ -22,26 +22,35 @@ class Constrained:
 
     objective: Objective
     excess: Callable[[Array, Array], Array]
+    is_linear: bool = False
 
     def __call__(self, points: Array, which: Array) -> Local:
-        points, reached = self._project(points, which)
-        _, value, gradient, hessian = self.objective(points, which)
-        _, normals, bending = curvature(lambda u: self.excess(u, which), points[:, None])
-        solver = _pseudo_inverse(normals)
-        multipliers = gradient[:, None] @ solver
-        lagrangian = hessian - np.einsum("bc,bcij->bij", multipliers[:, 0], bending)
+        if self.is_linear:
+            excess, normals = self._slope(points, which)
+            solver = _pseudo_inverse(normals)
+            points, value, gradient, hessian = self.objective(
+                points - np.vecdot(solver, excess[:, None]), which
+            )
+        else:
+            points, reached = self._project(points, which)
+            _, value, gradient, hessian = self.objective(points, which)
+            _, normals, bending = curvature(lambda u: self.excess(u, which), points[:, None])
+            solver, value = _pseudo_inverse(normals), np.where(reached, value, -np.inf)
+            hessian = hessian - np.einsum(
+                "bc,bcij->bij", (gradient[:, None] @ solver)[:, 0], bending
+            )
         across = solver @ normals
         along = np.eye(points.shape[1]) - across
         return Local(
-            points,
-            np.where(reached, value, -np.inf),
-            np.vecdot(along, gradient[:, None]),
-            along @ lagrangian @ along - across,
+            points, value, np.vecdot(along, gradient[:, None]), along @ hessian @ along - across
         )
+
+    def _slope(self, points: Array, which: Array) -> tuple[Array, Array]:
+        return slope(lambda u: self.excess(u, which), points[:, None])
 
     def tangent(self, points: Array, which: Array) -> Array:
         """The projections onto the directions in which the points are free to move."""
-        normals = slope(lambda u: self.excess(u, which), points[:, None])[1]
+        normals = self._slope(points, which)[1]
         return np.eye(points.shape[1]) - _pseudo_inverse(normals) @ normals
 
     def _project(self, points: Array, which: Array) -> tuple[Array, Array]:
@@ -49,9 +58,7 @@ class Constrained:
         active = np.arange(len(points))
         radius, last = np.full(len(points), 8.0), np.zeros_like(points)
         for _ in range(100):
-            excess, normals = slope(
-                lambda u, i=which[active]: self.excess(u, i), points[active, None]
-            )  # type: ignore[misc]
+            excess, normals = self._slope(points[active], which[active])
             move = -np.vecdot(_pseudo_inverse(normals), excess[:, None])
             length = np.abs(move).max(axis=1)
             # A move off the function's domain is half undone; moves that swing are shortened.

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import Elemwise
@@ -82,8 +81,6 @@ class Program:
         return repr(abs(value)) if value >= 0 else f"({value!r})"
 
     def _translate(self, node: Any) -> str:
-        if isinstance(node.op, ViewOp):
-            return self._name(node.inputs[0])
         if not isinstance(node.op, Elemwise) or len(node.outputs) != 1:
             raise ValueError(
                 f"PyTensor's {node.op} cannot be used here. Write the formula with elementwise "

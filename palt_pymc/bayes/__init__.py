@@ -1,0 +1,1 @@
+"""Priors, NUTS and the posterior."""

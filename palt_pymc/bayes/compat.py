@@ -1,0 +1,53 @@
+"""All that differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import nutpie
+import pytensor.tensor as pt
+import xarray as xr
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces ArviZ 1 on import
+    import arviz as az
+
+_HAS_DATATREE = int(az.__version__.split(".")[0]) >= 1
+
+LOW_RANK: dict[str, Any] = (
+    {"adaptation": "low_rank"}
+    if "adaptation" in inspect.signature(nutpie.sample).parameters
+    else {"low_rank_modified_mass_matrix": True}
+)
+
+
+def new_variable(operation: Any, *inputs: Any, rng: Any = None, **options: Any) -> Any:
+    """A draw of a RandomVariable. PyTensor 3 wants the generator's next state asked for."""
+    if not hasattr(pt.random, "shared_rng"):
+        return operation(*inputs, rng=rng, **options)
+    rng = pt.random.shared_rng(seed=None) if rng is None else rng
+    return operation(*inputs, rng=rng, return_next_rng=True, **options)[1]
+
+
+def as_idata(groups: Mapping[str, xr.Dataset]) -> Any:
+    """What the installed ArviZ expects: a DataTree, or an InferenceData."""
+    return xr.DataTree.from_dict(groups) if _HAS_DATATREE else az.InferenceData(**groups)
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    if isinstance(idata, xr.DataTree):
+        return {name: child.to_dataset() for name, child in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
+def mixing(posterior: xr.Dataset) -> dict[str, list[float]]:
+    """R-hat and the bulk and tail effective sample sizes of each variable."""
+    tails = {"prob": (0.05, 0.95)} if _HAS_DATATREE else {}
+    draws = [variable.to_numpy() for variable in posterior.data_vars.values()]
+    several = posterior.sizes["chain"] > 1
+    return {
+        "r_hat": [float(az.rhat(x)) if several else float("nan") for x in draws],
+        "ess_bulk": [float(az.ess(x, method="bulk")) for x in draws],
+        "ess_tail": [float(az.ess(x, method="tail", **tails)) for x in draws],
+    }

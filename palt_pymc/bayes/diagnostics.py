@@ -1,0 +1,52 @@
+"""Did the sampler mix, and do the data or the priors drive the answer?"""
+
+import numpy as np
+import pandas as pd
+
+from palt_pymc.numerics.types import Array
+
+_MAX_R_HAT, _MIN_ESS = 1.01, 400
+_MAX_SHARE, _MAX_PULL = 0.3, 0.5
+
+
+def sampling_warnings(mixing: pd.DataFrame, divergences: int) -> list[str]:
+    """At most one warning, with every fault and what to do."""
+    faults, remedies = [], []
+    if divergences:
+        faults.append(f"{divergences} draws diverged")
+        remedies.append("target_accept=0.99")
+    if (r_hat := mixing["r_hat"].max()) > _MAX_R_HAT:
+        faults.append(f"the chains disagree (R-hat {r_hat:.3f})")
+    if not (ess := mixing[["ess_bulk", "ess_tail"]].to_numpy().min()) >= _MIN_ESS:
+        faults.append(f"the effective sample size is only {ess:.0f}")
+    if len(faults) > len(remedies):
+        remedies.append("more draws")
+    if not faults:
+        return []
+    return [
+        f"The posterior may be wrong: {', and '.join(faults)}. Sample again with "
+        f"{' and '.join(remedies)}. If that fails, use tighter priors or a simpler family."
+    ]
+
+
+def sensitivity(link: Array, log_prior: Array, names: tuple[str, ...]) -> pd.DataFrame:
+    """How each parameter's posterior moves as the prior is raised to a power near 1.
+
+    The derivative of a posterior mean in that power is its covariance with the log prior.
+    """
+    z = (link - link.mean(axis=0)) / link.std(axis=0)
+    centred = (log_prior - log_prior.mean()) / len(log_prior)
+    share, pull = -centred @ z**2, centred @ z
+    driven = (share > _MAX_SHARE) | (np.abs(pull) > _MAX_PULL)
+    return pd.DataFrame({"prior_share": share, "prior_pull": pull, "prior_driven": driven}, names)
+
+
+def prior_warnings(table: pd.DataFrame, has_mle: bool) -> list[str]:
+    names = " and ".join(table.index[table["prior_driven"]])
+    if has_mle and not names:
+        return []
+    reason = "" if has_mle else " The likelihood alone has no finite maximum."
+    return [
+        f"The prior rather than the data drives {names or 'the answer'}.{reason} Give priors "
+        "that you can defend, and see how the answer changes under others."
+    ]

@@ -1,0 +1,199 @@
+"""The censored likelihoods as PyMC distributions."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.continuous import PositiveContinuous
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.tensor.random.op import RandomVariable
+
+from palt_pymc.bayes.compat import new_variable
+from palt_pymc.errors import one_of
+from palt_pymc.families.family import Family
+from palt_pymc.families.stable import log
+from palt_pymc.models.designs import ConstantStressPALT, Model, StepStressPALT, Unaccelerated
+from palt_pymc.models.lifetime import Kind, Lifetime
+from palt_pymc.models.space import Space
+from palt_pymc.numerics.types import Array, Tensor
+
+# Lives are drawn by vectorised NumPy on purpose, so this says nothing that a user can act on.
+warnings.filterwarnings("ignore", "Numba will use object mode to run LifeRV")
+
+
+class LifeRV(RandomVariable):
+    """Inputs: working coordinates, settings, then one for each name in `extras`."""
+
+    name = "life"
+    dtype = "floatX"
+    _print_name = ("Life", r"\operatorname{Life}")
+    __props__ = (*RandomVariable.__props__, "lifetime", "extras")
+
+    def __init__(self, lifetime: Lifetime, extras: tuple[str, ...], **kwargs: Any) -> None:
+        self.lifetime, self.extras = lifetime, extras
+        inputs = lifetime.size + lifetime.clock.n_settings + len(extras)
+        super().__init__(**kwargs | {"signature": ",".join(["()"] * inputs) + "->()"})
+
+    def split(self, inputs: Any) -> tuple[Any, Any, dict[str, Any]]:
+        p, end = self.lifetime.size, self.lifetime.size + self.lifetime.clock.n_settings
+        return inputs[:p], inputs[p:end], dict(zip(self.extras, inputs[end:], strict=True))
+
+    def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> Array:
+        *inputs, size = inputs  # type: ignore[assignment]
+        u, settings, extras = self.split(inputs)
+        if not all(np.isfinite(x).all() for x in u):
+            raise ValueError("A life cannot be drawn: a parameter that must be positive is not.")
+        h = rng.standard_exponential(np.broadcast(*inputs).shape if size is None else tuple(size))
+        if "entry" in extras:
+            h = h + self.lifetime.cumulative_hazard(u, extras["entry"], settings)
+        life = self.lifetime.time_at(u, h, settings)
+        if "upper" in extras:
+            life = np.where(
+                (extras["lower"] < life) & (life <= extras["upper"]), extras["upper"], life
+            )
+        return np.minimum(life, extras.get("censor_at", np.inf))
+
+
+@_logprob.register(LifeRV)
+def _life_logp(op: LifeRV, values: Any, rng: Any, size: Any, *inputs: Tensor, **_: Any) -> Tensor:
+    (value,), (u, settings, extras) = values, op.split(inputs)
+
+    def term(kind: Kind, t: Tensor, upper: Tensor = None) -> Tensor:
+        return op.lifetime.log_term(kind, u, t, upper, settings)
+
+    # Unused branches get a harmless time, since a NaN in one would leak into the gradient.
+    t = pt.switch(value > 0, value, 1.0)
+    logp = pt.switch(value > 0, term("exact", t), -np.inf)
+    if "upper" in extras:
+        lower, upper = extras["lower"], extras["upper"]
+        hidden = (lower < value) & (value <= upper)
+        end, has_start = pt.switch(hidden, upper, t), hidden & (lower > 0)
+        within = term("interval", pt.switch(has_start, lower, end / 2), end)
+        logp = pt.switch(hidden, pt.switch(has_start, within, term("left", end)), logp)
+    if "censor_at" in extras:
+        survived = pt.switch(
+            pt.eq(value, extras["censor_at"]), (value > 0) * term("right", t), -np.inf
+        )
+        logp = pt.switch(value < extras["censor_at"], logp, survived)
+    if "entry" in extras:
+        late = extras["entry"] > 0
+        logp += late * term("entry", pt.switch(late, extras["entry"], t))
+        logp = pt.switch(value < extras["entry"], -np.inf, logp)
+    if "count" in extras:
+        logp *= extras["count"]
+    return check_parameters(logp, *(pt.abs(x) < np.inf for x in u), msg="parameters > 0")
+
+
+@_support_point.register(LifeRV)
+def _life_support_point(op: LifeRV, rv: Tensor, rng: Any, size: Any, *inputs: Tensor) -> Tensor:
+    u, _, extras = op.split(inputs)
+    names = op.lifetime.family.parameters
+    point = (pt.exp(u[names.index("scale")]) if "scale" in names else 1.0) + extras.get("entry", 0)
+    return pt.full(rv.shape, pt.minimum(point, extras.get("censor_at", np.inf)))
+
+
+def _draw(*inputs: Tensor, operation: LifeRV, **options: Any) -> Tensor:
+    return new_variable(operation, *inputs, **options)
+
+
+class _Life(PositiveContinuous):
+    @classmethod
+    def _dist(
+        cls,
+        model: Model,
+        params: Mapping[str, Tensor],
+        settings: list[Tensor],
+        censor_at: Tensor = None,
+        interval: tuple[Tensor, Tensor] | None = None,
+        entry: Tensor = None,
+        count: Tensor = None,
+        **kwargs: Any,
+    ) -> Tensor:
+        space = Space.around(model, np.empty(0))
+        for name in params:
+            one_of("parameter", name, space.names)
+        if missing := [name for name in space.names if name not in params]:
+            raise ValueError(f"params also needs {', '.join(missing)}.")
+        values = zip(
+            (_tensor(params[name]) for name in space.names), space.is_positive, strict=True
+        )
+        u = space.convert([log(x) if positive else x for x, positive in values], False, pt.exp)
+        lower, upper = (None, None) if interval is None else interval
+        given = {
+            "censor_at": censor_at,
+            "lower": lower,
+            "upper": upper,
+            "entry": entry,
+            "count": count,
+        }
+        extras = {name: x for name, x in given.items() if x is not None}
+        inputs = [*u, *map(_tensor, [*settings, *extras.values()])]
+        return super().dist(inputs, operation=LifeRV(space.lifetime, tuple(extras)), **kwargs)
+
+
+def _tensor(x: Any) -> Tensor:
+    return pm.floatX(x if hasattr(x, "owner") else pt.as_tensor(np.asarray(x, dtype=float)))
+
+
+class StepStressLife(_Life):
+    """Time on test in a step-stress PALT: S(t) = S₀(t) to τ, then S₀(τ + β(t − τ)), for t > 0.
+
+    Parameters
+    ----------
+    family, tau, tamper
+        As in `StepStressPALT`. A list or tuple of `tau` means several steps; an array or a tensor
+        is one change time for each row.
+    params
+        The model's parameters by name. They broadcast against the rows.
+    censor_at
+        A longer life is recorded as this time, and counts as a survivor. Infinity is no censoring.
+    interval
+        ``(lower, upper)``: a life in between is recorded as `upper`. Equal ends are no censoring.
+    entry
+        The unit is known to have lived this long.
+    count
+        The row stands for this many units, which multiplies its logp. A draw is of one unit.
+    """
+
+    rv_type, rv_op = LifeRV, staticmethod(_draw)
+
+    @classmethod
+    def dist(
+        cls,
+        family: str | Family,
+        params: Mapping[str, Tensor],
+        tau: Tensor,
+        tamper: str = "time",
+        **kwargs: Any,
+    ) -> Tensor:
+        steps = list(tau) if isinstance(tau, list | tuple) else [tau]
+        plain = all(isinstance(step, int | float) for step in steps)
+        model = StepStressPALT(family, steps if plain else range(1, len(steps) + 1), tamper)
+        return cls._dist(model, params, steps, **kwargs)
+
+
+class ConstantStressLife(_Life):
+    """Time on test at constant stress: S(t) = S₀(t) at use and S₀(βt) if `accelerated`, for t > 0.
+
+    Without `accelerated` there is no ``acceleration``: give each row its own scale for any
+    life–stress law. The other arguments are those of `StepStressLife`.
+    """
+
+    rv_type, rv_op = LifeRV, staticmethod(_draw)
+
+    @classmethod
+    def dist(
+        cls,
+        family: str | Family,
+        params: Mapping[str, Tensor],
+        accelerated: Tensor = None,
+        **kwargs: Any,
+    ) -> Tensor:
+        if accelerated is None:
+            return cls._dist(Unaccelerated(family), params, [], **kwargs)
+        return cls._dist(ConstantStressPALT(family), params, [accelerated], **kwargs)

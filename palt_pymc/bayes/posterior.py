@@ -1,0 +1,147 @@
+"""Draws from a posterior, and the questions they answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from palt_pymc.bayes import diagnostics, prediction, storage
+from palt_pymc.bayes.compat import as_idata, groups_of, mixing
+from palt_pymc.bayes.summaries import credible_limits, point_estimate
+from palt_pymc.data.lifedata import LifeData, same_data
+from palt_pymc.errors import fraction, warn
+from palt_pymc.families.family import Family
+from palt_pymc.files import PathLike
+from palt_pymc.mle.estimate import Estimate
+from palt_pymc.mle.result import Fit
+from palt_pymc.models.designs import Model
+from palt_pymc.models.quantities import Quantity
+from palt_pymc.models.space import Space
+from palt_pymc.numerics.types import Array, Seed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Estimate):
+    """What `sample` returns. `idata` is for ArviZ, and `priors` says in words what was assumed.
+
+    The `estimate` of reliability, a quantile, the hazard or mean life is the posterior median;
+    ``estimator=`` and ``method=`` choose others, as in `estimate` and `interval`.
+    """
+
+    model: Model
+    data: LifeData
+    idata: Any
+    priors: Mapping[str, str]
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def _space(self) -> Space:  # type: ignore[override]
+        return Space.around(self.model, self.model._conditions(self.data))
+
+    @cached_property
+    def _natural(self) -> Array:
+        posterior = self.idata["posterior"]
+        return np.stack([np.ravel(posterior[name].values) for name in self._space.names], axis=-1)
+
+    @cached_property
+    def _points(self) -> Array:
+        return self._space.working(self._natural)
+
+    @cached_property
+    def _mixing(self) -> pd.DataFrame:
+        names = list(self._space.names)
+        return pd.DataFrame(mixing(groups_of(self.idata)["posterior"][names]), names)
+
+    def estimate(self, estimator: str = "mean", asymmetry: float = 1.0) -> pd.Series:
+        """The Bayes estimate of each parameter θ: ``"mean"``, ``"median"``, or with c = `asymmetry`
+
+        - ``"linex"``: −log E[exp(−cθ)] / c;
+        - ``"entropy"``: E[θ^−c]^(−1/c), which is NaN for a parameter with negative draws.
+        """
+        values = point_estimate(self._natural, estimator, asymmetry)
+        return pd.Series(values, self._space.names, name=estimator)
+
+    def interval(self, level: float = 0.95, method: str = "eti") -> pd.DataFrame:
+        """Credible limits: equal-tailed (``"eti"``) or of highest density (``"hdi"``)."""
+        limits = credible_limits(self._natural, fraction("level", level), method)
+        return pd.DataFrame(limits.T, self._space.names, ["lower", "upper"])
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        sd = pd.Series(self._natural.std(axis=0, ddof=1), self._space.names, name="sd")
+        centres = [self.estimate("mean"), sd, self.estimate("median")]
+        return pd.concat([*centres, self.interval(level), self._mixing], axis=1)
+
+    def _overview(self) -> pd.DataFrame:
+        return self.summary()
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """How much the priors matter to each parameter, on the log scale if it is positive.
+
+        ``prior_share`` is the part of the posterior's precision that they supply. ``prior_pull`` is
+        how far they move its mean, in posterior standard deviations.
+        """
+        log_prior = np.ravel(self.idata["sample_stats"]["log_prior"].values)
+        return diagnostics.sensitivity(self._space.link(self._points), log_prior, self._space.names)
+
+    def remaining_life(
+        self, level: float = 0.95, *, at: str = "test", seed: Seed = None
+    ) -> pd.DataFrame:
+        """The median and prediction limits of the further life of each kind of survivor.
+
+        It stays on ``"test"``, or goes back to ``"use"`` condition with the age it has reached.
+        """
+        level, rng = fraction("level", level), np.random.default_rng(seed)
+        return prediction.remaining_life(self._space, self.data, self._points, level, at, rng)
+
+    def further_failures(
+        self, t: ArrayLike, level: float = 0.95, *, seed: Seed = None
+    ) -> pd.DataFrame:
+        """The mean and prediction limits of how many survivors fail if the test runs on to time t."""
+        level, rng = fraction("level", level), np.random.default_rng(seed)
+        return prediction.further_failures(self._space, self.data, self._points, t, level, rng)
+
+    def save(self, path: PathLike) -> None:
+        """Write one NetCDF file, which `load_posterior` reads."""
+        stored = storage.Stored(
+            self.model, self.data, groups_of(self.idata), self.priors, self.warnings
+        )
+        storage.write(path, stored)
+
+    def _bounds(  # type: ignore[override]
+        self,
+        quantity: Quantity,
+        level: float,
+        method: str = "eti",
+        estimator: str = "median",
+        asymmetry: float = 1.0,
+    ) -> tuple[Array, Array, Array]:
+        draws = quantity.value(self._points)
+        lower, upper = credible_limits(draws, level, method)
+        return point_estimate(draws, estimator, asymmetry), lower, upper
+
+    def _draws(self, size: int, rng: np.random.Generator) -> Array:
+        return rng.choice(self._points, size, replace=size > len(self._points))
+
+
+def load_posterior(path: PathLike, family: Family | None = None) -> Posterior:
+    """Read what `Posterior.save` wrote. No code is stored, so pass a `family` of your own again."""
+    model, data, groups, priors, warnings = storage.read(path, family)
+    warn(warnings)
+    return Posterior(model, data, as_idata(groups), priors, warnings)
+
+
+def compare_estimates(fit: Fit, posterior: Posterior, level: float = 0.95) -> pd.DataFrame:
+    """The MLE with its Wald interval, beside the posterior with its equal-tailed one."""
+    if not isinstance(fit, Fit) or not isinstance(posterior, Posterior):
+        raise TypeError("compare_estimates takes the result of fit, then the result of sample.")
+    if fit.model != posterior.model or not same_data(fit.data, posterior.data):
+        raise ValueError("The fit and the posterior must come from the same model and data.")
+    wald = fit.interval(level).add_prefix("wald_")
+    bayes = posterior.summary(level)[["mean", "sd", "median", "lower", "upper"]]
+    return pd.concat(
+        [fit.params.rename("mle"), fit.se, wald, bayes.add_prefix("posterior_")], axis=1
+    )
