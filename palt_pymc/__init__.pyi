@@ -1,3 +1,12 @@
+from .bayes.distributions import ConstantStressLife as ConstantStressLife
+from .bayes.distributions import StepStressLife as StepStressLife
+from .bayes.model import pymc_model as pymc_model
+from .bayes.posterior import Posterior as Posterior
+from .bayes.posterior import compare_estimates as compare_estimates
+from .bayes.posterior import load_posterior as load_posterior
+from .bayes.priors import between as between
+from .bayes.sampling import prior_predictive as prior_predictive
+from .bayes.sampling import sample as sample
 from .data.lifedata import LifeData as LifeData
 from .errors import DataError as DataError
 from .errors import NoFiniteMLE as NoFiniteMLE
@@ -17,3 +26,6 @@ from .models.designs import StepStressPALT as StepStressPALT
 from .models.designs import Unaccelerated as Unaccelerated
 from .models.plans import Plan as Plan
 from .models.simulation import simulate as simulate
+from .studies.bayes import Bayes as Bayes
+from .studies.study import Study as Study
+from .studies.study import study as study

@@ -1,0 +1,1 @@
+"""The simulation tables of five published papers, rerun."""

@@ -1,0 +1,1 @@
+"""Expected information, optimal plans and sample size."""
