@@ -65,6 +65,8 @@ class Censoring(ABC):
 
 @dataclass(frozen=True)
 class Complete(Censoring):
+    """Every unit runs to failure."""
+
     def _observe(self, group: Group) -> list[Rows]:
         return [rows("exact", group.time(group.first_hazards(group.n)), 1)]
 

@@ -15,20 +15,22 @@ UNITS = {"C": (1.0, 273.15), "F": (5 / 9, 459.67 * 5 / 9), "K": (1.0, 0.0)}
 
 @dataclass(frozen=True)
 class Law:
-    """`x` and `offset` take the stress, in kelvin if the law is `thermal`."""
+    """`x` and `offset` take the stress, in kelvin if the law is `thermal`. `stress` undoes `x`."""
 
     slope: str
     x: Callable[[Array], Array]
+    stress: Callable[[Array], Array]
     offset: Callable[[Array], Array] | None = None
     thermal: bool = False
 
 
 def _minus_inverse_energy(kelvin: Array) -> Array:
+    """−1 / kT, which is its own inverse."""
     return -1 / (BOLTZMANN * kelvin)
 
 
 LAWS = {
-    "inverse_power": Law("P", np.log),
-    "arrhenius": Law("Ea", _minus_inverse_energy, thermal=True),
-    "eyring": Law("Ea", _minus_inverse_energy, offset=np.log, thermal=True),
+    "inverse_power": Law("P", np.log, np.exp),
+    "arrhenius": Law("Ea", _minus_inverse_energy, _minus_inverse_energy, thermal=True),
+    "eyring": Law("Ea", _minus_inverse_energy, _minus_inverse_energy, offset=np.log, thermal=True),
 }

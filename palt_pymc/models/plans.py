@@ -116,7 +116,7 @@ def _frozen(values: Any) -> Any:
 class Cell(NamedTuple):
     """Units that are treated alike."""
 
-    n: int
+    n: Any  # in planning, fractional and one for each design
     condition: Array
     censoring: Censoring
     entry: float
