@@ -1,0 +1,74 @@
+"""From a statistic to a p-value, by running the test again in simulation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from palt_pymc.errors import MAX_REPLICATIONS, warn, whole
+from palt_pymc.mle.resampling import refits
+from palt_pymc.mle.result import Fit
+from palt_pymc.mle.search import Problem
+from palt_pymc.models.as_run import UnclearPlan, plan_as_run
+from palt_pymc.models.plans import Plan
+from palt_pymc.models.simulation import worth_compiling
+from palt_pymc.numerics.newton import Optimum
+from palt_pymc.numerics.types import Array, Seed
+
+_FEW_FAILURES = 50
+
+
+@dataclass(frozen=True)
+class Check:
+    """A small `p_value` speaks against the `hypothesis`. `method` says where it comes from."""
+
+    hypothesis: str
+    statistic: float
+    df: int | None
+    p_value: float
+    method: str
+
+
+def plain_problem(fit: Fit) -> Problem:
+    if not isinstance(fit, Fit) or fit._problem.with_prior:
+        raise ValueError("A check takes the result of palt.fit, without priors.")
+    return fit._problem
+
+
+def significance(
+    hypothesis: str,
+    statistic: Callable[[Problem, Optimum], Array],
+    df: int | None,
+    fit: Fit,
+    null: Problem,
+    optimum: Optimum,
+    replications: int,
+    seed: Seed,
+    plan: Plan | None,
+) -> Check:
+    """`optimum` is the fit under the hypothesis. With no `df` there is no large-sample law."""
+    observed = max(float(statistic(null, optimum)[0]), 0.0)
+    replications = whole("replications", replications, 0 if df else 19, MAX_REPLICATIONS)
+    try:
+        plan = plan_as_run(fit.model, fit.data, plan) if replications else None
+    except UnclearPlan:
+        if not df:
+            raise
+    if plan is None:
+        if fit.data.n_failures < _FEW_FAILURES and replications:
+            warn(
+                ["With few failures the chi-squared p-value is too small. Give plan= to simulate."]
+            )
+        return Check(
+            hypothesis, observed, df, float(scipy.special.chdtrc(df, observed)), "chi-squared"
+        )
+    rng, compiled = np.random.default_rng(seed), worth_compiling(plan, replications)
+    simulated = np.concatenate(
+        [
+            statistic(refit.problem, refit.optimum)[refit.optimum.converged]
+            for refit in refits(null, optimum.point, plan, replications, rng, compiled)
+        ]
+    )
+    p_value = (1 + (~(simulated < observed - 1e-9)).sum()) / (1 + len(simulated))
+    return Check(hypothesis, observed, df, float(p_value), f"{len(simulated):,} simulated tests")
