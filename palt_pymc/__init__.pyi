@@ -7,7 +7,15 @@ from .bayes.posterior import load_posterior as load_posterior
 from .bayes.priors import between as between
 from .bayes.sampling import prior_predictive as prior_predictive
 from .bayes.sampling import sample as sample
+from .checks.comparison import compare_families as compare_families
+from .checks.goodness import check_fit as check_fit
+from .checks.goodness import residuals as residuals
+from .checks.hypotheses import check_acceleration as check_acceleration
+from .checks.hypotheses import check_common_shape as check_common_shape
+from .checks.hypotheses import check_law as check_law
+from .checks.significance import Check as Check
 from .data.lifedata import LifeData as LifeData
+from .data.reader import read_data as read_data
 from .errors import DataError as DataError
 from .errors import NoFiniteMLE as NoFiniteMLE
 from .errors import PaltWarning as PaltWarning
@@ -26,6 +34,11 @@ from .models.designs import StepStressPALT as StepStressPALT
 from .models.designs import Unaccelerated as Unaccelerated
 from .models.plans import Plan as Plan
 from .models.simulation import simulate as simulate
+from .planning.information import information as information
+from .planning.optimum import OptimalPlan as OptimalPlan
+from .planning.optimum import optimal_plan as optimal_plan
+from .planning.size import SampleSize as SampleSize
+from .planning.size import sample_size as sample_size
 from .studies.bayes import Bayes as Bayes
 from .studies.study import Study as Study
 from .studies.study import study as study

@@ -36,3 +36,8 @@ def number(value: float, digits: int = 5) -> str:
 
 def as_text(table: pd.DataFrame, index: bool = True) -> str:
     return table.to_string(float_format=number, index=index)
+
+
+def printable(value: object) -> str:
+    """Text from outside, with no control character left to act on a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(value))

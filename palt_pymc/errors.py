@@ -33,6 +33,11 @@ def warn(messages: Iterable[str]) -> None:
         warnings.warn(message, PaltWarning, stacklevel=level)
 
 
+def option(name: str) -> str:
+    """An argument of the reader, as it is spelt in Python and on the command line."""
+    return f"{name}= (--{name.replace('_', '-')})"
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 

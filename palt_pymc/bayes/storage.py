@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from palt_pymc.data.lifedata import LifeData, columns_of, trusted
+from palt_pymc.data.lifedata import COLUMNS, LifeData, columns_of, trusted
 from palt_pymc.errors import DataError
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
@@ -29,7 +29,6 @@ FORMAT = 1
 _MODELS = {
     m.__name__: m for m in (ConstantStressALT, ConstantStressPALT, StepStressPALT, Unaccelerated)
 }
-_COLUMNS = ("lower", "upper", "count", "accelerated", "stress", "entry")
 
 
 class Stored(NamedTuple):
@@ -50,6 +49,7 @@ def write(path: PathLike, stored: Stored) -> None:
         "priors": dict(stored.priors),
         "warnings": stored.warnings,
         "reading": stored.data.reading,
+        "headings": stored.data._headings,
     }
     columns = {
         name: (("row", "stress_column")[: values.ndim], values)
@@ -74,8 +74,8 @@ def read(path: PathLike, family: Family | None) -> Stored:
     if version > FORMAT:
         raise DataError(f"{path} has format {version}, and this release reads {FORMAT}. Upgrade.")
     about, table = json.loads(text), groups.pop("life_data")  # type: ignore[arg-type]
-    columns = (table[name].to_numpy() if name in table else None for name in _COLUMNS)
-    data = trusted(*columns, reading=tuple(about["reading"]))
+    columns = (table[name].to_numpy() if name in table else None for name in COLUMNS)
+    data = trusted(*columns, reading=tuple(about["reading"]), headings=about["headings"])
     model = _MODELS[about["model"]](_family(about, family), **about["options"])
     return Stored(model, data, groups, about["priors"], tuple(about["warnings"]))
 

@@ -1,5 +1,6 @@
 """The validated outcome of a life test."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from palt_pymc.errors import DataError
 from palt_pymc.numerics.types import Array
 
 MAX_COUNT = 10**9
+COLUMNS = ("lower", "upper", "count", "accelerated", "stress", "entry")
 
 
 class RowError(DataError):
@@ -54,6 +56,7 @@ class LifeData:
     stress: Array | None
     entry: Array | None
     reading: tuple[str, ...]
+    _headings: Mapping[str, Sequence[str]]
 
     def __init__(
         self,
@@ -124,7 +127,7 @@ class LifeData:
                 "The data have no failures, so no life can be estimated. Check the status "
                 "column: 1 or True means failed."
             )
-        _fill(self, lower, upper, count.astype(np.int64), group, stress, entry, ())
+        _fill(self, lower, upper, count.astype(np.int64), group, stress, entry, (), {})
 
     @property
     def failed(self) -> Array:
@@ -189,15 +192,26 @@ def census(data: LifeData) -> str:
     return text
 
 
-def trusted(*columns: Array | None, reading: tuple[str, ...] = ()) -> LifeData:
-    """Data from columns known to be sound, in the order of the fields. They may hold no failure."""
+def stress_is_step(data: LifeData) -> bool:
+    """Whether the stress only rises with time, as when a step test records the level at exit."""
+    if data.stress is None or data.stress.ndim > 1:
+        return False
+    return bool((np.diff(data.stress[np.lexsort([data.stress, data.time])]) >= 0).all())
+
+
+def trusted(
+    *columns: Array | None,
+    reading: tuple[str, ...] = (),
+    headings: Mapping[str, Sequence[str]] | None = None,
+) -> LifeData:
+    """Data from sound `columns`, in the order of `COLUMNS`. They may hold no failure."""
     data = LifeData.__new__(LifeData)
-    _fill(data, *columns, reading)
+    _fill(data, *columns, reading, headings or {})
     return data
 
 
 def columns_of(data: LifeData) -> dict[str, Array | None]:
-    return {name: values for name, values in vars(data).items() if name != "reading"}
+    return {name: getattr(data, name) for name in COLUMNS}
 
 
 def _fill(data: LifeData, *values: Any) -> None:

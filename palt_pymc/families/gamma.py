@@ -1,7 +1,5 @@
 """Gamma: the density is proportional to t^(shape − 1) · exp(−t / scale)."""
 
-import math
-
 import numpy as np
 import pytensor.tensor as pt
 import scipy
@@ -47,22 +45,22 @@ def _far_tail(shape: Tensor, log_x: Tensor) -> Tensor:
 
 
 def _smooth_in_shape(shape: Tensor, x: Tensor) -> Tensor:
-    """The quartic through five nearby shapes: right to rounding, and twice differentiable.
+    """A Taylor series in log shape from five nearby shapes, with its value right to rounding.
 
     PyTensor has no second derivative of the incomplete gamma function in its shape.
     """
-    centre = pt.exp(pt.floor(log(shape) * 2**30) / 2**30)  # next to shape, but with no gradient
-    spacing = 0.004 * centre / pt.sqrt(1 + centre)
-    position = (shape - centre) / spacing
-    early = x < centre
-    total = 0
+    centre = pt.floor(log(shape) * 2**30) / 2**30  # next to log shape, but with no gradient
+    log_spacing = -5.5 - pt.softplus(centre) / 2
+    early = x < pt.exp(centre)
+    values = []
     for node in range(-2, 3):
-        a = centre + node * spacing
+        a = pt.exp(centre + node * pt.exp(log_spacing))
         failed = pt.switch(early, pt.gammainc(a, x), 0)
-        surviving = pt.switch(early, 1, pt.gammaincc(a, x))
-        weight = math.prod((position - k) / (node - k) for k in range(-2, 3) if k != node)
-        total += weight * (pt.log1p(-failed) + pt.log(surviving))
-    return total
+        values.append(pt.log1p(-failed) + pt.log(pt.switch(early, 1, pt.gammaincc(a, x))))
+    slope = 8 * (values[3] - values[1]) - (values[4] - values[0])
+    bend = 16 * (values[3] + values[1]) - (values[4] + values[0]) - 30 * values[2]
+    step = (log(shape) - centre) * pt.exp(-log_spacing)
+    return values[2] + step * slope / 12 + pt.sqr(step) * bend / 24
 
 
 FAMILY = Family(

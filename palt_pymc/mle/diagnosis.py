@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from palt_pymc.data.lifedata import LifeData, has_intervals
+from palt_pymc.data.headings import temperature_unit
+from palt_pymc.data.lifedata import LifeData, has_intervals, stress_is_step
 from palt_pymc.models.batch import Tally, stage_names
 from palt_pymc.models.designs import ConstantStressALT, ConstantStressPALT, Model, StepStressPALT
 from palt_pymc.models.space import Space
@@ -78,10 +79,15 @@ def data_warnings(model: Model, data: LifeData, stages: Tally, wald: bool = True
         )
     for column, word in (("accelerated", "groups"), ("stress", "stress levels")):
         values = getattr(data, column)
+        if column == "stress" and isinstance(model, StepStressPALT) and stress_is_step(data):
+            continue
         if values is not None and model._column != column and (values != values[0]).any():
             found.append(f"The data have {word}, which {type(model).__name__} pools and ignores.")
     if isinstance(model, ConstantStressALT):
         thermal = [law.thermal for law in model._laws]
+        for heading, is_thermal in zip(data._headings.get("stress", ()), thermal, strict=False):
+            if is_thermal and temperature_unit(heading) not in (None, model.unit):
+                found.append(f"The unit is given as {model.unit}, but the column is {heading!r}.")
         if model.unit == "K" and (stages.conditions[:, thermal] < 200).any():
             found.append("Some temperatures are below 200 K. If they are Celsius, give unit C.")
     return found

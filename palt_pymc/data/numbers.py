@@ -1,0 +1,124 @@
+"""Numbers as people write them: decimal commas, thousands marks, units, and 120+ for a survivor."""
+
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from palt_pymc.data.table import Table
+from palt_pymc.errors import DataError, option
+from palt_pymc.numerics.types import Array
+
+MISSING = frozenset({"", "na", "n/a", "nan", "none", "null", "-", "–", "—", "*", "<na>", "#n/a"})
+_INFINITE = {"inf", "+inf", "infinity", "∞"}
+_CELL = re.compile(
+    r"'?(>?) *([+-]?[\d.,'’ ]*[\d.,](?:e[+-]?\d+)?) *(\+?) *([^\W\d]{1,11}|°[cf]|%)? *(\+?)"
+)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return re.compile(
+        rf"[+-]?(?=[{decimal}]?\d)(?:\d*|{grouped})(?:[{decimal}]\d*)?(?:e[+-]?\d+)?", re.A
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+
+
+class Numbers(NamedTuple):
+    """NaN is an empty cell. `plus` marks those written as 120+ or >120."""
+
+    values: Array
+    plus: Array
+
+
+def text_of(cell: Any) -> str:
+    return " ".join(
+        unicodedata.normalize("NFKC", str(cell)).replace("\u200b", "").casefold().split()
+    )
+
+
+def parse_numbers(
+    table: Table, wanted: list[int], decimal: str | None
+) -> tuple[dict[int, Numbers], list[str]]:
+    """The `wanted` columns, under the one decimal mark that suits them all; and notes on it."""
+    if decimal not in (None, ".", ","):
+        raise DataError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")
+    readings, faults = {}, []
+    for mark in [decimal] if decimal else [".", ","]:
+        try:
+            readings[mark] = {i: _parse_column(table, i, mark) for i in wanted}
+        except _BadCell as fault:
+            faults.append(fault.args)
+        if readings and table.separator == "," and not _has_comma(table, wanted):
+            break
+    if not readings:
+        raise table.fault(*max(faults))
+    mark, chosen = next(iter(readings.items()))
+    for i in wanted if len(readings) > 1 else ():
+        dotted, other = chosen[i].values, readings[","][i].values
+        if (differ := (dotted != other) & ~np.isnan(dotted)).any():
+            row = int(differ.argmax())
+            raise table.fault(
+                row,
+                i,
+                f"{table.columns[i][row]!r} could be {dotted[row]:.10g} or {other[row]:.10g}. Give the "
+                f"decimal mark with {option('decimal')}.",
+            )
+    return chosen, ["Numbers have decimal commas."] * (mark == ",")
+
+
+class _BadCell(Exception):
+    """Row, column and reason."""
+
+
+def _has_comma(table: Table, wanted: list[int]) -> bool:
+    columns = [table.columns[i] for i in wanted if table.columns[i].dtype.kind == "O"]
+    return any("," in "".join(map(str, column)) for column in columns)
+
+
+def _parse_column(table: Table, column: int, mark: str) -> Numbers:
+    cells = table.columns[column]
+    plus = np.zeros(len(cells), dtype=bool)
+    if cells.dtype.kind in "iuf":
+        return Numbers(cells.astype(float), plus)
+    if (
+        mark == "."
+        and set(map(type, cells)) == {str}
+        and not re.search(r"[^\d.e-]", "".join(cells))
+    ):
+        try:
+            return Numbers(cells.astype(float), plus)
+        except ValueError:
+            pass  # cell by cell, to find which
+    values, units = np.empty(len(cells)), set()
+    for row, cell in enumerate(cells):
+        if isinstance(cell, int | float | np.number) and not isinstance(
+            cell, bool | np.timedelta64
+        ):
+            values[row] = cell if abs(cell) < 1e308 or cell != cell else np.inf
+        elif cell is pd.NA or (text := text_of(cell).replace("−", "-")) in MISSING:
+            values[row] = np.nan
+        elif text in _INFINITE:
+            values[row] = np.inf
+        elif (
+            len(text) < 60
+            and (match := _CELL.fullmatch(text))
+            and _PATTERNS[mark].fullmatch(match[2])
+        ):
+            values[row] = float(match[2].translate(_PLAIN[mark]))
+            plus[row] = bool(match[1] or match[3] or match[5])
+            units.add(match[4])
+            if len(units) > 1:
+                raise _BadCell(
+                    row, column, f"{cell!r} has another unit than the cells above. Use one."
+                )
+        else:
+            raise _BadCell(
+                row, column, f"{str(cell)[:40]!r} is not a number. Correct or remove the row."
+            )
+    return Numbers(values, plus)

@@ -1,0 +1,227 @@
+"""From text or a sheet to named columns: the separator, the header, and rows that are not data."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from palt_pymc.data import sources
+from palt_pymc.data.headings import TIME_UNITS, role_of
+from palt_pymc.display import printable
+from palt_pymc.errors import DataError, option
+from palt_pymc.numerics.types import Array
+
+MAX_ROWS, MAX_COLUMNS, _MAX_CELLS = 5_000_000, 1000, 50_000_000
+_HEAD = 200  # the header is looked for in this many lines
+_SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    "  ": "spaces",
+    " ": "spaces",
+}
+_NUMBER_LIKE = re.compile(
+    r"[\s'>+\-−]*[.,]?\d[\d\s.,'’]*(e[+-]?\d+)?\s*(\+|[^\W\d]{1,11}|°.)?\s*\+?", re.I
+)
+
+#: A row's number in its file, and its cells.
+Row = tuple[int, Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` has each row's number in the file. `notes` say how the file was taken apart."""
+
+    names: list[str]
+    columns: list[Array]
+    rows: Array
+    notes: list[str]
+    separator: str = ","
+
+    def fault(self, row: int, column: int, reason: str) -> DataError:
+        return DataError(f"Row {self.rows[row]}, column {self.names[column]!r}: {reason}")
+
+
+def read_table(
+    source: Any, named: Collection[str], sheet: Any, encoding: str | None, separator: str | None
+) -> Table:
+    """`named` are headings that the user gave, which help to find the header."""
+    if isinstance(source, pd.DataFrame):
+        _require_size(*source.shape)
+        columns = [np.asarray(source.iloc[:, i]) for i in range(source.shape[1])]
+        return Table([str(name) for name in source], columns, np.arange(len(source)) + 1, [])
+    content = sources.load(source)
+    if sources.is_workbook(content):
+        cells, title = sources.sheet_rows(content, sheet)  # type: ignore[arg-type]
+        rows = (
+            (i, ["" if cell is None else cell for cell in row]) for i, row in enumerate(cells, 1)
+        )
+        head = list(islice(rows, _HEAD))
+        return _gather(chain(head, rows), _find_header(head, named).row, f"Sheet {title!r}", ",")
+    if sheet is not None:
+        raise DataError(f"This is a text file, so it has no sheets. Leave out {option('sheet')}.")
+    text, encoding = sources.decode(content, encoding)
+    _require_size(text.count("\n") - _HEAD, 1)
+    separator = "\t" if separator in ("tab", r"\t") else separator
+    if separator is not None and len(separator) != 1:
+        raise DataError(f"{option('separator')} must be one character, not {separator!r}.")
+    sample = "".join(islice(io.StringIO(text[:1_000_000]), _HEAD))
+    headers = {
+        s: _header_with(sample, s, named) for s in ([separator] if separator else _SEPARATORS)
+    }
+    separator = max(headers, key=lambda s: headers[s].score)
+    layout = f"separated by {_SEPARATORS.get(separator, repr(separator))}"
+    if headers[separator].score[-1] == 1:
+        layout = "in one column"
+    return _gather(
+        _split(text, separator), headers[separator].row, f"Text ({encoding}) {layout}", separator
+    )
+
+
+def _require_size(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > _MAX_CELLS:
+        raise DataError(
+            f"The table is over {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {_MAX_CELLS:,} cells. "
+            "Merge like rows with a count column, and remove other columns."
+        )
+
+
+def _split(text: str, separator: str) -> Iterator[Row]:
+    if separator in (" ", "  "):
+        gap = re.compile(f"[ \t]{{{len(separator)},}}")
+        yield from ((i, gap.split(line.strip())) for i, line in enumerate(io.StringIO(text), 1))
+        return
+    line = 1
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        for cells in reader:
+            if reader.line_num > line and any(
+                re.search(rf"\n.*\d{re.escape(separator)}", c) for c in cells
+            ):
+                raise csv.Error("a quotation mark seems to swallow the rows after it")
+            yield line, cells
+            line = reader.line_num + 1
+    except (csv.Error, TypeError, ValueError) as error:
+        raise DataError(f"Row {line} cannot be split into cells: {error}.") from error
+
+
+def is_number_like(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return len(cell) < 60 and bool(_NUMBER_LIKE.fullmatch(cell))
+    return isinstance(cell, int | float)
+
+
+class _Header(NamedTuple):
+    score: tuple[int, ...]
+    row: int  # 0 if there is none
+
+
+def _header_with(sample: str, separator: str, named: Collection[str]) -> _Header:
+    head: list[Row] = []
+    try:
+        head.extend(_split(sample, separator))
+    except DataError:
+        pass  # the rows so far still count, and reading the whole file reports the fault
+    header = _find_header(head, named)
+    if separator in (" ", "  "):
+        widths = [len(cells) for i, cells in head if i >= header.row and any(cells)]
+        if len(set(widths[:3])) != 1:
+            return _Header((-1, 0), 0)
+    return header
+
+
+def _find_header(head: list[Row], named: Collection[str]) -> _Header:
+    """The row of words, right above numbers, that names the most kinds of column."""
+    filled = [(i, cells) for i, cells in head if any(str(cell).strip() for cell in cells)]
+    filled = [(i, cells[:MAX_COLUMNS]) for i, cells in filled]
+    numbers = [{j for j, cell in enumerate(cells) if is_number_like(cell)} for _, cells in filled]
+    best = _Header((0, 0, 0, len(filled[0][1]) if filled and numbers[0] else 0), 0)
+    for k, (row, cells) in enumerate(filled):
+        roles = ["named" if str(c).strip().casefold() in named else role_of(str(c)) for c in cells]
+        times = {j for j, role in enumerate(roles) if role in ("time", "lower", "upper", "named")}
+        if times & numbers[k] or (numbers[k] and len(set(roles) - {None}) < 2):
+            continue
+        below = k + 1 + (k + 1 < len(filled) and _is_units(filled[k + 1][1]))
+        beneath = numbers[below] if below < len(filled) else set()
+        # A header with no known time column must at least stand above all the numbers.
+        if times or (beneath and not any(numbers[:k])):
+            wide = len(cells) > 1 and below < len(filled) and len(filled[below][1]) > 1
+            leads = bool(beneath & times or (wide and beneath))
+            score = (
+                int(bool(times) and leads),
+                len(set(roles) - {None}),
+                int(bool(beneath)),
+                len(cells),
+            )
+            best = max(best, _Header(score, row), key=lambda header: header.score)
+    return best
+
+
+def _is_units(cells: Sequence[Any]) -> bool:
+    texts = [str(cell).strip().casefold() for cell in cells]
+    return (
+        not any(map(is_number_like, cells))
+        and any(t.strip("()[]") in TIME_UNITS for t in texts)
+        and not {"s", "f"} & set(texts)
+    )
+
+
+def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str) -> Table:
+    header: Sequence[Any] = ()
+    cells: list[Any] = []
+    numbers: list[int] = []
+    skipped: dict[str, list[int]] = {}
+    width = 0
+    for row, own in rows:
+        first = own[0] if own else ""
+        if first == "" or str(first).isspace():
+            if not any(str(cell).strip() for cell in own):
+                continue
+        if row < header_row:
+            skipped.setdefault("above the header", []).append(row)
+        elif row == header_row:
+            header, width = own, len(own)
+            _require_size(0, width)
+        elif own == header or (not numbers and _is_units(own)):
+            skipped.setdefault("as headings", []).append(row)
+        elif (
+            isinstance(first, str)
+            and first.startswith("#")
+            and not any(own[1:])
+            and not first[1:2].isalnum()
+        ):
+            skipped.setdefault("as comments", []).append(row)
+        else:
+            width = width or len(own)
+            cells += own if len(own) == width else _fitted(row, own, width, separator)
+            numbers.append(row)
+            if len(cells) > _MAX_CELLS:
+                _require_size(len(numbers), width)
+    _require_size(len(numbers), width)
+    if not numbers:
+        raise DataError("The file has no rows of data.")
+    names = [" ".join(str(name).split()) for name in header] or [""] * width
+    grid = np.array(cells, dtype=object).reshape(-1, width)
+    notes = [f"{printable(origin)}; {f'header in row {header_row}' if header else 'no header'}."]
+    for why, which in skipped.items():
+        notes.append(
+            f"Skipped {why}: row {', '.join(map(str, which[:8]))}{', …' * (len(which) > 8)}."
+        )
+    names = [name or str(i) for i, name in enumerate(names, 1)]
+    return Table(names, list(grid.T), np.array(numbers), notes, separator)
+
+
+def _fitted(row: int, cells: Sequence[Any], width: int, separator: str) -> list[Any]:
+    if separator in (" ", "  ") or any(str(cell).strip() for cell in cells[width:]):
+        raise DataError(
+            f"Row {row} has {len(cells)} cells, and the table has {width} columns. Give every column "
+            f"a heading, quote numbers that hold a comma, or set {option('separator')}."
+        )
+    return [*cells[:width], *[""] * (width - len(cells))]
