@@ -3,7 +3,9 @@
 import inspect
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -23,9 +25,26 @@ class PaltWarning(UserWarning):
     """There is an answer, but it needs care."""
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
+
+
+@contextmanager
+def quietly() -> Iterator[list[str]]:
+    """Collect this package's warnings instead of issuing them."""
+    messages: list[str] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue each message, pointing at the first line outside this package."""
 
+    if (held := _held.get()) is not None:
+        held.extend(messages)
+        return
     for message in messages:
         frame, level = inspect.currentframe(), 1
         while frame and Path(__file__).parent in Path(frame.f_code.co_filename).parents:

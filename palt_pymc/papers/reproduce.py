@@ -1,0 +1,123 @@
+"""`reproduce`: each published figure beside ours."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from palt_pymc.errors import one_of, quietly
+from palt_pymc.numerics.types import Seed
+from palt_pymc.papers.settings import PAPERS, Paper, Setting
+from palt_pymc.planning.optimum import optimal_plan
+from palt_pymc.studies.study import Study, study
+
+#: Monte Carlo errors allowed. The paper's run and ours each have one, hence the √2.
+_ERRORS = 3
+_NOISY = 0.25
+
+
+def reproduce(
+    papers: str | Sequence[str] | None = None,
+    replications: int | None = None,
+    seed: Seed = 1,
+    n_jobs: int = 1,
+) -> pd.DataFrame:
+    """Rerun the papers' tables, by default all five at their own replication counts.
+
+    There is a row for each published figure. Its ``verdict`` is ``agrees`` or ``differs``, allowing
+    for Monte Carlo error and the paper's rounding, or ``too noisy`` where so heavy a tail makes
+    agreement meaningless.
+    """
+    names = [papers] if isinstance(papers, str) else papers or list(PAPERS)
+    with files(__package__).joinpath("published.csv").open(encoding="utf-8") as file:
+        published = pd.read_csv(file, dtype={"published": str})
+    entropy, parts = np.random.default_rng(seed).integers(2**63), []
+    for name in [one_of("paper", name, PAPERS) for name in names]:
+        paper = PAPERS[name]
+        for number, rows in published[published["paper"] == name].groupby("setting"):
+            own = np.random.SeedSequence([entropy, list(PAPERS).index(name), number])
+            count = paper.replications if replications is None else replications
+            with quietly():
+                parts.append(_compare(rows, paper, paper.settings[number - 1], count, own, n_jobs))
+    return pd.concat(parts).sort_index().reset_index(drop=True)
+
+
+def _compare(
+    rows: pd.DataFrame, paper: Paper, setting: Setting, replications: int, seed: Seed, n_jobs: int
+) -> pd.DataFrame:
+    sizes = sorted(set(rows["n"]))
+    plans = [setting.plan(n) for n in sizes]
+    result = study(
+        setting.model,
+        setting.params,
+        plans,
+        replications,
+        seed,
+        n_jobs=n_jobs,
+        levels=(0.95, 0.99),
+        **paper.options,
+    )
+    table = result.table.set_index(["n", "parameter"]).to_dict("index")
+    designs = {n: _design(setting, n) for n in set(rows.loc[rows["quantity"] == "optimum", "n"])}
+    figures = [
+        (designs[n][statistic], 0.0)
+        if quantity == "optimum"
+        else _figure(result, table, sizes.index(n), quantity, statistic)
+        for n, quantity, statistic in zip(
+            rows["n"], rows["quantity"], rows["statistic"], strict=True
+        )
+    ]
+    ours, error = np.transpose(figures)
+    rounding = np.array(
+        [10.0 ** int(Decimal(text).as_tuple().exponent) / 2 for text in rows["published"]]
+    )
+    tolerance = _ERRORS * error * math.sqrt(1 + replications / paper.replications) + rounding
+    values = rows["published"].astype(float)
+    is_noisy = (
+        (error > _NOISY * np.abs(ours)) & (rows["statistic"] != "rabias") & (error > rounding)
+    )
+    agrees = np.abs(values - ours) <= tolerance
+    return rows.assign(
+        published=values,
+        ours=ours,
+        mcse=error,
+        tolerance=tolerance,
+        verdict=np.where(agrees, np.where(is_noisy, "too noisy", "agrees"), "differs"),
+        no_mle=rows["n"].map(result.table.groupby("n")["no_mle"].first()),
+    )
+
+
+def _figure(
+    result: Study, table: Any, plan: int, quantity: str, statistic: str
+) -> tuple[float, float]:
+    if statistic.startswith("covariance_"):
+        cell = (plan, quantity), statistic.removeprefix("covariance_")
+        return result.covariance.loc[cell], result.covariance_mcse.loc[cell]
+    row = table[
+        result.plans[plan].n, result.model.parameters[0] if quantity == "test" else quantity
+    ]
+    if statistic == "variance":
+        return row["sd"] ** 2, 2 * row["sd"] * row["sd_mcse"]
+    return row[statistic], row[f"{statistic}_mcse"]
+
+
+def _design(setting: Setting, n: int) -> dict[str, float]:
+    best = optimal_plan(setting.model, setting.params, setting.plan(n))
+    failures = best.stages["expected_failures"].add_prefix("failures_")
+    return {**best._settings, "gav": best.value, **failures}
+
+
+def verdicts(comparison: pd.DataFrame) -> pd.DataFrame:
+    """How many figures of each table agree."""
+    counts = (
+        comparison.groupby(["paper", "table"], sort=False)["verdict"]
+        .value_counts()
+        .unstack(fill_value=0)
+    )
+    return counts.reindex(columns=["agrees", "differs", "too noisy"], fill_value=0).rename_axis(
+        columns=None
+    )
