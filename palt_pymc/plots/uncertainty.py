@@ -1,0 +1,70 @@
+"""Plots of what is known about one parameter."""
+
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from palt_pymc.errors import one_of, quietly
+from palt_pymc.mle.result import Fit, normal_multiple
+from palt_pymc.models import quantities
+from palt_pymc.plots.style import NotPlottable, axes, log_axis
+
+if TYPE_CHECKING:
+    from palt_pymc.bayes.posterior import Posterior
+
+
+def plot_profile(
+    fit: Fit, parameter: str | None = None, ax: Axes | None = None, level: float = 0.95
+) -> Axes:
+    """The profile likelihood of a parameter, by default the last, against Wald's parabola."""
+    ax, name = axes(ax), _free_parameter(fit, parameter)
+    quantity, optimum = quantities.parameters(fit._space, [name]), fit._optimum
+    i, centre = quantity.arguments[0], quantity.link(optimum.point[0])[0]
+    reach = 4 * normal_multiple(level) * np.sqrt(fit._covariance[i, i])
+    with quietly(), np.errstate(all="ignore"):
+        limits = quantity.forth(np.ravel(fit._bounds(quantity, level, "profile")[1:]))
+    ends = centre + np.clip(1.4 * (limits - centre), -min(reach, 100), min(reach, 100))
+    link, first = np.linspace(*ends, 121), np.zeros(121, dtype=int)
+    held = fit._problem.climb_holding(quantity, first, link, optimum.point[first], first)
+    x = quantity.back(link)
+    ax.plot(x, np.exp(held.value - optimum.value), label="profile")
+    ax.plot(x, np.exp(-(((x - fit.params[name]) / fit.se[name]) ** 2) / 2), "--", label="Wald")
+    cut = np.exp(-(normal_multiple(level) ** 2) / 2)
+    ax.axhline(cut, color="grey", linestyle=":", label=f"{100 * level:g}% limits")
+    ax.set(
+        xlabel=name,
+        ylabel="relative likelihood",
+        ylim=(0, 1.05),
+        title=f"Profile likelihood of {name}",
+    )
+    if fit._space.is_positive[i] and x[-1] > 4 * x[0]:
+        log_axis(ax, "x")
+    ax.legend()
+    return ax
+
+
+def plot_posterior(
+    posterior: "Posterior", fit: Fit, parameter: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A parameter's posterior, by default the last one's, against the fit's normal approximation."""
+    ax, name = axes(ax), _free_parameter(fit, parameter)
+    draws, wald = (
+        np.ravel(posterior.idata["posterior"][name].values),
+        NormalDist(fit.params[name], fit.se[name]),
+    )
+    low, high = np.quantile(draws, [0.001, 0.985])
+    counts, edges = np.histogram(draws, 50, (low, high))
+    ax.stairs(counts / len(draws) / np.diff(edges), edges, fill=True, alpha=0.45, label="posterior")
+    x = np.linspace(min(low, wald.inv_cdf(0.004)), max(high, wald.inv_cdf(0.996)), 300)
+    ax.plot(x, [wald.pdf(value) for value in x], color="C1", label="Wald approximation")
+    ax.set(xlabel=name, ylabel="density", title=f"Posterior of {name} against Wald")
+    ax.legend()
+    return ax
+
+
+def _free_parameter(fit: Fit, name: str | None) -> str:
+    if not (free := fit._problem.free_parameters().names):
+        raise NotPlottable("Every parameter of this fit is fixed.")
+    return one_of("free parameter", name or free[-1], free)
