@@ -123,6 +123,10 @@ class Posterior(Estimate):
         lower, upper = credible_limits(draws, level, method)
         return point_estimate(draws, estimator, asymmetry), lower, upper
 
+    @property
+    def _centre(self) -> Array:
+        return np.median(self._points, axis=0)
+
     def _draws(self, size: int, rng: np.random.Generator) -> Array:
         return rng.choice(self._points, size, replace=size > len(self._points))
 

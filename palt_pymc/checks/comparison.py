@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.errors import NoFiniteMLE, fraction, warn
+from palt_pymc.errors import NoFiniteMLE, fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
-from palt_pymc.mle.fitting import quiet_fit
+from palt_pymc.mle import fitting
 from palt_pymc.models.designs import Model
 
 #: One is loglogistic under other names; the other would make the ranking depend on the time unit.
@@ -32,14 +32,6 @@ def compare_families(
     ``ratio_to_best`` shows how far it depends on the family. A family with no finite MLE comes
     last, with the reason in ``note``.
     """
-    table = family_table(model, data, families, p, level)
-    warn(disagreement(table))
-    return table
-
-
-def family_table(
-    model: Model, data: LifeData, families: Sequence[str | Family] | None, p: float, level: float
-) -> pd.DataFrame:
     fraction("p", p)
     if families is None:
         families = [
@@ -51,7 +43,8 @@ def family_table(
         candidate = model._with(family=family)
         row = rows[candidate.family.name] = {"parameters": len(candidate.parameters), "note": ""}
         try:
-            fit = quiet_fit(candidate, data)
+            with quietly():
+                fit = fitting.fit(candidate, data)
         except NoFiniteMLE as error:
             row |= {"finite_mle": False, "note": str(error)}
             continue
@@ -77,10 +70,11 @@ def family_table(
     weight = np.exp(-table["delta_aicc"] / 2)
     table.insert(4, "weight", weight / weight.sum())
     table.insert(9, "ratio_to_best", table["quantile"] / table["quantile"].iloc[0])
+    warn(_disagreement(table))
     return table
 
 
-def disagreement(table: pd.DataFrame) -> list[str]:
+def _disagreement(table: pd.DataFrame) -> list[str]:
     plausible = table.loc[table["delta_aicc"] < _PLAUSIBLE, "quantile"]
     if not plausible.max() > _DISAGREEMENT * plausible.min():
         return []

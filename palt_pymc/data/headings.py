@@ -9,16 +9,80 @@ TIME_UNITS = frozenset(_TIME_UNITS.split())
 _TIME = {"time", "times", "life", "lifetime", "lifetimes", "ttf", "age", "duration"}
 _TIME |= TIME_UNITS - {"h", "min", "s", "ms"}
 CENSORING = frozenset(
-    ["censored", "censor", "censoring", "cens", "censorship", "suspended", "suspension", "survived", "running", "alive"]
+    [
+        "censored",
+        "censor",
+        "censoring",
+        "cens",
+        "censorship",
+        "suspended",
+        "suspension",
+        "survived",
+        "running",
+        "alive",
+    ]
 )
-_STATUS = CENSORING | {"status", "failed", "failure", "fail", "event", "state", "outcome", "result", "delta", "died", "dead"}
-_STRESS = {"stress", "stresses", "temp", "temperature", "degreesc", "degreesf", "degreesk", "degrees", "degc", "degf", "celsius", "kelvin", "fahrenheit", "volt", "volts", "voltage", "kv", "load", "pressure", "humidity", "rh"}
+_STATUS = CENSORING | {
+    "status",
+    "failed",
+    "failure",
+    "fail",
+    "event",
+    "state",
+    "outcome",
+    "result",
+    "delta",
+    "died",
+    "dead",
+}
+_STRESS = {
+    "stress",
+    "stresses",
+    "temp",
+    "temperature",
+    "degreesc",
+    "degreesf",
+    "degreesk",
+    "degrees",
+    "degc",
+    "degf",
+    "celsius",
+    "kelvin",
+    "fahrenheit",
+    "volt",
+    "volts",
+    "voltage",
+    "kv",
+    "load",
+    "pressure",
+    "humidity",
+    "rh",
+}
 _GROUP = {"group", "condition", "accelerated", "arm", "environment"}
 _COUNT = {"count", "counts", "qty", "quantity"}
 #: Whole headings that may mean a count, or a serial number.
 MAYBE_COUNT = frozenset({"n", "number", "num", "units", "freq", "frequency", "weight", "weights"})
 #: Words that make a heading something else, as in "failure mode" or "time stamp".
-_OTHER = {"mode", "cause", "id", "date", "stamp", "comment", "comments", "note", "notes", "serial", "reason", "location", "description", "analysis", "mechanism", "logged", "recorded", "operator"}
+_OTHER = {
+    "mode",
+    "cause",
+    "id",
+    "date",
+    "stamp",
+    "comment",
+    "comments",
+    "note",
+    "notes",
+    "serial",
+    "reason",
+    "location",
+    "description",
+    "analysis",
+    "mechanism",
+    "logged",
+    "recorded",
+    "operator",
+}
 _BRACKETS = re.compile(r"[(\[{].*?[)\]}]")
 
 

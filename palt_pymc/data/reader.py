@@ -1,6 +1,7 @@
 """`read_data`: from a file as people save it to LifeData."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,9 @@ from palt_pymc.data.survivors import with_survivors
 from palt_pymc.data.table import Table, read_table
 from palt_pymc.errors import DataError, option, warn
 from palt_pymc.numerics.types import Array
+
+#: A simulated step-stress test: Weibull, shape 1.5, scale 100, acceleration 3, tau 60, end 90.
+EXAMPLE = Path(__file__).with_name("simulated_step_stress.csv")
 
 #: A heading, or a position counted from 1.
 Column: TypeAlias = str | int | None
@@ -70,15 +74,20 @@ def read_data(
     if n_units is not None or end_time is not None:
         before, data = data.n_units, with_survivors(data, n_units, end_time)
         notes.append(f"Added {data.n_units - before:,} survivors at time {end_time:g}.")
-    elif "time" in roles and "status" not in roles and data.failed.all():
-        warn(
-            [
-                "The file has no status column, so every unit is taken as failed. If it leaves out "
-                f"survivors, give {option('n_units')} and {option('end_time')}."
-            ]
-        )
     headings = {role: tuple(table.names[i] for i in columns) for role, columns in roles.items()}
-    return trusted(*columns_of(data).values(), reading=tuple(notes), headings=headings)
+    data = trusted(*columns_of(data).values(), reading=tuple(notes), headings=headings)
+    warn(reading_warnings(data))
+    return data
+
+
+def reading_warnings(data: LifeData) -> list[str]:
+    is_declared = "status" in data._headings or any(n.startswith("Added") for n in data.reading)
+    if "time" not in data._headings or is_declared or not data.failed.all():
+        return []
+    return [
+        "The file has no status column, so every unit is taken as failed. If it leaves out "
+        f"survivors, give {option('n_units')} and {option('end_time')}."
+    ]
 
 
 def _interpret(
@@ -103,10 +112,9 @@ def _interpret(
         return LifeData.from_intervals(*ends, **extras), notes, legends
     except RowError as fault:
         columns = roles.get(fault.column) or roles["time"]
-        column = max(columns, key=lambda i: not np.isfinite(numbers[i].values[fault.row]))
-        raise table.fault(
-            fault.row, column, fault.reason.replace("nan is", "the cell is")
-        ) from None
+        column = columns[np.argmin([np.isfinite(numbers[i].values[fault.row]) for i in columns])]
+        reason = fault.reason.replace("nan is", "the cell is")
+        raise table.fault(fault.row, column, reason) from None
 
 
 def _from_times(

@@ -86,10 +86,8 @@ def _guess(table: Table, column: int) -> str | None:
         serial = labels_of(cells[:50])[1] == [str(i) for i in np.arange(min(50, len(cells))) + 1]
         if (serial and len(cells) > 3) or not any(label.isdigit() for label in labels):
             return None
-        if (
-            len(labels) == min(len(cells), 10_000)
-            or (name.casefold().startswith(("weight", "freq"))
-            and "1" not in labels)
+        if len(labels) == min(len(cells), 10_000) or (
+            name.casefold().startswith(("weight", "freq")) and "1" not in labels
         ):
             raise DataError(
                 f"Column {name!r} may or may not count the units in each row. Give it as "

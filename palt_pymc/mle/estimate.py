@@ -35,6 +35,15 @@ class Estimate(Displayed):
     ) -> tuple[Array, Array, Array]:
         """Estimate, lower and upper bound."""
 
+    @property
+    @abstractmethod
+    def _centre(self) -> Array:
+        """A typical point, in working coordinates."""
+
+    @abstractmethod
+    def _draws(self, size: int, rng: np.random.Generator) -> Array:
+        """Points that reflect the uncertainty."""
+
     @abstractmethod
     def summary(self, level: float = 0.95) -> pd.DataFrame: ...
 

@@ -28,30 +28,6 @@ def fit(
     the result is the MAP on the natural scale with its Laplace approximation; parameters without
     one stay flat. Raises `NoFiniteMLE` where no maximum exists.
     """
-    result = quiet_fit(model, data, fixed, priors)
-    warn(result.warnings)
-    return result
-
-
-def prepare(model: Model, data: LifeData, known: Collection[str] = ()) -> tuple[Space, Batch]:
-    """Check that the data suit the model. `known` parameters need not be estimable from them."""
-    if not isinstance(model, Model) or not isinstance(data, LifeData):
-        raise TypeError(
-            "Give a model, such as StepStressPALT('weibull', tau=5), and then LifeData. "
-            "palt.read_data makes LifeData from a file or a DataFrame."
-        )
-    batch = as_batch(model, data)
-    if not set(model._effects) <= set(known):
-        model._require_contrast(data)
-    return Space.around(model, model._conditions(data)), batch
-
-
-def quiet_fit(
-    model: Model,
-    data: LifeData,
-    fixed: Mapping[str, float] | None = None,
-    priors: Mapping[str, Any] | None = None,
-) -> Fit:
     fixed = dict({} if fixed is None else fixed)
     space, batch = prepare(model, data, [*fixed, *(priors or ())])
     likelihood, stages = Likelihood(space, batch), tally(model, batch)
@@ -80,10 +56,24 @@ def quiet_fit(
     warnings += diagnosis.fit_warnings(
         space, space.link(optimum.point[0]), np.sqrt(covariance.diagonal())
     )
+    warn(warnings)
     return Fit(model, data, float(loglik), tuple(warnings), problem, optimum, covariance)
 
 
+def prepare(model: Model, data: LifeData, known: Collection[str] = ()) -> tuple[Space, Batch]:
+    """Check that the data suit the model. `known` parameters need not be estimable from them."""
+    if not isinstance(model, Model) or not isinstance(data, LifeData):
+        raise TypeError(
+            "Give a model, such as StepStressPALT('weibull', tau=5), and then LifeData. "
+            "palt.read_data makes LifeData from a file or a DataFrame."
+        )
+    batch = as_batch(model, data)
+    if not set(model._effects) <= set(known):
+        model._require_contrast(data)
+    return Space.around(model, model._conditions(data)), batch
+
+
 _NO_MODE = (
-    "The posterior has no interior mode: it lies on the edge of a prior, or runs off in a parameter "
-    "that has none. Widen that prior, give the others priors too, or use palt.sample."
+    "The posterior has no interior mode: it lies on the edge of a prior, or runs off in a "
+    "parameter that has none. Widen that prior, give the others priors too, or use palt.sample."
 )

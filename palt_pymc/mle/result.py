@@ -183,6 +183,10 @@ class Fit(Estimate):
         if failed > 0.025 * replications:
             warn([f"{failed} of {replications} simulated tests had no finite MLE."])
 
+    @property
+    def _centre(self) -> Array:
+        return self._optimum.point[0]
+
     def _draws(self, size: int, rng: np.random.Generator) -> Array:
         """Working coordinates drawn from the normal approximation."""
         point, covariance = self._optimum.point[0], self._optimum.covariance[0]

@@ -42,7 +42,7 @@ def planning_points(space: Space, guess: Guess, seed: Seed) -> Array:
     ):
         raise ValueError(f"The planning values are of {theirs!r}, which does not match {ours!r}.")
     draws = guess._draws(_DRAWS, np.random.default_rng(seed))
-    return space.working(guess._space.natural(np.vstack([draws.mean(axis=0), draws])))
+    return space.working(guess._space.natural(np.vstack([guess._centre, draws])))
 
 
 def criterion_quantity(space: Space, plan: Plan, name: str, p: float) -> Quantity | None:

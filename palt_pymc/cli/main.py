@@ -1,0 +1,37 @@
+"""The entry point: run one command, and turn what goes wrong into a line and an exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+
+from palt_pymc.cli.parser import build_parser
+from palt_pymc.errors import DataError, NoFiniteMLE, quietly
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from palt_pymc.cli import commands, output
+
+        try:
+            output.check_destinations(arguments)
+            # Whatever a library prints must stay out of the result.
+            with quietly() as warnings, redirect_stdout(sys.stderr):
+                result = getattr(commands, arguments.command)(arguments)
+            output.deliver(result, warnings, arguments)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (ValueError, OSError, MemoryError) as error:
+            output.tell(f"palt: {str(error) or 'Out of memory. Ask for less.'}")
+            at_fault = isinstance(error, DataError | NoFiniteMLE) or not isinstance(
+                error, ValueError
+            )
+            return 1 if at_fault else 2
+    except KeyboardInterrupt:
+        print("palt: interrupted", file=sys.stderr)
+        return 130
+    return 0

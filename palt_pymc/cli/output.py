@@ -1,0 +1,89 @@
+"""Results as text or strict JSON, on standard output or safely in a file."""
+
+import json
+import math
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from palt_pymc.display import printable
+from palt_pymc.files import replacing, writable
+
+JSON_FORMAT = 1
+_SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+
+
+class Result(NamedTuple):
+    """`text` is for people, `fields` for JSON, and `table` for the other formats."""
+
+    text: str
+    fields: Mapping[str, Any]
+    table: pd.DataFrame | None = None
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def check_destinations(arguments: Namespace) -> None:
+    """Refuse, before any work, an output that cannot be written or that would lose a file."""
+    given = [getattr(arguments, name, None) for name in ("report", "save", "output", "plot")]
+    targets = [writable(path) for path in given if path is not None]
+    if len(set(targets)) < len(targets):
+        raise ValueError("Two outputs have the same name. Give each its own.")
+    source = getattr(arguments, "file", None)
+    for target in targets if source else ():
+        try:
+            is_input = os.path.samestat(
+                target.stat(), os.fstat(0) if source == "-" else Path(source).expanduser().stat()
+            )
+        except OSError:
+            continue
+        if is_input:
+            raise ValueError(
+                f"{target.name} is the input, and will not be overwritten. Choose another name."
+            )
+
+
+def deliver(result: Result, warnings: list[str], arguments: Namespace) -> None:
+    path, warnings = getattr(arguments, "output", None), list(dict.fromkeys(warnings))
+    form = getattr(arguments, "format", None) or _SUFFIXES.get(
+        Path(path or "").suffix.lower(), "text"
+    )
+    if getattr(arguments, "json", False):
+        fields = {"format_version": JSON_FORMAT, "command": arguments.command, **result.fields}
+        text = json.dumps(_plain(fields | {"warnings": warnings}), allow_nan=False, indent=2)
+    elif form == "text" or result.table is None:
+        text = printable(result.text)
+    elif form == "latex":
+        text = result.table.to_latex(index=False, escape=True, float_format="%.4g")
+    else:
+        text = getattr(result.table, f"to_{form}")(index=False)
+    if path is None:
+        print(text.rstrip("\n"), flush=True)
+    else:
+        with replacing(path) as draft:
+            draft.write_text(text.rstrip("\n") + "\n", encoding="utf-8")
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null, "Infinity" and "-Infinity"."""
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records" if isinstance(value.index, pd.RangeIndex) else "index")
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value

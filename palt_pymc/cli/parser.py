@@ -1,0 +1,239 @@
+"""The command's arguments. It imports nothing heavy, so that help is instant."""
+
+import argparse
+from importlib.metadata import version
+from typing import Any
+
+_STEP = "--tau 60 --params shape=1.5 scale=100 acceleration=3 --end 90"
+_COMMANDS = {
+    "fit": (
+        "fit a life test, and state life at use condition",
+        "palt fit test.csv --family weibull --tau 60 --mission 25 --report test.html",
+        "palt fit test.csv --tau 60 --bayes --prior acceleration=2:20",
+        "palt fit oven.xlsx --family lognormal --law arrhenius --unit C --use-stress 40",
+    ),
+    "compare": ("rank the families on one test", "palt compare test.csv --tau 60"),
+    "simulate": ("write one simulated test as CSV", f"palt simulate {_STEP} --n 40 --seed 1"),
+    "study": (
+        "run a Monte Carlo study",
+        f"palt study {_STEP} --n 30 100 --intervals wald profile",
+    ),
+    "plan": (
+        "find the best change time, allocation or stress, and the sample size",
+        f"palt plan {_STEP} --n 100 --criterion quantile --precision 1.3",
+    ),
+    "reproduce": ("rerun the tables of five published papers", "palt reproduce lomax --summary"),
+    "example": ("print a small simulated step-stress test (tau 60)", "palt example > test.csv"),
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    def examples(*lines: str) -> dict[str, Any]:
+        epilog = "examples:\n" + "\n".join(f"  {line}" for line in lines)
+        return {
+            "epilog": epilog,
+            "formatter_class": argparse.RawDescriptionHelpFormatter,
+            "allow_abbrev": False,
+        }
+
+    root = argparse.ArgumentParser(
+        "palt",
+        description="Partially accelerated life tests.\n"
+        "Exit status: 0 done, 1 the data or the fit is at fault, 2 wrong usage.",
+        **examples(_COMMANDS["example"][1], _COMMANDS["fit"][1], "palt fit --help"),
+    )
+    root.add_argument("--version", action="version", version=version("palt-pymc"))
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, groups in {
+        "fit": [_fit, _model, _reader, _level, _seed, _json],
+        "compare": [_compare, _model, _reader, _level, _json],
+        "simulate": [_model, _test, _seed, _output, _json],
+        "study": [_study, _model, _test, _seed, _jobs, _table, _json],
+        "plan": [_plan, _model, _test, _level, _seed, _json],
+        "reproduce": [_reproduce, _seed, _jobs, _table, _json],
+        "example": [],
+    }.items():
+        summary, *lines = _COMMANDS[name]
+        command = commands.add_parser(name, help=summary, description=summary, **examples(*lines))
+        for add in groups:
+            add(command)
+    return root
+
+
+def _pair(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
+
+
+def _range(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    try:
+        low, high = map(float, values.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=LOW:HIGH") from None
+    return name, [low, high]
+
+
+def stress(text: str) -> float | tuple[float, ...]:
+    return tuple(map(float, text.split("/"))) if "/" in text else float(text)
+
+
+def units(text: str) -> tuple[Any, int]:
+    place, _, count = text.rpartition("=")
+    return (place or None) if place in ("", "use", "accelerated") else stress(place), int(count)
+
+
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
+_NUMBERS: dict[str, Any] = {**_MANY, "type": float}
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    about = "--tau means step-stress, --law an ALT, and groups a constant-stress PALT"
+    add = parser.add_argument_group("model", about).add_argument
+    add("--family", default="weibull", help="weibull (the default), lognormal, loglogistic, ...")
+    add("--tau", **_NUMBERS, metavar="TIME", help="when the stress was raised")
+    add("--tamper", choices=["time", "hazard"], help="what a step multiplies (default: time)")
+    add("--law", **_MANY, help="for each stress column: inverse_power, arrhenius or eyring")
+    add("--use-stress", **_NUMBERS, metavar="STRESS", help="the stress at use condition")
+    add("--unit", type=str.upper, choices=["C", "F", "K"], help="the temperature unit")
+
+
+def _reader(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="a text table or an .xlsx workbook; - is standard input")
+    about = "needed only where the file is ambiguous; a COLUMN is a heading or a number from 1"
+    add = parser.add_argument_group("reading the file", about).add_argument
+    for role in ("time", "status", "lower", "upper", "count", "group", "entry"):
+        add(f"--{role}", metavar="COLUMN")
+    add("--stress", **_MANY, metavar="COLUMN")
+    add("--ignore", **_MANY, metavar="COLUMN")
+    add("--failed", **_MANY, metavar="LABEL", help="the status that means a failure")
+    add("--accelerated", **_MANY, metavar="LABEL", help="the group that was accelerated")
+    add(
+        "--n-units",
+        **_MANY,
+        type=units,
+        metavar="N",
+        help="units on test, if survivors are left out; per group as use=30 or 40=100",
+    )
+    add("--end-time", type=float, metavar="TIME", help="when those survivors were stopped")
+    add("--sheet", help="a name, or a number from 1")
+    add("--encoding")
+    add("--separator", metavar="CHARACTER")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+
+
+def _test(parser: argparse.ArgumentParser) -> None:
+    about = "--end with --failures is hybrid censoring; with neither, every unit runs to failure"
+    add = parser.add_argument_group("the test", about).add_argument
+    add("--params", **_MANY, type=_pair, required=True, metavar="NAME=VALUE")
+    add("--n", **_MANY, type=int, required=True, help="the number of units; several in a study")
+    add("--end", type=float, metavar="TIME", help="stop at this time (Type-I)")
+    add("--failures", type=int, metavar="R", help="stop each group at this failure (Type-II)")
+    add("--fail-fraction", type=float, metavar="SHARE", help="or when this share of it has failed")
+    add("--stop", choices=["first", "last"], help="for hybrid censoring (default: first)")
+    add("--removals", **_MANY, type=int, metavar="R", help="units withdrawn at each failure")
+    add("--inspections", **_NUMBERS, metavar="TIME", help="failures are found only at these times")
+    add("--accelerated-fraction", type=float, metavar="SHARE", help="for a constant-stress PALT")
+    add("--stress", **_MANY, type=stress, help="the levels of an ALT; two stresses as 170/200")
+    add("--allocation", **_NUMBERS, metavar="SHARE", help="of each level (default: equal)")
+    add("--entry", type=float, metavar="TIME", help="when units come under observation")
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--mission", **_NUMBERS, metavar="TIME", help="state the reliability at this time")
+    add("--quantiles", **_NUMBERS, metavar="P", help="fractions failed (default: 0.1 0.5)")
+    add(
+        "--interval",
+        default="profile",
+        choices=["wald", "profile", "bootstrap", "calibrated"],
+        help="for life at use (default: profile)",
+    )
+    add("--fix", **_MANY, type=_pair, metavar="NAME=VALUE", help="hold a parameter")
+    add("--report", metavar="FILE", help="write a self-contained HTML report")
+    add = parser.add_argument_group("posterior").add_argument
+    add("--bayes", action="store_true", help="also sample the posterior with NUTS")
+    add("--prior", **_MANY, type=_range, metavar="NAME=LOW:HIGH", help="holds 90%% of the prior")
+    add("--draws", type=int, default=1000, help="for each of 4 chains (default: 1000)")
+    add("--target-accept", type=float, default=0.9, metavar="P", help="raise it if draws diverge")
+    add("--sampler", default="nutpie", choices=["nutpie", "pymc"])
+    add("--save", metavar="FILE", help="write the posterior as NetCDF")
+
+
+def _compare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--families", **_MANY, metavar="FAMILY", help="default: twelve of them")
+    _quantile(parser)
+
+
+def _study(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--replications", type=int, default=1000, metavar="R", help="default: 1000")
+    add("--intervals", **_MANY, metavar="METHOD", help="wald, log, profile, bootstrap, calibrated")
+    add("--levels", **_NUMBERS, metavar="LEVEL", help="default: 0.95")
+    add("--reliability", **_NUMBERS, metavar="TIME", help="also study reliability at these times")
+    add("--quantiles", **_NUMBERS, metavar="P", help="also study these quantiles")
+    add("--scales", action="store_true", help="also study an ALT's scale at each stress")
+    add("--fit-family", metavar="FAMILY", help="fit another family than the true one")
+    add("--bayes", action="store_true", help="add posterior estimators under the default priors")
+
+
+def _plan(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--criterion", default="gav", choices=["gav", "acceleration", "quantile"])
+    _quantile(parser)
+    add("--compromise", action="store_true", help="give an ALT a middle level")
+    add("--within", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the range to choose from")
+    add("--precision", type=float, metavar="FACTOR", help="find the n whose bounds are this close")
+    add("--quantity", default="quantile", help="for --precision: quantile, or a parameter")
+    add("--check", action="store_true", help="simulate the plan of that n")
+    add("--plot", metavar="FILE", help="draw the criterion, as .png, .svg or .pdf")
+
+
+def _reproduce(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "papers",
+        nargs="*",
+        metavar="PAPER",
+        help="burr12, lomax, rayleigh, birnbaum_saunders, loglogistic (default: all)",
+    )
+    add("--replications", type=int, metavar="R", help="default: each paper's own")
+    add("--summary", action="store_true", help="only count the verdicts of each table")
+
+
+def _quantile(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--p", type=float, default=0.1, help="the quantile of life (default: 0.1)")
+
+
+def _level(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--level", type=float, default=0.95, help="of the bounds (default: 0.95)")
+
+
+def _seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, help="makes the random numbers repeat")
+
+
+def _jobs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="workers; -1 is all cores")
+
+
+def _output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--output", "-o", metavar="FILE", help="instead of standard output")
+
+
+def _table(parser: argparse.ArgumentParser) -> None:
+    _output(parser)
+    parser.add_argument(
+        "--format",
+        choices=["text", "csv", "markdown", "latex"],
+        help="default: by the output's suffix, or text",
+    )
+
+
+def _json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON object and nothing else"
+    )
