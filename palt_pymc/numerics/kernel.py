@@ -1,5 +1,6 @@
 """Weighted sums over rows of a PyTensor term, with its exact gradient and Hessian."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,8 @@ from palt_pymc.numerics.types import Array, Tensor
 _TILE = 8192  # values per NumPy call: enough to hide its overhead, few enough to stay in cache
 _CALL_COST = 2000  # the overhead of one NumPy pass, in rows
 _COMPILE_COST = 25_000_000  # the time to import Numba and compile, in rows
+_FEW_ROWS = 6  # up to here, as with the survivors of most tests, plain floats beat arrays
+_FOR_FLOATS = {"exp": math.exp, "log": math.log, "log1p": math.log1p, "maximum": max}
 
 
 class Kernel:
@@ -34,10 +37,10 @@ class Kernel:
         self._lines = [line for line in program.lines if line.uses != Uses.DATA]
         used = [name for line in self._lines for name in line.arguments] + program.outputs
         self._prepared = [name for name in dict.fromkeys(used) if program.uses(name) == Uses.DATA]
-        self._prepare = program.as_numpy(program.columns, once, self._prepared)
-        self._terms = program.as_numpy(
-            program.parameters + self._prepared, self._lines, program.outputs
-        )
+        self._prepare = program.as_function(program.columns, once, self._prepared)
+        source = program.parameters + self._prepared, self._lines, program.outputs
+        self._terms = program.as_function(*source)
+        self._float_terms = program.as_function(*source, **_FOR_FLOATS)
         self._varies = [Uses.DATA in program.uses(name) for name in program.outputs]
         self._compilable = all(getattr(np, name, 0) is f for name, f in program.functions.items())
         self._work = 0
@@ -68,6 +71,10 @@ class Kernel:
         if compiled and self._compilable:
             self._loop(sums, np.ascontiguousarray(points), which, prepared, weight)
         elif len(which) == 1:
+            if weight.shape[1] <= _FEW_ROWS and self._add_floats(
+                sums[0], points[0], prepared[:, which[0]], weight[which[0]]
+            ):
+                return
             self._add_tiles(sums[0], points[0], prepared[:, which[0]], weight[which[0]])
         else:
             height = max(1, _TILE // weight.shape[1])
@@ -78,12 +85,22 @@ class Kernel:
                     sums[part].T, columns, prepared[:, which[part]], weight[which[part]]
                 )
 
+    def _add_floats(self, sums: Array, parameters: Array, prepared: Array, weight: Array) -> bool:
+        """Fails where Python's floats raise an error and NumPy's give an infinity or a NaN."""
+        try:
+            terms = [self._float_terms(*parameters.tolist(), *row) for row in prepared.T.tolist()]
+            sums += weight @ np.array(terms, dtype=float)
+        except (ArithmeticError, ValueError):
+            return False
+        return True
+
     def _add_tiles(self, sums: Array, parameters: Array, prepared: Array, weight: Array) -> None:
         for left in range(0, weight.shape[-1], _TILE):
             weights = weight[..., left : left + _TILE]
+            total = weights.sum(axis=-1)
             terms = self._terms(*parameters, *prepared[..., left : left + _TILE])
             sums += [
-                np.vecdot(term, weights) if varies else (term * weights).sum(axis=-1)
+                np.vecdot(term, weights) if varies else (term * total[..., None])[..., 0]
                 for term, varies in zip(terms, self._varies, strict=True)
             ]
 

@@ -168,10 +168,13 @@ class Program:
         exec("\n".join(body), namespace)
         return namespace["run"]
 
-    def as_numpy(
-        self, inputs: Sequence[str], lines: Sequence[Line], outputs: Sequence[str]
+    def as_function(
+        self, inputs: Sequence[str], lines: Sequence[Line], outputs: Sequence[str], **functions: Any
     ) -> Callable[..., Any]:
-        """A function of `inputs` that runs `lines`, broadcasts, and returns a tuple."""
+        """A function of `inputs` that runs `lines` and returns a tuple.
+
+        It broadcasts, unless `functions` replace those of NumPy.
+        """
         last_use = {name: i for i, line in enumerate(lines) for name in line.arguments}
         temporaries = {line.target for line in lines} - set(outputs)
         body = [f"def run({', '.join(inputs)}):"]
@@ -180,14 +183,16 @@ class Program:
             # Freeing each temporary at its last use keeps the work in the CPU's cache.
             spent = {name for name in line.arguments if name in temporaries and last_use[name] == i}
             body += [f"    del {name}" for name in spent]
-        return self.define([*body, f"    return ({''.join(f'{name}, ' for name in outputs)})"])
+        return self.define(
+            [*body, f"    return ({''.join(f'{name}, ' for name in outputs)})"], **functions
+        )
 
 
 def numpy_function(formula: Callable[..., Tensor], n_arguments: int) -> Callable[..., Array]:
     """A PyTensor formula of scalars as a NumPy function that broadcasts its arguments."""
     symbols = [pt.dscalar() for _ in range(n_arguments)]
     program = Program([], symbols, [formula(*symbols)])
-    run = program.as_numpy(program.columns, program.lines, program.outputs)
+    run = program.as_function(program.columns, program.lines, program.outputs)
 
     def evaluate(*arguments: ArrayLike) -> Array:
         arrays = [np.asarray(argument, dtype=float) for argument in arguments]

@@ -57,12 +57,12 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
     for steps_left in range(_MAX_STEPS, -1, -1):
         if not len(active):
             break
-        step, inverse, concave = _ascent(here, radius)
-        length = np.abs(step).max(axis=1)
+        step = _ascent(here, radius)
         level = np.vecdot(step, here.gradient) < _LEVEL
-        idle += level
-        if level.any() or not steps_left:
-            converged = level & concave & _is_peak(here, inverse)
+        if np.count_nonzero(level) or not steps_left:
+            idle += level
+            inverse, is_peak = _peak(here)
+            converged = level & is_peak
             ended = converged | (idle > 5) | (not steps_left)
             done = active[ended]
             optimum.point[done] = (here.point + step * converged[:, None])[ended]
@@ -72,48 +72,48 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
             if ended.all():
                 break
             here = Local(*(part[~ended] for part in here))
-            active, radius, idle, step, length = (
-                part[~ended] for part in (active, radius, idle, step, length)
-            )
+            active, radius, idle, step = (part[~ended] for part in (active, radius, idle, step))
         there = objective(here.point + step, which[active])
         better = (there.value >= here.value - 1e-12 * (1 + np.abs(here.value))) & _is_finite(there)
-        if not better.all():
+        radius = np.minimum(2 * radius, _MAX_RADIUS)
+        if np.count_nonzero(better) < len(better):
+            radius[~better] = np.abs(step[~better]).max(axis=1) / 4
             for new, old in zip(there, here, strict=True):
                 new[~better] = old[~better]
         here = there
-        radius = np.where(better, np.minimum(2 * radius, _MAX_RADIUS), length / 4)
     return optimum
 
 
 def _is_finite(local: Local) -> Array:
-    return np.isfinite(local.value + local.gradient.sum(axis=1) + local.hessian.sum(axis=(1, 2)))
+    return np.isfinite(local.value + np.vecdot(local.hessian.sum(axis=1), local.gradient))
 
 
-def _is_peak(here: Local, inverse: Array) -> Array:
+def _peak(here: Local) -> tuple[Array, Array]:
+    """The inverse of minus the Hessian, and whether the point is next to a true maximum."""
+    inverse, concave = invert_positive(-here.hessian)
     variance = inverse.trace(axis1=1, axis2=2)
     condition = -variance * here.hessian.trace(axis1=1, axis2=2)
-    full_step = np.abs(np.vecdot(inverse, here.gradient[:, None])).max(axis=1)
-    return (full_step < _SHORT) & (variance < _MAX_VARIANCE) & (condition < _MAX_CONDITION)
+    is_near = np.abs(np.vecdot(inverse, here.gradient[:, None])).max(axis=1) < _SHORT
+    return inverse, concave & is_near & (variance < _MAX_VARIANCE) & (condition < _MAX_CONDITION)
 
 
-def _ascent(here: Local, radius: Array) -> tuple[Array, Array, Array]:
-    """An uphill step, the inverse of minus the Hessian, and whether the function is concave."""
+def _ascent(here: Local, radius: Array) -> Array:
+    """Newton's step where that is short and uphill, and otherwise a safe one."""
     if len(radius) < 16:
         return _ascent_by_axes(here.gradient, here.hessian, radius)
     inverse, concave = invert_positive(-here.hessian)
     step = np.vecdot(inverse, here.gradient[:, None])
     if (hard := ~(concave & (np.vecdot(step, step) <= radius**2))).any():
-        step[hard] = _ascent_by_axes(here.gradient[hard], here.hessian[hard], radius[hard])[0]
-    return step, inverse, concave
+        step[hard] = _ascent_by_axes(here.gradient[hard], here.hessian[hard], radius[hard])
+    return step
 
 
-def _ascent_by_axes(gradient: Array, hessian: Array, radius: Array) -> tuple[Array, Array, Array]:
+def _ascent_by_axes(gradient: Array, hessian: Array, radius: Array) -> Array:
     # Each principal axis is capped apart, so that a flat one cannot starve the steep ones.
-    curvature, axes = np.linalg.eigh(-hessian)
-    along = np.vecdot(axes.mT, gradient[:, None]) / (np.abs(curvature) + 1e-300)
-    along = np.minimum(np.maximum(along, -radius[:, None]), radius[:, None])
-    inverse = (axes / curvature[:, None]) @ axes.mT
-    return np.vecdot(axes, along[:, None]), inverse, curvature[:, 0] > 0
+    curvature, axes = np.linalg.eigh(hessian)
+    along = np.vecdot(axes.mT, gradient[:, None])
+    along /= np.maximum(np.abs(curvature), np.abs(along) / radius[:, None] + 1e-300)
+    return np.vecdot(axes, along[:, None])
 
 
 def invert_positive(matrices: Array) -> tuple[Array, Array]:
@@ -121,7 +121,7 @@ def invert_positive(matrices: Array) -> tuple[Array, Array]:
 
     Gauss–Jordan across the batch is faster than a LAPACK call each, and never raises.
     """
-    work = np.moveaxis(matrices, 0, -1).copy()
+    work = matrices.transpose(1, 2, 0).copy()
     positive = np.ones(len(matrices), dtype=bool)
     for k in range(len(work)):
         pivot, column = work[k, k].copy(), work[:, k].copy()
@@ -131,4 +131,4 @@ def invert_positive(matrices: Array) -> tuple[Array, Array]:
         work[k] /= pivot
         column[k] = 0
         work -= column[:, None] * work[k]
-    return np.moveaxis(work, -1, 0).copy(), positive
+    return work.transpose(2, 0, 1).copy(), positive
