@@ -4,20 +4,24 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 from importlib.resources import files
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from palt_pymc.errors import one_of, quietly
+from palt_pymc.mle.result import normal_multiple
 from palt_pymc.numerics.types import Seed
 from palt_pymc.papers.settings import PAPERS, Paper, Setting
+from palt_pymc.planning.information import information
 from palt_pymc.planning.optimum import optimal_plan
 from palt_pymc.studies.study import Study, study
 
 #: Monte Carlo errors allowed. The paper's run and ours each have one, hence the √2.
 _ERRORS = 3
 _NOISY = 0.25
+
+#: Our figure and its Monte Carlo error, by quantity and statistic.
+Figures = dict[tuple[str, str], tuple[float, float]]
 
 
 def reproduce(
@@ -61,16 +65,11 @@ def _compare(
         levels=(0.95, 0.99),
         **paper.options,
     )
-    table = result.table.set_index(["n", "parameter"]).to_dict("index")
-    designs = {n: _design(setting, n) for n in set(rows.loc[rows["quantity"] == "optimum", "n"])}
-    figures = [
-        (designs[n][statistic], 0.0)
-        if quantity == "optimum"
-        else _figure(result, table, sizes.index(n), quantity, statistic)
-        for n, quantity, statistic in zip(
-            rows["n"], rows["quantity"], rows["statistic"], strict=True
-        )
-    ]
+    ours_by_size = {plan.n: _figures(paper, setting, result, i) for i, plan in enumerate(plans)}
+    for n in set(rows.loc[rows["quantity"] == "optimum", "n"]):
+        ours_by_size[n] |= _design(setting, n)
+    cells = zip(rows["n"], rows["quantity"], rows["statistic"], strict=True)
+    figures = [ours_by_size[n][quantity, statistic] for n, quantity, statistic in cells]
     ours, error = np.transpose(figures)
     rounding = np.array(
         [10.0 ** int(Decimal(text).as_tuple().exponent) / 2 for text in rows["published"]]
@@ -78,7 +77,9 @@ def _compare(
     tolerance = _ERRORS * error * math.sqrt(1 + replications / paper.replications) + rounding
     values = rows["published"].astype(float)
     is_noisy = (
-        (error > _NOISY * np.abs(ours)) & (rows["statistic"] != "rabias") & (error > rounding)
+        (error > _NOISY * np.maximum(np.abs(ours), np.abs(values)))
+        & (rows["statistic"] != "rabias")
+        & (error > rounding)
     )
     agrees = np.abs(values - ours) <= tolerance
     return rows.assign(
@@ -91,24 +92,33 @@ def _compare(
     )
 
 
-def _figure(
-    result: Study, table: Any, plan: int, quantity: str, statistic: str
-) -> tuple[float, float]:
-    if statistic.startswith("covariance_"):
-        cell = (plan, quantity), statistic.removeprefix("covariance_")
-        return result.covariance.loc[cell], result.covariance_mcse.loc[cell]
-    row = table[
-        result.plans[plan].n, result.model.parameters[0] if quantity == "test" else quantity
-    ]
-    if statistic == "variance":
-        return row["sd"] ** 2, 2 * row["sd"] * row["sd_mcse"]
-    return row[statistic], row[f"{statistic}_mcse"]
+def _figures(paper: Paper, setting: Setting, result: Study, plan: int) -> Figures:
+    """Each statistic as the paper defines it."""
+    figures: Figures = {}
+    for row in result.table[result.table["plan"] == plan].to_dict("records"):
+        own = {key: (row[key], row[f"{key}_mcse"]) for key in row if f"{key}_mcse" in row}
+        own["variance"] = row["sd"] ** 2, 2 * row["sd"] * row["sd_mcse"]
+        for suffix, level in (("", 0.95), ("_99", 0.99)) if paper.spread else ():
+            variance, error = own[paper.spread]
+            half = normal_multiple(level) * math.sqrt(variance)
+            error = row["mean_mcse"] + half * error / (2 * variance)
+            own[f"lower_wald{suffix}"] = row["mean"] - half, error
+            own[f"upper_wald{suffix}"] = row["mean"] + half, error
+        for key, figure in own.items():
+            figures["test" if key.startswith("failures_") else row["parameter"], key] = figure
+    # Printed covariances are asymptotic, but were averaged over simulated tests.
+    covariance = np.linalg.inv(information(setting.model, setting.params, result.plans[plan]))
+    names, errors = setting.model.parameters, result.covariance_mcse.loc[plan].to_numpy()
+    for i, j in np.ndindex(covariance.shape):
+        figures[names[i], f"covariance_{names[j]}"] = covariance[i, j], errors[i, j]
+    return figures
 
 
-def _design(setting: Setting, n: int) -> dict[str, float]:
+def _design(setting: Setting, n: int) -> Figures:
     best = optimal_plan(setting.model, setting.params, setting.plan(n))
     failures = best.stages["expected_failures"].add_prefix("failures_")
-    return {**best._settings, "gav": best.value, **failures}
+    values = {**best._settings, "gav": best.value, **failures}
+    return {("optimum", name): (value, 0.0) for name, value in values.items()}
 
 
 def verdicts(comparison: pd.DataFrame) -> pd.DataFrame:

@@ -21,10 +21,13 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Paper:
+    """`spread` names the statistic that a paper puts around its mean estimate to print limits."""
+
     credit: str
     replications: int
     settings: list[Setting]
     options: Mapping[str, Any] = field(default_factory=dict)
+    spread: str | None = None
 
 
 def _step_stress(family: str, tau: float, end: float, *values: tuple[float, ...]) -> list[Setting]:
@@ -45,6 +48,7 @@ PAPERS = {
         "life tests for the Burr type XII distribution using type I censoring",
         1000,
         _step_stress("burr12", 3, 6, (1, 2, 1.25), (1.5, 0.5, 2)),
+        spread="variance",
     ),
     "lomax": Paper(
         "Abdel-Ghaly, El-Khodary and Ismail, Maximum likelihood estimation and optimal design in "
@@ -52,6 +56,7 @@ PAPERS = {
         "Type-I censoring",
         500,
         _step_stress("lomax", 1.5, 3, (2, 1, 2), (4, 2, 4)),
+        spread="mean_variance",
     ),
     "rayleigh": Paper(
         "Saxena, Zarrin and Islam, Estimation in step stress partially accelerated life tests for "
@@ -79,6 +84,7 @@ PAPERS = {
             ]
         ],
         {"scales": True, "reliability": (1.5, 1.8, 2.1, 2.4)},
+        spread="mean_variance",
     ),
     "loglogistic": Paper(
         "A study of the constant-stress PALT for the log-logistic distribution under Type-I and "

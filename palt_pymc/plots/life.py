@@ -115,6 +115,7 @@ def plot_reliability(
     """Reliability with its bounds, by default at use until nine in ten have failed."""
     ax, times = axes(ax), _times(result, t, at)
     band(ax, times, result.reliability(times, level, at=at))
+    ax.locator_params(axis="x", nbins=5)
     ax.set(xlabel=heading(result.data, "time"), ylabel="reliability", ylim=(0, 1.02))
     ax.set_title(f"Reliability at {at}, with {100 * level:g}% bounds")
     return ax
@@ -133,6 +134,7 @@ def plot_hazard(
     table = result.hazard(times, level, at=at)
     band(ax, times, table)
     top = min(1.05 * table["upper"].max(), 3 * table["estimate"].max())
+    ax.locator_params(axis="x", nbins=5)
     ax.set(xlabel=heading(result.data, "time"), ylabel="failures per unit time", ylim=(0, top))
     ax.set_title(f"Hazard at {at}, with {100 * level:g}% bounds")
     return ax
