@@ -21,6 +21,10 @@ class NoFiniteMLE(ValueError):
     """The likelihood has no maximum: it keeps rising, or stays level, along a ridge."""
 
 
+class StepNotReached(DataError, NoFiniteMLE):
+    """Usually a slip in the change time, but a test that stops at a failure can end early too."""
+
+
 class PaltWarning(UserWarning):
     """There is an answer, but it needs care."""
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import floatX
 from pytensor.tensor.random.op import RandomVariable
 
 from palt_pymc.bayes.compat import new_variable
@@ -137,7 +137,7 @@ class _Life(PositiveContinuous):
 
 
 def _tensor(x: Any) -> Tensor:
-    return pm.floatX(x if hasattr(x, "owner") else pt.as_tensor(np.asarray(x, dtype=float)))
+    return floatX(x if hasattr(x, "owner") else pt.as_tensor(np.asarray(x, dtype=float)))
 
 
 class StepStressLife(_Life):

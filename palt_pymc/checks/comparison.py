@@ -33,6 +33,7 @@ def compare_families(
     last, with the reason in ``note``.
     """
     fraction("p", p)
+    fitting.prepare(model, data)  # a fault of the data is not one of each family
     if families is None:
         families = [
             f for name, f in FAMILIES.items() if name not in _LEFT_OUT and f != model.family

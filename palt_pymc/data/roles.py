@@ -55,7 +55,7 @@ def assign(table: Table, given: dict[str, Any], ignore: Sequence[Any]) -> dict[s
     if "time" in roles and "status" not in roles:
         for i in (i for i in free if not any(i in columns for columns in roles.values())):
             if (labels := _labels(table, i)) in ({"0", "1"}, {"true", "false"}, {"yes", "no"}) or (
-                labels & set(STATUS) and len(labels) < 5
+                0 < len(labels) <= 2 * len(labels & set(STATUS))
             ):
                 raise DataError(
                     f"There is no status column, but {table.names[i]!r} looks like one. Give it as "

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, RowError
-from palt_pymc.errors import DataError, one_of, positive
+from palt_pymc.errors import DataError, StepNotReached, one_of, positive
 from palt_pymc.families.family import Family, ScaleAlias, with_scale
 from palt_pymc.families.registry import as_family
 from palt_pymc.models.clocks import Clock, Steady, Stepped, SteppedHazard
@@ -169,7 +169,7 @@ class StepStressPALT(Model):
     def _require_contrast(self, data: LifeData) -> None:
         last, longest = np.max(self.tau), data.time[data.count > 0].max()
         if last >= longest:
-            raise DataError(
+            raise StepNotReached(
                 f"tau = {last:g} is not before the longest time, {longest:g}, so no unit reached "
                 "that step. Check that tau is in the same unit as the times."
             )

@@ -137,4 +137,5 @@ class Kernel:
 
 
 def _derivatives(term: Tensor, parameters: Sequence[Tensor]) -> Any:
-    return pytensor.grad(term, list(parameters), disconnected_inputs="ignore")
+    with pytensor.config.change_flags(traceback__limit=0):  # a third of the time goes on these
+        return pytensor.grad(term, list(parameters), disconnected_inputs="ignore")

@@ -1,0 +1,78 @@
+"""The same fits in other packages. Each returns (shape, scale, acceleration) and its intervals."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+TAU = 60
+
+
+def surpyval_groups(time, failed, accelerated):
+    import surpyval
+
+    model = surpyval.AFT(surpyval.LogLogistic)
+    return _surpyval(model.fit(x=time, Z=accelerated[:, None] * 1.0, c=1 - failed))
+
+
+def surpyval_step(time, failed, _):
+    import surpyval
+
+    late, unit = time > TAU, np.arange(len(time))
+    return _surpyval(
+        surpyval.WeibullAFT.fit_tvc(
+            i=np.r_[unit, unit[late]],
+            xl=np.r_[0 * time, np.full(late.sum(), TAU)],
+            xr=np.r_[np.minimum(time, TAU), time[late]],
+            c=np.r_[np.where(late, 1, 1 - failed), 1 - failed[late]],
+            Z=np.r_[0 * time, np.ones(late.sum())][:, None],
+        )
+    )
+
+
+def _surpyval(fit):
+    scale, shape, effect = fit.params
+    errors = fit.standard_errors
+    return np.array([shape, scale, np.exp(effect)]), errors() if callable(errors) else errors
+
+
+def lifelines_groups(time, failed, accelerated):
+    from lifelines import LogLogisticAFTFitter
+
+    frame = pd.DataFrame({"time": time, "failed": failed, "group": accelerated * 1.0})
+    fit = LogLogisticAFTFitter().fit(frame, "time", "failed")
+    logs = fit.params_[[("beta_", "Intercept"), ("alpha_", "Intercept"), ("alpha_", "group")]]
+    return np.exp(logs.to_numpy() * [1, 1, -1]), fit.standard_errors_
+
+
+def survreg_groups(time, failed, accelerated, repeats):
+    """Estimates and seconds a fit, timed inside R; or None where R is not installed."""
+    if not shutil.which("Rscript"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        columns = {"time": time, "failed": failed * 1, "group": accelerated * 1}
+        pd.DataFrame(columns).to_csv(Path(folder, "data.csv"), index=False)
+        script = f"""library(survival); d <- read.csv("data.csv")
+            run <- function() survreg(Surv(time, failed) ~ group, d, dist = "loglogistic")
+            f <- run(); took <- system.time(for (i in 1:{repeats}) run())[["elapsed"]]
+            cat(1 / f$scale, exp(coef(f) * c(1, -1)), took / {repeats})"""
+        text = subprocess.check_output(["Rscript", "-e", script], cwd=folder, text=True)
+    *estimates, seconds = map(float, text.split())
+    return np.array(estimates), seconds
+
+
+def by_hand_in_pymc(time, failed, sampler, seed):
+    """The step-stress Weibull model under our default priors, as a PyMC user would write it."""
+    import pymc as pm
+
+    with pm.Model():
+        shape = pm.LogNormal("shape", 0, 1.5)
+        scale = pm.LogNormal("scale", np.log(time.sum() / failed.sum()), 3)
+        acceleration = pm.LogNormal("acceleration", 0, 3)
+        age = np.minimum(time, TAU) + acceleration * np.maximum(time - TAU, 0)
+        hazard = shape / scale * (age / scale) ** (shape - 1) * acceleration ** (time > TAU)
+        pm.Potential("loglik", (failed * pm.math.log(hazard) - (age / scale) ** shape).sum())
+        return pm.sample(1000, chains=4, nuts_sampler=sampler, random_seed=seed, progressbar=False)

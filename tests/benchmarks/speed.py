@@ -1,0 +1,172 @@
+"""Speed against peers, as ratios in one run. The answers are compared before any time is.
+
+pip install ".[bench]" && python tests/benchmarks/speed.py [fits studies cold nuts plan scaling]
+"""
+
+import logging
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import numpy as np  # noqa: E402
+import peers  # noqa: E402
+
+import palt_pymc as palt  # noqa: E402
+
+GROUPS = (
+    palt.ConstantStressPALT("loglogistic"),
+    {"shape": 1, "scale": 0.4, "acceleration": 1.5},
+    lambda n: palt.Plan(n, palt.TypeI(1), accelerated_fraction=0.5),
+)
+STEP = (
+    palt.StepStressPALT("weibull", peers.TAU),
+    {"shape": 1.5, "scale": 100, "acceleration": 3},
+    lambda n: palt.Plan(n, palt.TypeI(90)),
+)
+
+
+def seconds(work, repeats):
+    """The median time of `work`, after one untimed run."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def show(work, ours, peer, theirs):
+    print(
+        f"{work:48} {ours * 1e3:9.3f} ms   {peer:14} {theirs * 1e3:9.1f} ms {theirs / ours:8.1f}x"
+    )
+
+
+def simulated(case, n, seed=1):
+    model, params, plan = case
+    data = palt.simulate(model, params, plan(n), seed)
+    return data, (data.time, data.failed * 1, data.accelerated)
+
+
+def agree(model, data, estimates):
+    np.testing.assert_allclose(estimates, palt.fit(model, data).params, rtol=2e-3)
+
+
+def fits():
+    model = GROUPS[0]
+
+    def ours(n, repeats):
+        data = simulated(GROUPS, n)[0]
+        return seconds(lambda: (fit := palt.fit(model, data), fit.params, fit.se), repeats)
+
+    sizes = {500: 200, 100_000: 5}
+    uncompiled = {n: ours(n, repeats) for n, repeats in sizes.items()}
+    ours(100_000, 100)  # by now the kernels have compiled themselves
+    for n, repeats in sizes.items():
+        (data, arrays), took = simulated(GROUPS, n), ours(n, repeats)
+        for name, peer in (
+            ("SurPyval", peers.surpyval_groups),
+            ("lifelines", peers.lifelines_groups),
+        ):
+            agree(model, data, peer(*arrays)[0])
+            theirs = seconds(lambda peer=peer, arrays=arrays: peer(*arrays), 1 + repeats // 10)
+            if name == "SurPyval":
+                show(f"one fit, n = {n}, before compiling", uncompiled[n], name, theirs)
+            show(f"one fit, n = {n}", took, name, theirs)
+        if result := peers.survreg_groups(*arrays, repeats):
+            agree(model, data, result[0])
+            show(f"one fit, n = {n}", took, "survreg", result[1])
+
+
+def studies():
+    for case, peer in ((GROUPS, peers.surpyval_groups), (STEP, peers.surpyval_step)):
+        model, params, plan = case
+        data, arrays = simulated(case, 500)
+        agree(model, data, peer(*arrays)[0])
+        # The peer is not charged for simulating.
+        tests = iter([simulated(case, 500, seed)[1] for seed in range(21)])
+        theirs = seconds(lambda peer=peer, tests=tests: peer(*next(tests)), 20)
+        for count in (1000, 20_000):
+            took = seconds(lambda c=case, r=count: palt.study(*c[:2], c[2](500), r, seed=1), 3)
+            show(f"study, {model.family.name}, each of {count}", took / count, "SurPyval", theirs)
+
+
+def cold():
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "data.npy"), simulated(GROUPS, 500)[1])
+        load = "import numpy as np; t, d, g = np.load('data.npy'); "
+        scripts = [
+            "import palt_pymc as p; "
+            "p.fit(p.ConstantStressPALT('loglogistic'), p.LifeData(t, d, accelerated=g)).se",
+            "import surpyval as s; s.AFT(s.LogLogistic).fit(x=t, Z=g[:, None], c=1 - d)",
+        ]
+
+        def run(script):
+            cache = tempfile.mkdtemp(dir=folder)
+            empty = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
+            subprocess.run(
+                [sys.executable, "-c", load + script],
+                cwd=folder,
+                env=os.environ | empty,
+                check=True,
+            )
+
+        ours, theirs = (seconds(lambda script=script: run(script), 5) for script in scripts)
+    show("first fit in a new process, empty cache", ours, "SurPyval", theirs)
+
+
+def nuts():
+    import arviz as az
+
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    model, names = STEP[0], STEP[0].parameters
+
+    def cost(sampler):
+        """Seconds for 1,000 effective draws, on new data each time after a first run."""
+        costs = []
+        for seed in range(4):
+            data, start = simulated(STEP, 35, seed)[0], time.perf_counter()
+            posterior = sampler(data, seed)["posterior"]
+            took = time.perf_counter() - start
+            costs.append(1000 * took / min(float(az.ess(posterior[k].values)) for k in names))
+        return statistics.median(costs[1:]), [np.median(posterior[k].values) for k in names]
+
+    ours, medians = cost(lambda data, seed: palt.sample(model, data, seed=seed).idata)
+    for name in ("nutpie", "pymc"):
+        theirs, others = cost(
+            lambda d, seed, s=name: peers.by_hand_in_pymc(d.time, d.failed, s, seed)
+        )
+        np.testing.assert_allclose(others, medians, rtol=0.08)
+        show("1,000 effective draws, 35 units", ours, f"hand, {name}", theirs)
+
+
+def plan():
+    model, params = palt.StepStressPALT("lomax", 1.5), {"shape": 2, "scale": 1, "acceleration": 2}
+    took = seconds(lambda: palt.optimal_plan(model, params, palt.Plan(100, palt.TypeI(3))), 5)
+    print(f"{'one optimal change time':48} {took * 1e3:9.3f} ms")
+
+
+def scaling():
+    model, params, plan = STEP
+    for n, count in ((500, 10_000), (500, 100_000), (5000, 10_000)):
+        took = seconds(lambda n=n, r=count: palt.study(model, params, plan(n), r, seed=1), 1)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+            1e6 if sys.platform == "darwin" else 1e3
+        )
+        print(f"study, n = {n}, {count} replications: {took:.2f} s, peak so far {peak:.0f} MB")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for part in (scaling, fits, studies, cold, nuts, plan):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

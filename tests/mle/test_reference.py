@@ -1,0 +1,29 @@
+"""Fits of published data, against an independent SciPy likelihood and R's survreg."""
+
+import json
+
+import numpy as np
+import pytest
+
+import palt_pymc as palt
+
+
+@pytest.mark.parametrize("index", range(91))
+def test_fit_matches_the_reference(shared, index):
+    case = json.loads((shared / "reference" / "fits.json").read_text())[index]
+    model = getattr(palt, case["model"])(case["family"], **case["options"])
+    data = palt.read_data(shared / "data" / case["data"])
+    if not case["finite_mle"]:
+        with pytest.raises(palt.NoFiniteMLE):
+            palt.fit(model, data)
+        return
+    fit = palt.fit(model, data)
+    assert fit.loglik == pytest.approx(case["loglik"], abs=1e-5)
+    assert fit.params.to_dict() == pytest.approx(case["params"], rel=1e-4, abs=0)
+    assert fit.se.to_dict() == pytest.approx(case["se"], rel=1e-3, abs=0)
+    estimate, _, upper = fit.quantile(0.1).iloc[0]
+    b10 = {"estimate": estimate, "se_of_log": np.log(upper / estimate) / 1.959964}
+    assert b10 == pytest.approx(case["b10"], rel=1e-3, abs=0)
+    if expected := case.get("profile_95"):
+        limits = fit.interval(method="profile").loc[list(expected)]
+        np.testing.assert_allclose(limits, list(expected.values()), rtol=1e-3)

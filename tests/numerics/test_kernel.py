@@ -1,0 +1,52 @@
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from palt_pymc.numerics import simd
+from palt_pymc.numerics.kernel import Kernel
+from palt_pymc.numerics.lowering import numpy_function
+from palt_pymc.numerics.newton import invert_positive
+
+
+@pytest.mark.parametrize("name", ["exp", "log", "log1p"])
+@given(x=st.floats() | st.floats(-800, 800))
+def test_vectorisable_functions_match_numpy(name, x):
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(getattr(simd, name)(x), getattr(np, name)(x), 5e-16, 1e-323)
+
+
+@pytest.mark.parametrize(("sets", "rows"), [(1, 3), (1, 9000), (40, 300)])
+def test_every_route_matches_pytensor(sets, rows):
+    a, b, x = pt.dscalars("abx")
+    term = pt.switch(x > 1, pt.softplus(a * x), pt.log1p(pt.exp(b) * x)) - a * b + pt.sigmoid(b - x)
+    gradient = pytensor.grad(term, [a, b])
+    outputs = [term, *gradient, *pytensor.grad(gradient[0], [a, b]), pytensor.grad(gradient[1], b)]
+    reference = pytensor.function([a, b, x], outputs, mode=pytensor.compile.Mode("py", None))
+    rng, kernel, levels = np.random.default_rng(0), Kernel(term, [a, b], [x]), [0.2, 0.9, 3.0]
+    points, choice = rng.normal(size=(sets, 2)), rng.integers(3, size=(sets, rows))
+    weight = rng.random((sets, rows))
+    expected = [
+        w @ np.array([reference(*point, level) for level in levels])[own]
+        for point, own, w in zip(points, choice, weight, strict=True)
+    ]
+    prepared = kernel.prepare([np.take(levels, choice)], weight.shape)
+    for compiled in (False, True):
+        sums = np.zeros((sets, 6))
+        kernel.add_sums(sums, points, np.arange(sets), prepared, weight, compiled)
+        np.testing.assert_allclose(sums, expected, rtol=1e-10)
+
+
+def test_an_operation_that_is_not_elementwise_is_refused():
+    with pytest.raises(ValueError, match="elementwise"):
+        numpy_function(lambda x: pt.stack([x, x]).sum(), 1)
+
+
+def test_batched_inverse_matches_lapack():
+    root = np.random.default_rng(0).normal(size=(200, 4, 6))
+    matrices = root @ root.mT - 0.5 * np.eye(4)
+    inverse, positive = invert_positive(matrices)
+    np.testing.assert_array_equal(positive, np.linalg.eigvalsh(matrices)[:, 0] > 0)
+    np.testing.assert_allclose(inverse[positive], np.linalg.inv(matrices[positive]), rtol=1e-8)
