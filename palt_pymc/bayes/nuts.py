@@ -138,7 +138,7 @@ def _inputs(space: Space, batch: Batch, priors: dict[str, Prior]) -> dict[str, A
 
 
 def _build(space: Space, inputs: dict[str, Array], priors: dict[str, Prior]) -> pm.Model:
-    """The density of `pymc_model`, with like rows together so that none pays for another's terms."""
+    """The density of `pymc_model`, with like rows together so that each pays for one term."""
     with pm.Model() as model:
         shared = {name: pm.Data(name, values) for name, values in inputs.items()}
         u = add_parameters(space, priors, shared.pop("constants", ()))

@@ -100,7 +100,7 @@ class Posterior(Estimate):
     def further_failures(
         self, t: ArrayLike, level: float = 0.95, *, seed: Seed = None
     ) -> pd.DataFrame:
-        """The mean and prediction limits of how many survivors fail if the test runs on to time t."""
+        """How many survivors fail if the test runs on to time t: mean and prediction limits."""
         level, rng = fraction("level", level), np.random.default_rng(seed)
         return prediction.further_failures(self._space, self.data, self._points, t, level, rng)
 

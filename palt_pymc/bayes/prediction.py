@@ -51,7 +51,8 @@ def further_failures(
     survivors, counts = _survivors(space, data)
     if not (times >= survivors[:, -1].min()).all():
         raise ValueError(
-            f"t counts from the start of the test, so it must be at least {survivors[:, -1].min():g}."
+            "t counts from the start of the test, so it must be at least "
+            f"{survivors[:, -1].min():g}."
         )
     life, point = space.lifetime, columns(u[:, None])
     expected, drawn = np.zeros((2, len(u), len(times)))

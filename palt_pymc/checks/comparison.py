@@ -81,6 +81,7 @@ def _disagreement(table: pd.DataFrame) -> list[str]:
         return []
     return [
         f"Families that fit about equally well differ {plausible.max() / plausible.min():.2g}-fold "
-        f"in life at use, from {plausible.idxmin()} to {plausible.idxmax()}. No one family's bounds "
+        f"in life at use, from {plausible.idxmin()} to {plausible.idxmax()}. No one "
+        "family's bounds "
         "include that doubt."
     ]

@@ -139,7 +139,8 @@ def plan(a: Namespace) -> Result:
     if a.check and a.precision is None:
         raise ValueError("--check simulates the sample size, so it needs --precision.")
     model, params, (test,) = planned_tests(a)
-    lines, fields, tables = [], {}, {}
+    lines, tables = [], {}
+    fields: dict[str, Any] = {}
     if model._effects or a.precision is None:
         best = palt.optimal_plan(
             model, params, test, a.criterion, p=a.p, compromise=a.compromise, within=a.within

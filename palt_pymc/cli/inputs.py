@@ -45,14 +45,12 @@ def read_test(arguments: Namespace) -> tuple[Model, palt.LifeData]:
             raise ValueError("Give --n-units as one number, or as GROUP=N for each group.")
         options["n_units"] = units.get(None, units)
     data = palt.read_data(sys.stdin.buffer if arguments.file == "-" else arguments.file, **options)
-    if data.stress is not None and not (
-        arguments.law or arguments.tau or data.accelerated is not None
-    ):
-        if (data.stress != data.stress[0]).any():
-            raise ValueError(
-                f"The file has {census(data).rpartition('; ')[2]}. Give --law and --use-stress for an "
-                "ALT, --tau for a step-stress test, or --ignore for that column."
-            )
+    has_levels = data.stress is not None and (data.stress != data.stress[0]).any()
+    if has_levels and not (arguments.law or arguments.tau or data.accelerated is not None):
+        raise ValueError(
+            f"The file has {census(data).rpartition('; ')[2]}. Give --law and --use-stress for an "
+            "ALT, --tau for a step-stress test, or --ignore for that column."
+        )
     return model_from(arguments, data.accelerated is not None), data
 
 

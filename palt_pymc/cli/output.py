@@ -37,7 +37,7 @@ def check_destinations(arguments: Namespace) -> None:
     targets = [writable(path) for path in given if path is not None]
     if len(set(targets)) < len(targets):
         raise ValueError("Two outputs have the same name. Give each its own.")
-    source = getattr(arguments, "file", None)
+    source = getattr(arguments, "file", "")
     for target in targets if source else ():
         try:
             is_input = os.path.samestat(

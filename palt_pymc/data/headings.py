@@ -4,85 +4,32 @@ import re
 import unicodedata
 from functools import lru_cache
 
-_TIME_UNITS = "hour hours hr hrs h cycle cycles kilocycles kcycles revolutions revs days weeks months years minutes mins min seconds secs sec s miles km ms"
-TIME_UNITS = frozenset(_TIME_UNITS.split())
+TIME_UNITS = frozenset(
+    {"hour", "hours", "hr", "hrs", "h", "days", "weeks", "months", "years", "miles", "km"}
+    | {"minutes", "mins", "min", "seconds", "secs", "sec", "s", "ms"}
+    | {"cycle", "cycles", "kilocycles", "kcycles", "revolutions", "revs"}
+)
 _TIME = {"time", "times", "life", "lifetime", "lifetimes", "ttf", "age", "duration"}
 _TIME |= TIME_UNITS - {"h", "min", "s", "ms"}
 CENSORING = frozenset(
-    [
-        "censored",
-        "censor",
-        "censoring",
-        "cens",
-        "censorship",
-        "suspended",
-        "suspension",
-        "survived",
-        "running",
-        "alive",
-    ]
+    "censored censor censoring cens censorship suspended suspension survived running alive".split()
 )
-_STATUS = CENSORING | {
-    "status",
-    "failed",
-    "failure",
-    "fail",
-    "event",
-    "state",
-    "outcome",
-    "result",
-    "delta",
-    "died",
-    "dead",
-}
-_STRESS = {
-    "stress",
-    "stresses",
-    "temp",
-    "temperature",
-    "degreesc",
-    "degreesf",
-    "degreesk",
-    "degrees",
-    "degc",
-    "degf",
-    "celsius",
-    "kelvin",
-    "fahrenheit",
-    "volt",
-    "volts",
-    "voltage",
-    "kv",
-    "load",
-    "pressure",
-    "humidity",
-    "rh",
-}
+_STATUS = CENSORING | set(
+    "status failed failure fail event state outcome result delta died dead".split()
+)
+_STRESS = set(
+    "stress stresses temp temperature degreesc degreesf degreesk degrees degc degf "
+    "celsius kelvin fahrenheit volt volts voltage kv load pressure humidity rh".split()
+)
 _GROUP = {"group", "condition", "accelerated", "arm", "environment"}
 _COUNT = {"count", "counts", "qty", "quantity"}
 #: Whole headings that may mean a count, or a serial number.
 MAYBE_COUNT = frozenset({"n", "number", "num", "units", "freq", "frequency", "weight", "weights"})
 #: Words that make a heading something else, as in "failure mode" or "time stamp".
-_OTHER = {
-    "mode",
-    "cause",
-    "id",
-    "date",
-    "stamp",
-    "comment",
-    "comments",
-    "note",
-    "notes",
-    "serial",
-    "reason",
-    "location",
-    "description",
-    "analysis",
-    "mechanism",
-    "logged",
-    "recorded",
-    "operator",
-}
+_OTHER = set(
+    "mode cause id date stamp comment comments note notes serial reason location "
+    "description analysis mechanism logged recorded operator".split()
+)
 _BRACKETS = re.compile(r"[(\[{].*?[)\]}]")
 
 

@@ -18,9 +18,9 @@ def _meanings(**spellings: str) -> dict[str, str]:
 
 STATUS = _meanings(
     failed="f fail failed failure fails dead died death event exact broken observed uncensored",
-    running="s c r censored censor cens suspended suspension suspend susp right right_censored running "
-    "still_running survived survivor surviving alive working removed withdrawn unfailed not_failed "
-    "pass passed ok runout run_out",
+    running="s c r censored censor cens suspended suspension suspend susp right right_censored "
+    "running still_running survived survivor surviving alive working removed withdrawn unfailed "
+    "not_failed pass passed ok runout run_out",
     left="left left_censored",
     interval="interval interval_censored",
 )
@@ -130,8 +130,10 @@ def _apply(
             raise table.fault(
                 row,
                 column,
-                f"the meaning of {str(table.columns[column][row])[:40]!r} is not known. Correct it, name "
-                f"the label that means {name} with {option(name)}, or skip the column with {option('ignore')}.",
+                f"the meaning of {str(table.columns[column][row])[:40]!r} is not known. "
+                "Correct it, name "
+                f"the label that means {name} with {option(name)}, or skip the column "
+                f"with {option('ignore')}.",
             )
     legend = ", ".join(f"{label!r} = {meaning[label]}" for label in sorted(set(labels) - {""})[:8])
     return np.array([meaning[label] for label in labels], dtype=object)[codes], legend

@@ -19,9 +19,10 @@ _CELL = re.compile(
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    western = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+"
+    indian = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     return re.compile(
-        rf"[+-]?(?=[{decimal}]?\d)(?:\d*|{grouped})(?:[{decimal}]\d*)?(?:e[+-]?\d+)?", re.A
+        rf"[+-]?(?=[{decimal}]?\d)(?:\d*|{western}|{indian})(?:[{decimal}]\d*)?(?:e[+-]?\d+)?", re.A
     )
 
 
@@ -66,7 +67,8 @@ def parse_numbers(
             raise table.fault(
                 row,
                 i,
-                f"{table.columns[i][row]!r} could be {dotted[row]:.10g} or {other[row]:.10g}. Give the "
+                f"{table.columns[i][row]!r} could be {dotted[row]:.10g} or "
+                f"{other[row]:.10g}. Give the "
                 f"decimal mark with {option('decimal')}.",
             )
     return chosen, ["Numbers have decimal commas."] * (mark == ",")
@@ -100,7 +102,7 @@ def _parse_column(table: Table, column: int, mark: str) -> Numbers:
         if isinstance(cell, int | float | np.number) and not isinstance(
             cell, bool | np.timedelta64
         ):
-            values[row] = cell if abs(cell) < 1e308 or cell != cell else np.inf
+            values[row] = float(str(cell))  # through text, a huge integer is infinite
         elif cell is pd.NA or (text := text_of(cell).replace("−", "-")) in MISSING:
             values[row] = np.nan
         elif text in _INFINITE:

@@ -151,7 +151,8 @@ def _from_intervals(
             table,
             running & ~is_open & (upper != lower) & ~np.isnan(lower),
             column,
-            f"a survivor has two times. If they are entry and exit, give {option('entry')} and {option('time')}.",
+            "a survivor has two times. If they are entry and exit, give "
+            f"{option('entry')} and {option('time')}.",
         )
         _refuse(
             table, (status == "interval") & is_open, column, "an interval needs its upper time."

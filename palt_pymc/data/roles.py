@@ -49,8 +49,10 @@ def assign(table: Table, given: dict[str, Any], ignore: Sequence[Any]) -> dict[s
     has_ends = [role in roles for role in ("lower", "upper")]
     if ("time" in roles) == any(has_ends) or any(has_ends) != all(has_ends):
         raise DataError(
-            f"It is not clear where the times are among the columns {_listed(table, range(len(table.names)))}. "
-            f"Give {option('time')}, or {option('lower')} and {option('upper')}, by heading or by number."
+            "It is not clear where the times are among the columns "
+            f"{_listed(table, range(len(table.names)))}. "
+            f"Give {option('time')}, or {option('lower')} and {option('upper')}, by "
+            "heading or by number."
         )
     if "time" in roles and "status" not in roles:
         for i in (i for i in free if not any(i in columns for columns in roles.values())):
@@ -100,7 +102,8 @@ def _only(table: Table, role: str, found: list[int]) -> int:
     exact = [i for i in found if words(table.names[i]) == (role,)]
     if len(found) > 1 and len(exact) != 1:
         raise DataError(
-            f"Several columns could be the {role}: {_listed(table, found)}. Choose with {option(role)}."
+            f"Several columns could be the {role}: {_listed(table, found)}. Choose with "
+            f"{option(role)}."
         )
     return (exact or found)[0]
 

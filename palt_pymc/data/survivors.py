@@ -10,7 +10,7 @@ from palt_pymc.errors import DataError, option, positive, whole
 
 
 def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> LifeData:
-    """`n_units` is the number on test; or, with groups or levels, a mapping from each to its own."""
+    """`n_units` is the number on test, or a mapping from each group or level to its own."""
     if n_units is None or end_time is None:
         raise DataError(
             f"Missing survivors need both {option('n_units')} and {option('end_time')}."
@@ -39,7 +39,8 @@ def _group(data: LifeData, place: Any) -> tuple[Any, dict[str, Any]]:
         if varies[0] or (varies[1] and not stress_is_step(data)):
             raise DataError(
                 f"It is not known which group the survivors were in. Give {option('n_units')} for "
-                "each: {'use': 30, 'accelerated': 20} or {40: 100, 60: 20} (--n-units 40=100 60=20)."
+                "each: {'use': 30, 'accelerated': 20} or {40: 100, 60: 20} (--n-units "
+                "40=100 60=20)."
             )
         return slice(None), {}
     if data.accelerated is not None and place in ("use", "accelerated"):

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -63,7 +64,7 @@ def read_table(
         rows = (
             (i, ["" if cell is None else cell for cell in row]) for i, row in enumerate(cells, 1)
         )
-        head = list(islice(rows, _HEAD))
+        head: list[Row] = list(islice(rows, _HEAD))
         return _gather(chain(head, rows), _find_header(head, named).row, f"Sheet {title!r}", ",")
     if sheet is not None:
         raise DataError(f"This is a text file, so it has no sheets. Leave out {option('sheet')}.")
@@ -88,7 +89,8 @@ def read_table(
 def _require_size(rows: int, columns: int) -> None:
     if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > _MAX_CELLS:
         raise DataError(
-            f"The table is over {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {_MAX_CELLS:,} cells. "
+            f"The table is over {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
+            f"{_MAX_CELLS:,} cells. "
             "Merge like rows with a count column, and remove other columns."
         )
 
@@ -125,10 +127,8 @@ class _Header(NamedTuple):
 
 def _header_with(sample: str, separator: str, named: Collection[str]) -> _Header:
     head: list[Row] = []
-    try:
+    with suppress(DataError):  # the rows so far still count; reading the whole file reports it
         head.extend(_split(sample, separator))
-    except DataError:
-        pass  # the rows so far still count, and reading the whole file reports the fault
     header = _find_header(head, named)
     if separator in (" ", "  "):
         widths = [len(cells) for i, cells in head if i >= header.row and any(cells)]
@@ -181,9 +181,8 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str) -
     width = 0
     for row, own in rows:
         first = own[0] if own else ""
-        if first == "" or str(first).isspace():
-            if not any(str(cell).strip() for cell in own):
-                continue
+        if not str(first).strip() and not any(str(cell).strip() for cell in own):
+            continue
         if row < header_row:
             skipped.setdefault("above the header", []).append(row)
         elif row == header_row:
@@ -221,7 +220,8 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str) -
 def _fitted(row: int, cells: Sequence[Any], width: int, separator: str) -> list[Any]:
     if separator in (" ", "  ") or any(str(cell).strip() for cell in cells[width:]):
         raise DataError(
-            f"Row {row} has {len(cells)} cells, and the table has {width} columns. Give every column "
+            f"Row {row} has {len(cells)} cells, and the table has {width} columns. Give "
+            "every column "
             f"a heading, quote numbers that hold a comma, or set {option('separator')}."
         )
     return [*cells[:width], *[""] * (width - len(cells))]

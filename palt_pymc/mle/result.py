@@ -111,10 +111,10 @@ class Fit(Estimate):
     ) -> pd.DataFrame:
         """Confidence limits of the parameters, in columns ``lower`` and ``upper``.
 
-        ``"wald"`` is estimate ± z·se, and ``"log"`` the same on the log scale. ``"profile"`` inverts
-        the likelihood-ratio test. ``"bootstrap"`` (bias-corrected percentiles) and ``"calibrated"``
-        (profile, with a simulated cut-off) run the test's `plan` again; it is read from the data
-        where they settle it. A side that never closes is 0 or infinite, with a warning.
+        ``"wald"`` is estimate ± z·se, and ``"log"`` the same on the log scale. ``"profile"``
+        inverts the likelihood-ratio test. ``"bootstrap"`` (bias-corrected percentiles) and
+        ``"calibrated"`` (profile, with a simulated cut-off) run the test's `plan` again; it is read
+        from the data where they settle it. A side that never closes is 0 or infinite, and warns.
         """
         if method == "wald":
             half = normal_multiple(level) * self.se.to_numpy()
@@ -122,7 +122,12 @@ class Fit(Estimate):
         else:
             limits = np.array([self._values, self._values])
             free = self._problem.free_parameters()
-            options = {"method": method, "plan": plan, "replications": replications, "seed": seed}
+            options: Any = {
+                "method": method,
+                "plan": plan,
+                "replications": replications,
+                "seed": seed,
+            }
             limits[:, free.arguments] = self._bounds(free, level, **options)[1:]
         return pd.DataFrame(limits.T, self._index, _LIMITS)
 
@@ -138,7 +143,7 @@ class Fit(Estimate):
     def _heading(self) -> str:
         return f"{super()._heading}; log-likelihood {self.loglik:.6g}"
 
-    def _bounds(  # type: ignore[override]
+    def _bounds(
         self, quantity: Quantity, level: float, method: str = "wald", **simulation: Any
     ) -> tuple[Array, Array, Array]:
         z, optimum = normal_multiple(level), self._optimum

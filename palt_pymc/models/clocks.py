@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 from palt_pymc.families.stable import log
 from palt_pymc.numerics.types import Array, Tensor
 
-Tensors: TypeAlias = Sequence[Tensor]
+Tensors: TypeAlias = Sequence[Tensor] | Array
 
 
 class AtUse(NamedTuple):

@@ -278,7 +278,8 @@ class ConstantStressALT(Model):
             )
         if len(x) > 1 and np.linalg.eigvalsh(np.corrcoef(x))[0] < 1e-10:
             raise DataError(
-                "The stresses rise together, so their effects cannot be told apart. Use one of them."
+                "The stresses rise together, so their effects cannot be told apart. Use "
+                "one of them."
             )
 
     def _condition_at(self, at: At) -> Array:

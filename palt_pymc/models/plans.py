@@ -94,7 +94,7 @@ class Plan:
     @property
     def _schemes(self) -> list[Censoring]:
         groups, given = len(self._shares), self.censoring
-        schemes = list(given) if isinstance(given, tuple) else [given] * groups
+        schemes: list[Any] = list(given) if isinstance(given, tuple) else [given] * groups
         if len(schemes) != groups:
             raise ValueError(
                 f"The plan has {groups} group(s) but {len(schemes)} censoring schemes."

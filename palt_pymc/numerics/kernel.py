@@ -16,7 +16,12 @@ _TILE = 8192  # values per NumPy call: enough to hide its overhead, few enough t
 _CALL_COST = 2000  # the overhead of one NumPy pass, in rows
 _COMPILE_COST = 25_000_000  # the time to import Numba and compile, in rows
 _FEW_ROWS = 6  # up to here, as with the survivors of most tests, plain floats beat arrays
-_FOR_FLOATS = {"exp": math.exp, "log": math.log, "log1p": math.log1p, "maximum": max}
+_FOR_FLOATS: dict[str, Any] = {
+    "exp": math.exp,
+    "log": math.log,
+    "log1p": math.log1p,
+    "maximum": max,
+}
 
 
 class Kernel:

@@ -207,6 +207,6 @@ def _array_function(operation: Any) -> Callable[..., Any]:
     if specification := getattr(operation, "nfunc_spec", None):
         module, _, name = specification[0].rpartition(".")
         return getattr(import_module(module or "numpy"), name)
-    function = np.vectorize(operation.impl, otypes=[float])
+    function: Any = np.vectorize(operation.impl, otypes=[float])
     function.__name__ = type(operation).__name__
     return function

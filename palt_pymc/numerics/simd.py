@@ -21,7 +21,7 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @_inline
-def _power_of_two(n: int) -> Any:
+def _power_of_two(n: Any) -> Any:
     return np.int64((n + 1023) << 52).view(np.float64)
 
 

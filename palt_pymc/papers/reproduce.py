@@ -39,7 +39,7 @@ def reproduce(
     names = [papers] if isinstance(papers, str) else papers or list(PAPERS)
     with files(__package__).joinpath("published.csv").open(encoding="utf-8") as file:
         published = pd.read_csv(file, dtype={"published": str})
-    entropy, parts = np.random.default_rng(seed).integers(2**63), []
+    entropy, parts = int(np.random.default_rng(seed).integers(2**63)), []
     for name in [one_of("paper", name, PAPERS) for name in names]:
         paper = PAPERS[name]
         for number, rows in published[published["paper"] == name].groupby("setting"):
@@ -110,7 +110,7 @@ def _figures(paper: Paper, setting: Setting, result: Study, plan: int) -> Figure
     covariance = np.linalg.inv(information(setting.model, setting.params, result.plans[plan]))
     names, errors = setting.model.parameters, result.covariance_mcse.loc[plan].to_numpy()
     for i, j in np.ndindex(covariance.shape):
-        figures[names[i], f"covariance_{names[j]}"] = covariance[i, j], errors[i, j]
+        figures[names[i], f"covariance_{names[j]}"] = float(covariance[i, j]), errors[i, j]
     return figures
 
 

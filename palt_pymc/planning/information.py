@@ -44,7 +44,7 @@ def natural_jacobian(space: Space, u: Array) -> Array:
 
 @np.errstate(all="ignore")
 def expected_information(space: Space, u: Array, groups: list[Cell]) -> Array:
-    """(design, p, p) in working coordinates. A cell may give each design its own n and condition."""
+    """(design, p, p) in working coordinates. Each design may have its own n and conditions."""
     batch = expected_rows(space, u, groups)
     return -Likelihood(space, batch, compiled=False)(u, np.arange(len(u))).hessian
 

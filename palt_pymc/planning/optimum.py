@@ -67,8 +67,8 @@ class OptimalPlan(Displayed):
     def sensitivity(self) -> pd.DataFrame:
         """The efficiency of this plan if one parameter is really half or twice its guess.
 
-        It is the share of the units with which the best plan for that truth would do as well. An ALT's
-        slope is changed about the middle of the tested stresses.
+        It is the share of the units with which the best plan for that truth would do as well. An
+        ALT's slope is changed about the middle of the tested stresses.
         """
         table = pd.DataFrame(np.nan, self.model.parameters, ["half", "double"])
         for i, j in np.ndindex(table.shape):
@@ -103,7 +103,8 @@ class OptimalPlan(Displayed):
     def _heading(self) -> str:
         chosen = ", ".join(f"{name} = {number(value)}" for name, value in self._settings.items())
         return (
-            f"Best plan for {CRITERIA[self.criterion]}: {chosen}. Its value is {number(self.value)}; "
+            f"Best plan for {CRITERIA[self.criterion]}: {chosen}. Its value is "
+            f"{number(self.value)}; "
             f"your plan's is {number(self.own_value)}, and needs {self.gain:.2f} times the units."
         )
 
@@ -132,7 +133,7 @@ def optimal_plan(
         Planning values; or a fit or a posterior, to average the log criterion over 200 draws.
     criterion
         ``"gav"``, the determinant of the covariance of the MLE; ``"acceleration"``, the variance of
-        the log acceleration factor; or ``"quantile"``, that of the log of the `p` quantile at use.
+        the log acceleration factor; or ``"quantile"``, that of the log `p` quantile at use.
     compromise
         For an ALT, keep a fifth of the units at a middle level, to check the law with.
     within
@@ -153,7 +154,8 @@ def optimal_plan(
     )
     if not np.isfinite(value):
         raise ValueError(
-            "No plan of this kind can estimate the model at these planning values. Check their time "
+            "No plan of this kind can estimate the model at these planning values. Check "
+            "their time "
             "unit, end the test later or inspect more often. If they are a fit, it is too vague: "
             "use a posterior, or its .params."
         )
@@ -164,7 +166,8 @@ def optimal_plan(
         "criterion may gain nothing from one of the stages."
         for name in at_edge
     ] + [
-        f"The {name} stage sees no failure with probability {chance:.2f}. Use more units, or more time."
+        f"The {name} stage sees no failure with probability {chance:.2f}. Use more units, "
+        "or more time."
         for name, chance in stages["p_no_failure"].items()
         if chance > _RISKY
     ]

@@ -24,7 +24,7 @@ _FEW_FAILURES = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SampleSize(Displayed):
-    """What `sample_size` returns: the `plan` with `n` units, and the `precision` that it reaches."""
+    """What `sample_size` returns: the `plan` with `n` units, and the `precision` it reaches."""
 
     model: Model
     params: dict[str, float]
@@ -86,8 +86,8 @@ def sample_size(
 ) -> SampleSize:
     """The smallest n at which an interval is expected to reach `precision`.
 
-    `quantity` is a parameter, or ``"quantile"`` for the `p` quantile at use. A precision of 1.5 asks
-    for bounds within a factor of 1.5 of the estimate; for P, Ea or another parameter that may be
+    `quantity` is a parameter, or ``"quantile"`` for the `p` quantile at use. A precision of 1.5
+    asks for bounds within a factor of 1.5 of the estimate; for a parameter that may be
     negative it is the half-width. `plan` gives all but n, and `params` is as in `optimal_plan`.
     """
     space = plan_space(model, plan)

@@ -11,7 +11,7 @@ from palt_pymc.studies.study import Study
 
 
 def plot_study(study: Study, statistic: str = "mse", ax: Axes | None = None) -> Axes:
-    """A column of the study's table against n, such as ``"bias"``, ``"mse"`` or ``"coverage_wald"``.
+    """A column of the table against n, such as ``"bias"``, ``"mse"`` or ``"coverage_wald"``.
 
     Bars are two Monte Carlo errors. ``"coverage"`` shows every method at the first level.
     """

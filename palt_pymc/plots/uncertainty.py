@@ -26,7 +26,7 @@ def plot_profile(
     with quietly(), np.errstate(all="ignore"):
         limits = quantity.forth(np.ravel(fit._bounds(quantity, level, "profile")[1:]))
     ends = centre + np.clip(1.4 * (limits - centre), -min(reach, 100), min(reach, 100))
-    link, first = np.linspace(*ends, 121), np.zeros(121, dtype=int)
+    link, first = np.linspace(ends[0], ends[1], 121), np.zeros(121, dtype=int)
     held = fit._problem.climb_holding(quantity, first, link, optimum.point[first], first)
     x = quantity.back(link)
     ax.plot(x, np.exp(held.value - optimum.value), label="profile")
@@ -48,7 +48,7 @@ def plot_profile(
 def plot_posterior(
     posterior: "Posterior", fit: Fit, parameter: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A parameter's posterior, by default the last one's, against the fit's normal approximation."""
+    """A parameter's posterior, by default the last one's, against Wald's normal curve."""
     ax, name = axes(ax), _free_parameter(fit, parameter)
     draws, wald = (
         np.ravel(posterior.idata["posterior"][name].values),

@@ -175,7 +175,7 @@ def _assumption(model: Model) -> str:
     if isinstance(model, ConstantStressALT):
         use = model._label(model._condition_at("use"))
         laws = " and ".join(np.atleast_1d(model.law)).replace("_", " ")
-        return f"Life scales with stress by the {laws} law, which is taken to hold at the use stress, {use}."
+        return f"Life scales with stress by the {laws} law, down to the use stress, {use}."
     if model._column:
         return "The accelerated group ages faster than the use group by a constant factor."
     return "Every unit ran at use condition."

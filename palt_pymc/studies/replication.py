@@ -60,7 +60,8 @@ class Experiment:
     def truth(self, plan: Plan) -> dict[str, float]:
         """Each target's true value. Another family's own parameters have none."""
         space = plan_space(self.model, plan)
-        point, known = space.point(self.params), {}
+        point = space.point(self.params)
+        known: dict[str, float] = {}
         for quantity in self.targets(space, plan)[1:]:
             known |= dict(zip(quantity.names, quantity.value(point).tolist(), strict=True))
         if self.fitted == self.model:

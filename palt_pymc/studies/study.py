@@ -146,7 +146,7 @@ def _run(
     resampled = {"bootstrap", "calibrated"} & set(experiment.intervals)
     most = 25 if experiment.bayes else 100 if resampled else 2000
     sizes = [batch_sizes(plan, replications, most) for plan in plans]
-    entropy = np.random.default_rng(seed).integers(2**63)
+    entropy = int(np.random.default_rng(seed).integers(2**63))
     fits = replications * (experiment.resamples if resampled else 1)
     tasks = (
         joblib.delayed(replicate)(
@@ -203,7 +203,8 @@ def _assemble(
         )
         if (lost := int((~fitted).sum())) > 0.01 * len(fitted):
             warnings.append(
-                f"Plan {i} (n = {plan.n}): {lost:,} of {len(fitted):,} tests had no finite MLE. The "
+                f"Plan {i} (n = {plan.n}): {lost:,} of {len(fitted):,} tests had no "
+                "finite MLE. The "
                 "figures describe the rest."
             )
     covariance, error = (

@@ -89,7 +89,7 @@ def fits():
 
 def studies():
     for case, peer in ((GROUPS, peers.surpyval_groups), (STEP, peers.surpyval_step)):
-        model, params, plan = case
+        model = case[0]
         data, arrays = simulated(case, 500)
         agree(model, data, peer(*arrays)[0])
         # The peer is not charged for simulating.

@@ -83,7 +83,8 @@ def test_a_messy_file_reads_as_the_clean_one(
     [
         ("time status\n12.5 1\n1094 1\n2300.25 1\n5000 0\n", {}),
         (
-            "Time (h)   Unit state\n12.5   failed\n1094   failed\n2300.25   failed\n5000   still running\n",
+            "Time (h)   Unit state\n12.5   failed\n1094   failed\n2300.25   failed\n5000 "
+            "  still running\n",
             {},
         ),
         ("12.5\n1094\n2300.25\n5000+\n", {}),
@@ -199,7 +200,11 @@ def test_limits_refuse_a_file(monkeypatch):
         read("time\n1\n")
 
 
-PIECES = ["time", "status", "lower", "upper", "count", "n", "group", "stress", "entry", "use", "F", "Left", "1", "0", "2.5", "1,000", "1e999", "-", "+", ",", ",", ";", "\t", " ", "\n", "\n", "\r", '"', "#", "\x00", "٣", "²", "nan"]  # fmt: skip
+PIECES = [
+    *"time status lower upper count n group stress entry use F Left nan".split(),
+    *["1", "0", "2.5", "1,000", "1e999"],
+    *'-+,,;\t \n\n\r"#\x00٣²',
+]
 
 
 @settings(max_examples=1500)

@@ -200,7 +200,8 @@ def test_a_sound_fit_does_not_warn(step_fit):
 
 def test_a_plain_fit_imports_nothing_heavy():
     script = (
-        "import sys, palt_pymc as p; p.fit(p.StepStressPALT('weibull', 60), p.read_data(p.EXAMPLE)).summary();"
+        "import sys, palt_pymc as p;"
+        "p.fit(p.StepStressPALT('weibull', 60), p.read_data(p.EXAMPLE)).summary();"
         "print({'pymc', 'arviz', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -23,12 +23,22 @@ def test_every_figure_matches_the_exponential_closed_form():
     row, ratio = result.table.iloc[0], stats.gamma(5, scale=1 / 5)
     half, narrow = stats.norm.ppf([0.975, 0.9]) / 5**0.5
     exact = {
-        "mean": 2, "bias": 0, "median": 2 * ratio.median(), "mse": 0.8, "re": 5**-0.5, "sd": 0.8**0.5,
-        "mean_se": 2 / 5**0.5, "mean_variance": 0.96, "lower_wald": 2 * (1 - half), "length_wald": 4 * half,
+        "mean": 2,
+        "bias": 0,
+        "median": 2 * ratio.median(),
+        "mse": 0.8,
+        "re": 5**-0.5,
+        "sd": 0.8**0.5,
+        "mean_se": 2 / 5**0.5,
+        "mean_variance": 0.96,
+        "lower_wald": 2 * (1 - half),
+        "length_wald": 4 * half,
         "coverage_wald": ratio.cdf(1 / (1 - half)) - ratio.cdf(1 / (1 + half)),
         "coverage_log_80": ratio.cdf(np.exp(narrow)) - ratio.cdf(np.exp(-narrow)),
-        "coverage_profile": np.mean([10 * (x - 1 - np.log(x)) < 3.8415 for x in ratio.ppf(np.arange(0.5, 1e4) / 1e4)]),
-    }  # fmt: skip
+        "coverage_profile": np.mean(
+            [10 * (x - 1 - np.log(x)) < 3.8415 for x in ratio.ppf(np.arange(0.5, 1e4) / 1e4)]
+        ),
+    }
     for name, value in exact.items():
         assert row[name] == pytest.approx(value, abs=4 * row[f"{name}_mcse"]), name
     assert row["mean_mcse"] == pytest.approx((0.8 / 20_000) ** 0.5, rel=0.03)
@@ -120,7 +130,8 @@ def test_the_same_table_comes_from_a_dask_cluster():
 def test_ctrl_c_leaves_no_workers():
     script = (
         "import signal, palt_pymc as p; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "p.study(p.Unaccelerated('gamma'), {'shape': 2, 'scale': 1}, p.Plan(500), 10**7, n_jobs=2, progress=True)"
+        "p.study(p.Unaccelerated('gamma'), {'shape': 2, 'scale': 1}, p.Plan(500), 10**7, "
+        "n_jobs=2, progress=True)"
     )
     process = subprocess.Popen(
         [sys.executable, "-c", script], stderr=subprocess.PIPE, start_new_session=True
