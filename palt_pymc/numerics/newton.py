@@ -94,6 +94,8 @@ def _peak(here: Local) -> tuple[Array, Array]:
     variance = inverse.trace(axis1=1, axis2=2)
     condition = -variance * here.hessian.trace(axis1=1, axis2=2)
     is_near = np.abs(np.vecdot(inverse, here.gradient[:, None])).max(axis=1) < _SHORT
+    # Just beside a level ridge that bends, the slope that is left passes for curvature.
+    is_near &= variance * np.abs(here.gradient).max(axis=1) < 1e-4
     return inverse, concave & is_near & (variance < _MAX_VARIANCE) & (condition < _MAX_CONDITION)
 
 
