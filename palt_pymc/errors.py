@@ -45,7 +45,6 @@ def quietly() -> Iterator[list[str]]:
 
 def warn(messages: Iterable[str]) -> None:
     """Issue each message, pointing at the first line outside this package."""
-
     if (held := _held.get()) is not None:
         held.extend(messages)
         return

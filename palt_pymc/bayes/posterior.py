@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from palt_pymc.bayes import diagnostics, prediction, storage
 from palt_pymc.bayes.compat import as_idata, groups_of, mixing
 from palt_pymc.bayes.summaries import credible_limits, point_estimate
-from palt_pymc.data.lifedata import LifeData, same_data
+from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import fraction, warn
 from palt_pymc.families.family import Family
 from palt_pymc.files import PathLike
-from palt_pymc.mle.estimate import Estimate
+from palt_pymc.mle.estimate import Estimate, require_same_test
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.designs import Model
 from palt_pymc.models.quantities import Quantity
@@ -142,8 +142,7 @@ def compare_estimates(fit: Fit, posterior: Posterior, level: float = 0.95) -> pd
     """The MLE with its Wald interval, beside the posterior with its equal-tailed one."""
     if not isinstance(fit, Fit) or not isinstance(posterior, Posterior):
         raise TypeError("compare_estimates takes the result of fit, then the result of sample.")
-    if fit.model != posterior.model or not same_data(fit.data, posterior.data):
-        raise ValueError("The fit and the posterior must come from the same model and data.")
+    require_same_test(fit, posterior)
     wald = fit.interval(level).add_prefix("wald_")
     bayes = posterior.summary(level)[["mean", "sd", "median", "lower", "upper"]]
     return pd.concat(

@@ -53,20 +53,9 @@ def compare_families(
         row["note"] = " ".join(fit.warnings)
         if model._options.get("use_stress", 0) is not None:
             row |= fit.quantile(p, level).rename(columns={"estimate": "quantile"}).iloc[0].to_dict()
-    columns = [
-        "parameters",
-        "loglik",
-        "aicc",
-        "bic",
-        "quantile",
-        "lower",
-        "upper",
-        "finite_mle",
-        "note",
-    ]
-    table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), columns).sort_values(
-        ["aicc", "bic"]
-    )
+    columns = "parameters loglik aicc bic quantile lower upper finite_mle note".split()
+    table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), columns)
+    table = table.sort_values(["aicc", "bic"])
     table.insert(3, "delta_aicc", table["aicc"] - table["aicc"].min())
     weight = np.exp(-table["delta_aicc"] / 2)
     table.insert(4, "weight", weight / weight.sum())
@@ -81,7 +70,6 @@ def _disagreement(table: pd.DataFrame) -> list[str]:
         return []
     return [
         f"Families that fit about equally well differ {plausible.max() / plausible.min():.2g}-fold "
-        f"in life at use, from {plausible.idxmin()} to {plausible.idxmax()}. No one "
-        "family's bounds "
-        "include that doubt."
+        f"in life at use, from {plausible.idxmin()} to {plausible.idxmax()}. No one family's "
+        "bounds include that doubt."
     ]

@@ -61,17 +61,8 @@ def check_common_shape(
         return 2 * (own - shared)
 
     df = shapes * (len(levels) - 1)
-    return significance(
-        "the groups share one shape",
-        statistic,
-        df,
-        fit,
-        problem,
-        fit._optimum,
-        replications,
-        seed,
-        plan,
-    )
+    claim = "the groups share one shape"
+    return significance(claim, statistic, df, fit, problem, fit._optimum, replications, seed, plan)
 
 
 def check_law(
@@ -92,17 +83,8 @@ def check_law(
 
     # A level with no failure adds next to nothing to the statistic.
     df = max(int((failures > 0).sum()) - 1 - len(fit.model._effects), 1)
-    return significance(
-        "the life–stress law holds",
-        statistic,
-        df,
-        fit,
-        problem,
-        fit._optimum,
-        replications,
-        seed,
-        plan,
-    )
+    claim = "the life–stress law holds"
+    return significance(claim, statistic, df, fit, problem, fit._optimum, replications, seed, plan)
 
 
 def _levels(fit: Fit) -> tuple[Problem, Array, Array]:

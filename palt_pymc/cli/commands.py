@@ -54,10 +54,8 @@ def fit(a: Namespace) -> Result:
         warn([str(error)])
     tables = {}
     if mle:
-        summary, life = (
-            mle.summary(a.level),
-            life_at_use(mle, *asked, method=a.interval, seed=a.seed),
-        )
+        summary = mle.summary(a.level)
+        life = life_at_use(mle, *asked, method=a.interval, seed=a.seed)
         fields |= {
             name: getattr(mle, name) for name in ("params", "se", "loglik", "aic", "bic", "cov")
         }

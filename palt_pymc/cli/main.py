@@ -27,10 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (ValueError, OSError, MemoryError) as error:
             output.tell(f"palt: {str(error) or 'Out of memory. Ask for less.'}")
-            at_fault = isinstance(error, DataError | NoFiniteMLE) or not isinstance(
-                error, ValueError
-            )
-            return 1 if at_fault else 2
+            return 1 if isinstance(error, DataError | NoFiniteMLE | OSError | MemoryError) else 2
     except KeyboardInterrupt:
         print("palt: interrupted", file=sys.stderr)
         return 130

@@ -131,9 +131,8 @@ def _apply(
                 row,
                 column,
                 f"the meaning of {str(table.columns[column][row])[:40]!r} is not known. "
-                "Correct it, name "
-                f"the label that means {name} with {option(name)}, or skip the column "
-                f"with {option('ignore')}.",
+                f"Correct it, name the label that means {name} with {option(name)}, or skip the "
+                f"column with {option('ignore')}.",
             )
     legend = ", ".join(f"{label!r} = {meaning[label]}" for label in sorted(set(labels) - {""})[:8])
     return np.array([meaning[label] for label in labels], dtype=object)[codes], legend

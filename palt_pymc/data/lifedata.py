@@ -174,10 +174,6 @@ def has_intervals(data: LifeData) -> bool:
     return bool((data.failed & (data.lower < data.upper)).any())
 
 
-def same_data(first: LifeData, second: LifeData) -> bool:
-    return first.to_frame().equals(second.to_frame())
-
-
 def census(data: LifeData) -> str:
     """Units, failures, survivors and levels, in one line."""
     running = data.n_units - data.n_failures

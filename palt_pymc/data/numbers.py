@@ -67,9 +67,8 @@ def parse_numbers(
             raise table.fault(
                 row,
                 i,
-                f"{table.columns[i][row]!r} could be {dotted[row]:.10g} or "
-                f"{other[row]:.10g}. Give the "
-                f"decimal mark with {option('decimal')}.",
+                f"{table.columns[i][row]!r} could be {dotted[row]:.10g} or {other[row]:.10g}. "
+                f"Give the decimal mark with {option('decimal')}.",
             )
     return chosen, ["Numbers have decimal commas."] * (mark == ",")
 

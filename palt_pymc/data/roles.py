@@ -30,19 +30,11 @@ def assign(table: Table, given: dict[str, Any], ignore: Sequence[Any]) -> dict[s
     taken += [_locate(table, name) for name in ignore]
     free = [i for i in range(len(table.names)) if i not in taken]
     guessed = {i: _guess(table, i) for i in free}
-    closed = (
-        {"lower", "upper"}
-        if "time" in roles
-        else {"time"}
-        if {"lower", "upper"} & set(roles)
-        else set()
-    )
+    settled = set(roles)
+    if settled & {"time", "lower", "upper"}:  # one way to give the times rules out the other
+        settled |= {"lower", "upper"} if "time" in roles else {"time"}
     for role in ROLES:
-        if (
-            role not in roles
-            and role not in closed
-            and (found := [i for i in free if guessed[i] == role])
-        ):
+        if role not in settled and (found := [i for i in free if guessed[i] == role]):
             roles[role] = found if role == "stress" else [_only(table, role, found)]
     if table.names == ["1"]:
         roles.setdefault("time", [0])

@@ -89,9 +89,8 @@ def read_table(
 def _require_size(rows: int, columns: int) -> None:
     if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > _MAX_CELLS:
         raise DataError(
-            f"The table is over {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
-            f"{_MAX_CELLS:,} cells. "
-            "Merge like rows with a count column, and remove other columns."
+            f"The table is over {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {_MAX_CELLS:,} "
+            "cells. Merge like rows with a count column, and remove other columns."
         )
 
 
@@ -220,8 +219,7 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str) -
 def _fitted(row: int, cells: Sequence[Any], width: int, separator: str) -> list[Any]:
     if separator in (" ", "  ") or any(str(cell).strip() for cell in cells[width:]):
         raise DataError(
-            f"Row {row} has {len(cells)} cells, and the table has {width} columns. Give "
-            "every column "
-            f"a heading, quote numbers that hold a comma, or set {option('separator')}."
+            f"Row {row} has {len(cells)} cells, and the table has {width} columns. Give every "
+            f"column a heading, quote numbers that hold a comma, or set {option('separator')}."
         )
     return [*cells[:width], *[""] * (width - len(cells))]

@@ -90,4 +90,9 @@ class Estimate(Displayed):
         return f"{type(self).__name__} of {self.model!r} to {census(self.data)}"
 
 
+def require_same_test(first: Estimate, second: Estimate) -> None:
+    if first.model != second.model or not first.data.to_frame().equals(second.data.to_frame()):
+        raise ValueError("The fit and the posterior must come from the same model and data.")
+
+
 _COLUMNS = pd.Index(["estimate", "lower", "upper"])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from palt_pymc.errors import DataError
 from palt_pymc.mle.search import Problem
 from palt_pymc.models.quantities import Quantity
 from palt_pymc.numerics.differences import slope
@@ -79,7 +80,7 @@ def profile_limits(problem: Problem, optimum: Optimum, quantity: Quantity, cutof
         is_open = np.isinf(outer[i]) & (level | blocked | (inner[i] > _FAR))
         limit[i] = np.where(found, d, np.where(is_open, np.inf, outer[i]))
         i = i[~(found | is_open | blocked)]
-    raise RuntimeError("The profile likelihood did not settle. Use method='log' or a posterior.")
+    raise DataError("The profile likelihood did not settle. Use Wald bounds or a posterior.")
 
 
 def _best_of_two(

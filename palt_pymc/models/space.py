@@ -35,9 +35,8 @@ class Space:
         if isinstance(model, ConstantStressALT):
             x = np.array(model._settings(conditions)).reshape(clock.n_settings, -1)
             centre = x.mean(axis=1)
-            spread[: clock.n_effects] = np.where(np.ptp(x, axis=1), x.std(axis=1), 1)[
-                : clock.n_effects
-            ]
+            sloped = x[: clock.n_effects]
+            spread[: clock.n_effects] = np.where(np.ptp(sloped, axis=1), sloped.std(axis=1), 1)
         return cls(model, centre, spread)
 
     @property

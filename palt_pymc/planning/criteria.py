@@ -66,16 +66,15 @@ class Criterion:
         """(design, point). It is infinite where a design cannot estimate the model."""
         designs = max(max(np.size(c.n), len(np.atleast_2d(c.condition))) for c in groups)
         values = np.empty(designs * len(points))
+        sizes = [np.broadcast_to(c.n, designs) for c in groups]
+        conditions = [
+            np.broadcast_to(c.condition, (designs, c.condition.shape[-1])) for c in groups
+        ]
         for part in np.array_split(np.arange(len(values)), 1 + len(values) // _CHUNK):
             design, u = part // len(points), points[part % len(points)]
             chosen = [
-                cell._replace(
-                    n=np.broadcast_to(cell.n, designs)[design],
-                    condition=np.broadcast_to(cell.condition, (designs, cell.condition.shape[-1]))[
-                        design
-                    ],
-                )
-                for cell in groups
+                cell._replace(n=n[design], condition=condition[design])
+                for cell, n, condition in zip(groups, sizes, conditions, strict=True)
             ]
             values[part] = self._log_value(u, expected_information(self.space, u, chosen))
         return values.reshape(designs, -1)

@@ -104,8 +104,8 @@ class OptimalPlan(Displayed):
         chosen = ", ".join(f"{name} = {number(value)}" for name, value in self._settings.items())
         return (
             f"Best plan for {CRITERIA[self.criterion]}: {chosen}. Its value is "
-            f"{number(self.value)}; "
-            f"your plan's is {number(self.own_value)}, and needs {self.gain:.2f} times the units."
+            f"{number(self.value)}; your plan's is {number(self.own_value)}, and needs "
+            f"{self.gain:.2f} times the units."
         )
 
     def _overview(self) -> pd.DataFrame:
@@ -154,10 +154,9 @@ def optimal_plan(
     )
     if not np.isfinite(value):
         raise ValueError(
-            "No plan of this kind can estimate the model at these planning values. Check "
-            "their time "
-            "unit, end the test later or inspect more often. If they are a fit, it is too vague: "
-            "use a posterior, or its .params."
+            "No plan of this kind can estimate the model at these planning values. Check their "
+            "time unit, end the test later or inspect more often. If they are a fit, it is too "
+            "vague: use a posterior, or its .params."
         )
     stages = _stages(judge, points, best_model, best_plan)
     at_edge = [name for name, x in zip(choice.names, best, strict=True) if min(x, 1 - x) < _EDGE]

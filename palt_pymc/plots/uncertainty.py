@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from palt_pymc.errors import one_of, quietly
+from palt_pymc.mle.estimate import require_same_test
 from palt_pymc.mle.result import Fit, normal_multiple
 from palt_pymc.models import quantities
 from palt_pymc.plots.style import NotPlottable, axes, log_axis
@@ -49,11 +50,10 @@ def plot_posterior(
     posterior: "Posterior", fit: Fit, parameter: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """A parameter's posterior, by default the last one's, against Wald's normal curve."""
+    require_same_test(fit, posterior)
     ax, name = axes(ax), _free_parameter(fit, parameter)
-    draws, wald = (
-        np.ravel(posterior.idata["posterior"][name].values),
-        NormalDist(fit.params[name], fit.se[name]),
-    )
+    draws = np.ravel(posterior.idata["posterior"][name].values)
+    wald = NormalDist(fit.params[name], fit.se[name])
     low, high = np.quantile(draws, [0.001, 0.985])
     counts, edges = np.histogram(draws, 50, (low, high))
     ax.stairs(counts / len(draws) / np.diff(edges), edges, fill=True, alpha=0.45, label="posterior")

@@ -30,14 +30,8 @@ def life_at_use(
     elif len(stresses) == 1:
         stresses = {"acceleration": "accelerated"}
     for name, at in stresses.items():
-        rows.append(
-            (
-                name,
-                "acceleration",
-                np.nan,
-                result.acceleration_factor(level, at=at, **options).iloc[0],
-            )
-        )
+        factor = result.acceleration_factor(level, at=at, **options).iloc[0]
+        rows.append((name, "acceleration", np.nan, factor))
     for p, row in result.quantile(quantiles, level, **options).iterrows():
         rows.append(("median life" if p == 0.5 else f"B{100 * p:g} life", "quantile", p, row))
     rows.append(("mean life", "mean", np.nan, result.mean_life(level, **options).iloc[0]))

@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike
 from palt_pymc.checks.comparison import compare_families
 from palt_pymc.checks.goodness import check_fit
 from palt_pymc.checks.hypotheses import check_acceleration, check_common_shape, check_law
-from palt_pymc.data.lifedata import census, same_data
+from palt_pymc.data.lifedata import census
 from palt_pymc.data.reader import reading_warnings
 from palt_pymc.display import number, printable
 from palt_pymc.errors import quietly
 from palt_pymc.files import PathLike, replacing
+from palt_pymc.mle.estimate import require_same_test
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.designs import ConstantStressALT, Model, StepStressPALT
 from palt_pymc.numerics.types import Seed
@@ -54,12 +55,8 @@ def write_report(
     """
     if (main := fit or posterior) is None:
         raise ValueError("A report needs a fit, a posterior, or both.")
-    if (
-        fit
-        and posterior
-        and (fit.model != posterior.model or not same_data(fit.data, posterior.data))
-    ):
-        raise ValueError("The fit and the posterior must come from the same model and data.")
+    if fit and posterior:
+        require_same_test(fit, posterior)
     asked = level, np.ravel(mission).tolist(), np.ravel(quantiles).tolist()
     with quietly() as raised:
         by_fit = None if fit is None else life_at_use(fit, *asked, method=method, seed=seed)

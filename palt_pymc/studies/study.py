@@ -203,9 +203,8 @@ def _assemble(
         )
         if (lost := int((~fitted).sum())) > 0.01 * len(fitted):
             warnings.append(
-                f"Plan {i} (n = {plan.n}): {lost:,} of {len(fitted):,} tests had no "
-                "finite MLE. The "
-                "figures describe the rest."
+                f"Plan {i} (n = {plan.n}): {lost:,} of {len(fitted):,} tests had no finite MLE. "
+                "The figures describe the rest."
             )
     covariance, error = (
         pd.concat(dict(enumerate(frames)), names=["plan", "parameter"])
