@@ -7,6 +7,7 @@ from palt_pymc.checks.significance import Check, plain_problem, significance
 from palt_pymc.data.lifedata import has_intervals
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
+from palt_pymc.models.batch import Block
 from palt_pymc.models.plans import Plan
 from palt_pymc.models.space import columns
 from palt_pymc.numerics.newton import Optimum
@@ -48,27 +49,33 @@ def check_fit(
 
 @np.errstate(all="ignore")
 def _discrepancy(tests: Problem, optimum: Optimum) -> Array:
-    space, point = tests.space, columns(optimum.point[:, None])
-    hazards, leaving, failing = [], [], []
+    """Observed minus expected failures is piecewise linear in the residual, with jumps."""
+    space, point, knots = tests.space, columns(optimum.point[:, None]), []
     for block in tests.likelihood.batch.blocks:
         settings = space.settings(block.conditions)
         start, end = (space.lifetime.cumulative_hazard(point, t, settings) for t in block[1:3])
-        if block.kind in ("left", "interval"):
-            # The mean residual of a unit that failed in the interval.
-            start = start * (block.kind == "interval")
-            start = start + 1 - np.nan_to_num((end - start) / np.expm1(end - start))
-        hazards.append(start)
-        leaving.append(-block.weight if block.kind == "entry" else block.weight)
-        failing.append(block.weight * block.is_failure)
-    order = np.argsort(np.hstack(hazards), axis=1)
-    h, left, failed = (
-        np.take_along_axis(np.hstack(x), order, 1) for x in (hazards, leaving, failing)
-    )
-    at_risk = np.cumsum(left[:, ::-1], axis=1)[:, ::-1]
-    expected = at_risk * np.diff(h, prepend=0)
-    after = np.cumsum(failed - expected, axis=1)
-    end = after - failed
-    start = end + expected
-    # Between rows the excess falls in a straight line, so its square integrates exactly.
+        knots += _knots(block, start, end)
+    table = np.concatenate([np.broadcast_arrays(*knot) for knot in knots], axis=-1)
+    h, jump, *ending = np.take_along_axis(table, np.argsort(table[:1]), axis=-1)
+    rise, expected = np.cumsum(np.flip(ending, -1), axis=-1)[..., ::-1] * np.diff(h, prepend=0)
+    end = np.cumsum(jump + rise, axis=1) - jump
+    start = end - rise
     area = (expected * (start**2 + start * end + end**2) / 3).sum(axis=1)
     return area / expected.sum(axis=1) ** 2
+
+
+def _knots(block: Block, start: Array, end: Array) -> list[tuple[Array, ...]]:
+    """A residual, the failures there, and the slope and the units at risk that end there."""
+    units = -block.weight if block.kind == "entry" else block.weight
+    if block.kind not in ("left", "interval"):
+        return [(start, units * block.is_failure, -units, units)]
+    # Averaged over where in its interval a unit failed, its excess rises at a steady rate. Putting
+    # the failures at one point instead would make a sawtooth that drowns the misfit.
+    start = start * (block.kind == "interval")
+    width = np.clip(end - start, 1e-7, 50)
+    rise = units / np.expm1(width)
+    staying = units / width - rise
+    return [
+        (start, 0 * units, -units - rise, units - staying),
+        (start + width, 0 * units, rise, staying),
+    ]

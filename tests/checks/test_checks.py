@@ -54,6 +54,35 @@ def test_residuals_are_scipys_cumulative_hazards(design):
     np.testing.assert_allclose(palt.residuals(fit)["residual"], expected)
 
 
+@pytest.mark.parametrize("scheme", [palt.TypeI(2), palt.Inspections([0.3, 0.6, 1, 2])])
+def test_the_fit_statistic_equals_a_sum_on_a_fine_grid(scheme):
+    model, params, plan = oracle.case("weibull", "groups", 40, scheme)
+    fit = palt.fit(model, palt.simulate(model, params, plan, 1))
+    rows = palt.residuals(fit)
+    h, step = np.linspace(0, 12, 400_001, retstep=True)
+    at_risk = failed = 0 * h
+    for row in rows.itertuples():
+        upper = getattr(row, "residual_upper", np.inf)
+        running = 1.0 * (h < row.residual)
+        if upper < np.inf:
+            running = np.clip(np.expm1(upper - h) / np.expm1(upper - row.residual), 0, 1)
+        at_risk = at_risk + row.count * running
+        failed = failed + row.count * row.failed * (1 - running)
+    expected = np.cumsum(at_risk) * step
+    statistic = np.trapezoid((failed - expected) ** 2, expected) / expected[-1] ** 2
+    # Within an interval, the statistic takes the units at risk at their mean number.
+    tolerance = 0.1 if isinstance(scheme, palt.Inspections) else 1e-3
+    assert palt.check_fit(fit, 39, 1, plan).statistic == pytest.approx(statistic, rel=tolerance)
+
+
+def test_a_wrong_family_is_rejected_from_inspections():
+    scheme = palt.Inspections([0.5, 1, 2, 4, 8])
+    model, params, plan = oracle.case("loglogistic", "groups", 400, scheme)
+    data = palt.simulate(model, params | {"shape": 3}, plan, 1)
+    wrong = palt.fit(palt.ConstantStressPALT("weibull"), data)
+    assert palt.check_fit(wrong, 199, 1, plan).p_value < 0.02
+
+
 def test_wrong_models_are_rejected():
     data = fitted("loglogistic", "groups", 400, palt.TypeI(20), shape=3).data
     wrong = palt.fit(palt.ConstantStressPALT("weibull"), data)
