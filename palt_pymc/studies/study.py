@@ -11,7 +11,7 @@ import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from palt_pymc.display import Displayed
 from palt_pymc.errors import MAX_REPLICATIONS, fraction, one_of, warn, whole
