@@ -117,7 +117,7 @@ def test_the_default_posterior_matches_grid_quadrature(step_data, family):
     exact = grid_quantiles(model, step_data, axes, lambda grid: prior.logpdf(grid).sum(axis=-1))
     for name, (mean, logs) in zip(model.parameters, exact, strict=True):
         draws = posterior.idata["posterior"][name].values
-        assert draws.mean() == pytest.approx(mean, abs=5 * float(az.mcse(draws)))
+        assert draws.mean() == pytest.approx(mean, abs=5 * az.mcse(draws).item())
         np.testing.assert_allclose(
             np.quantile(np.log(draws), [0.05, 0.5, 0.95]), logs, atol=0.1 * np.log(draws).std()
         )
@@ -130,7 +130,7 @@ def test_the_time_unit_does_not_change_the_posterior_of_acceleration(step_poster
     ours, theirs = (
         np.log(p.idata["posterior"]["acceleration"].values) for p in (scaled, step_posterior)
     )
-    assert ours.mean() == pytest.approx(theirs.mean(), abs=6 * float(az.mcse(ours)))
+    assert ours.mean() == pytest.approx(theirs.mean(), abs=6 * az.mcse(ours).item())
     assert ours.std() == pytest.approx(theirs.std(), rel=0.1)
 
 
