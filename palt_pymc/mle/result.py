@@ -152,7 +152,7 @@ class Fit(Estimate):
         estimate, se = (x[0] for x in link_se(quantity, optimum.point, optimum.covariance))
         if one_of("method", method, METHODS) in ("wald", "log") or not self._n_free:
             half = z * np.nan_to_num(se, nan=np.inf)
-            limits = np.array([estimate - half, estimate + half])
+            limits = quantity.wald_limit(self._centre, estimate, np.array([-half, half]))
         elif method == "bootstrap":
             links = [refit.links(quantity) for refit in self._refits(**simulation)]
             limits = resampling.bootstrap_limits(estimate, np.vstack(links), level)

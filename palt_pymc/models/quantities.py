@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from palt_pymc.models.clocks import Steady
 from palt_pymc.models.designs import At, StepStressPALT
+from palt_pymc.models.lifetime import Lifetime
 from palt_pymc.models.space import Space, columns
 from palt_pymc.numerics.types import Array
 
@@ -18,6 +21,7 @@ class Quantity:
 
     `formula` takes points (…, p) and arguments that broadcast against (…). It returns values on
     a link scale without bounds. `back` is the rising map from there, and `forth` its inverse.
+    `move`, if given, takes a Wald step on another scale, where the estimate is nearer to normal.
     """
 
     formula: Callable[[Array, Array], Array]
@@ -27,6 +31,7 @@ class Quantity:
     back: Callable[[Array], Array] = np.exp
     forth: Callable[[Array], Array] = np.log
     is_linear: bool = False
+    move: Callable[[Array, Array, Array], Array] | None = None
 
     def __len__(self) -> int:
         return len(self.arguments)
@@ -39,6 +44,12 @@ class Quantity:
     @np.errstate(all="ignore")
     def value(self, u: Array) -> Array:
         return self.back(self.link(u))
+
+    @np.errstate(all="ignore")
+    def wald_limit(self, u: Array, link: Array, step: Array) -> Array:
+        """On the link scale, from the estimates `link` at `u` and a multiple of their errors."""
+        moved = self.move(u, link, step) if self.move else np.nan
+        return np.where(np.isfinite(moved), moved, link + step)
 
 
 def parameters(space: Space, names: Any = None) -> Quantity:
@@ -66,7 +77,16 @@ def reliability(space: Space, t: ArrayLike, at: At) -> Quantity:
         "time",
         back=lambda link: np.exp(-np.exp(-link)),
         forth=lambda value: -np.log(-np.log(value)),
+        move=partial(_move_in_log_age, Lifetime(life.family, Steady(0))),
     )
+
+
+def _move_in_log_age(life: Lifetime, u: Array, link: Array, step: Array) -> Array:
+    """The family's probability paper: probit for the lognormal, logit for the log-logistic."""
+    point, h = columns(u[..., None, : life.size]), np.exp(-link)
+    age = life.time_at(point, h, ())
+    elasticity = age * np.exp(life.log_hazard(point, age, ())) / h
+    return -np.log(life.cumulative_hazard(point, age * np.exp(-step / elasticity), ()))
 
 
 def quantile(space: Space, p: ArrayLike, at: At) -> Quantity:

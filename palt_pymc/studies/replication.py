@@ -129,13 +129,18 @@ def _estimates(
     records["covariance"] = covariance * own[:, None] * own[:, :, None]
     for level in experiment.levels:
         for name, side in (("lower", -1), ("upper", 1)):
-            half = side * normal_multiple(level) * se
-            limit = _back(targets, link + half)
+            z = side * normal_multiple(level)
+            limit = np.hstack(
+                [
+                    quantity.back(quantity.wald_limit(optimum.point, centre, z * error))
+                    for quantity, (centre, error) in zip(targets, pairs, strict=True)
+                ]
+            )
             if "log" in experiment.intervals:
                 records[name, "log", level] = limit.copy()
             if "wald" in experiment.intervals:
                 # As in a fit, only a parameter's Wald limits are on the natural scale.
-                limit[:, : len(free)] = (estimate + half * stretch)[:, : len(free)]
+                limit[:, : len(free)] = (estimate + z * se * stretch)[:, : len(free)]
                 records[name, "wald", level] = limit
     return records
 

@@ -57,6 +57,26 @@ def test_bounds_stay_in_range(step_fit, method):
     ).all()
 
 
+@pytest.mark.parametrize(
+    ("family", "standard", "power"),
+    [
+        ("lognormal", stats.norm, -1),
+        ("loglogistic", stats.logistic, 1),
+        ("weibull", stats.gumbel_l, 1),
+    ],
+)
+def test_wald_bounds_on_reliability_are_those_of_standardised_log_time(
+    step_data, family, standard, power
+):
+    fit, t = palt.fit(palt.StepStressPALT(family, 60), step_data), np.array([0.5, 30, 400])
+    shape, scale, _ = fit.params
+    z = np.log(t / scale) * shape**power
+    gradient = np.column_stack([power * z / shape, 0 * z - shape**power / scale, 0 * z])
+    half = stats.norm.ppf(0.975) * np.sqrt(np.vecdot(gradient @ fit.cov.to_numpy(), gradient))
+    expected = standard.sf(np.column_stack([z, z + half, z - half]))
+    np.testing.assert_allclose(fit.reliability(t), expected, rtol=1e-5)
+
+
 @pytest.mark.parametrize("method", ["wald", "profile"])
 def test_a_mean_that_does_not_exist_is_infinite(method):
     data = palt.LifeData(stats.fisk(0.7).ppf((np.arange(50) + 0.5) / 50), np.ones(50))
