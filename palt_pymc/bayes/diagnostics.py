@@ -42,7 +42,8 @@ def sensitivity(link: Array, log_prior: Array, names: tuple[str, ...]) -> pd.Dat
 
 
 def prior_warnings(table: pd.DataFrame, has_mle: bool) -> list[str]:
-    names = " and ".join(table.index[table["prior_driven"]])
+    driven = list(table.index[table["prior_driven"]])
+    names = ", ".join([*driven[:-2], " and ".join(driven[-2:])])
     if has_mle and not names:
         return []
     reason = "" if has_mle else " The likelihood alone has no finite maximum."

@@ -13,8 +13,8 @@ from palt_pymc.models.plans import MAX_UNITS, Plan, cells
 class UnclearPlan(DataError):
     def __init__(self, reason: str) -> None:
         super().__init__(
-            f"This needs the test's plan, and the data do not settle it: {reason}. Give plan=. "
-            "Profile intervals need none."
+            f"This needs the test's plan, and the data do not settle it: {reason}. In Python, "
+            "give plan=."
         )
 
 

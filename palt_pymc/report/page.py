@@ -24,6 +24,7 @@ from palt_pymc.files import PathLike, replacing
 from palt_pymc.mle.estimate import require_same_test
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.designs import ConstantStressALT, Model, StepStressPALT
+from palt_pymc.models.plans import Plan
 from palt_pymc.numerics.types import Seed
 from palt_pymc.plots import life, uncertainty
 from palt_pymc.plots.style import NotPlottable
@@ -45,13 +46,15 @@ def write_report(
     quantiles: ArrayLike = (0.1, 0.5),
     level: float = 0.95,
     method: str = "profile",
+    plan: Plan | None = None,
     title: str = "Life test report",
     seed: Seed = 0,
 ) -> None:
     """Write the answer in plain words, then warnings, plots, checks and method.
 
     `fit` may be None where there is no finite MLE; the posterior then gives the answer. `mission`
-    are times at which to state the reliability, and `method` is that of `Fit.interval`.
+    are times at which to state the reliability, and `method` and `plan` are as in
+    `Fit.interval`.
     """
     if (main := fit or posterior) is None:
         raise ValueError("A report needs a fit, a posterior, or both.")
@@ -59,13 +62,14 @@ def write_report(
         require_same_test(fit, posterior)
     asked = level, np.ravel(mission).tolist(), np.ravel(quantiles).tolist()
     with quietly() as raised:
-        by_fit = None if fit is None else life_at_use(fit, *asked, method=method, seed=seed)
+        options = {"method": method, "plan": plan, "seed": seed}
+        by_fit = None if fit is None else life_at_use(fit, *asked, **options)
         by_posterior = None if posterior is None else life_at_use(posterior, *asked)
         tables = {"Parameters": fit.summary(level)} if fit else {}
         if posterior and by_posterior is not None:
             tables["Life at use: posterior medians and credible bounds"] = by_posterior.iloc[:, 2:]
             tables["Posterior of the parameters"] = posterior.summary(level)
-        checks, families = _checks(fit, level, seed) if fit else ([], None)
+        checks, families = _checks(fit, level, plan, seed) if fit else ([], None)
     doubts = [
         f"The data speak against the assumption that {c.hypothesis} (p = {c.p_value:.2g})."
         for name, c in checks
@@ -106,7 +110,7 @@ def write_report(
 
 
 def _checks(
-    fit: Fit, level: float, seed: Seed
+    fit: Fit, level: float, plan: Plan | None, seed: Seed
 ) -> tuple[list[tuple[str, Any]], pd.DataFrame | None]:
     """Each test's result, or the reason why it cannot be run; and the other families."""
     model, is_small = fit.model, fit.data.n_units <= _MOST_SIMULATED
@@ -119,7 +123,7 @@ def _checks(
     results = []
     for name, test, applies in tests:
         try:
-            results += [(name, test(fit, 499 * is_small, seed))] if applies else []
+            results += [(name, test(fit, 499 * is_small, seed, plan))] if applies else []
         except ValueError as error:
             results.append((name, str(error)))
     if fit.fixed or fit._problem.with_prior:
@@ -187,5 +191,7 @@ def _cell(value: float, digits: int = 4) -> str:
 
 def _percent(value: float) -> str:
     """With enough digits to tell a high reliability from certainty."""
-    digits = 1 if value < 0.99 else min(7, 1 - math.floor(math.log10(max(100 - 100 * value, 1e-7))))
+    if value > 0.9999999:
+        return "over 99.99999%"
+    digits = 1 if value < 0.99 else 1 - math.floor(math.log10(100 - 100 * value))
     return f"{100 * value:.{digits}f}%" if value > 0.001 else f"{100 * value:.2g}%"

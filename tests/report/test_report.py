@@ -31,3 +31,11 @@ def test_text_from_the_file_stays_text(tmp_path):
     palt.write_report(tmp_path / "r.html", fit, title="<script>")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "<script" not in page and "<img src=x" not in page and "&lt;img src=x&gt;" in page
+
+
+def test_a_plan_lets_the_checks_run_and_certainty_is_never_claimed(tmp_path):
+    model, plan = palt.Unaccelerated("weibull"), palt.Plan(60, palt.Inspections([1, 2, 3, 4]))
+    fit = palt.fit(model, palt.simulate(model, {"shape": 2, "scale": 3}, plan, seed=1))
+    palt.write_report(tmp_path / "r.html", fit, mission=1e-9, plan=plan)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "simulated tests" in page and "<b>over 99.99999%</b>" in page
