@@ -127,6 +127,8 @@ def _apply(
     for code, label in enumerate(labels):
         if label not in meaning:
             row = int((codes == code).argmax())
+            if not label:
+                raise table.fault(row, column, "the cell is empty. Fill it in, or remove the row.")
             raise table.fault(
                 row,
                 column,

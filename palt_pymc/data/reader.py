@@ -145,7 +145,11 @@ def _from_intervals(
         table, upper_plus | (plus & ~is_open), roles["upper"][0], "leave this empty for a survivor."
     )
     _refuse(table, np.isnan(lower) & is_open, roles["lower"][0], "both times are missing.")
-    if status is not None:
+    if status is None:
+        # An empty cell means 0 only in a file that does not write 0 as well.
+        unclear = np.isnan(lower) & (lower == 0).any()
+        _refuse(table, unclear, roles["lower"][0], "the time is missing. Write 0 if that is meant.")
+    else:
         column, running, left = roles["status"][0], status == "running", status == "left"
         _refuse(
             table,

@@ -167,7 +167,7 @@ def _is_units(cells: Sequence[Any]) -> bool:
     texts = [str(cell).strip().casefold() for cell in cells]
     return (
         not any(map(is_number_like, cells))
-        and any(t.strip("()[]") in TIME_UNITS for t in texts)
+        and any(t in TIME_UNITS or t.startswith(("(", "[", "°")) for t in texts)
         and not {"s", "f"} & set(texts)
     )
 
