@@ -164,8 +164,9 @@ def _find_header(head: list[Row], named: Collection[str]) -> _Header:
 
 
 def _is_units(cells: Sequence[Any]) -> bool:
+    """A second line of the header: units, or a rule of dashes."""
     texts = [str(cell).strip().casefold() for cell in cells]
-    return (
+    return set("".join(texts)) <= set("-=") or (
         not any(map(is_number_like, cells))
         and any(t in TIME_UNITS or t.startswith(("(", "[", "°")) for t in texts)
         and not {"s", "f"} & set(texts)

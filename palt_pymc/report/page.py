@@ -62,7 +62,7 @@ def write_report(
         require_same_test(fit, posterior)
     asked = level, np.ravel(mission).tolist(), np.ravel(quantiles).tolist()
     with quietly() as raised:
-        options = {"method": method, "plan": plan, "seed": seed}
+        options: dict[str, Any] = {"method": method, "plan": plan, "seed": seed}
         by_fit = None if fit is None else life_at_use(fit, *asked, **options)
         by_posterior = None if posterior is None else life_at_use(posterior, *asked)
         tables = {"Parameters": fit.summary(level)} if fit else {}

@@ -92,6 +92,7 @@ def test_a_messy_file_reads_as_the_clean_one(
         ("12.5\t1\n1094\t1\n2300.25\t1\n5000\t0\n", {"time": 1, "status": 2}),
         ("sep=;\ntime;status\n(h);\n12.5;1\n1094;1\ntime;status\n2300.25;1\n# moved\n5000;0\n", {}),
         ("time,status,oven\n,,°C\n12.5,1,5\n1094,1,5\n2300.25,1,5\n5000,0,5\n", {}),
+        ("time  status\n----  ------\n12.5  1\n1094  1\n2300.25  1\n5000  0\n", {}),
         ("time,status\n12.5 h,1\n1094 h,1\n2300.25 h,1\n5000 h,0\n", {}),
         ("time,Censored\n12.5,0\n1094,0\n2300.25,0\n5000,1\n", {"failed": 0}),
         ("time,Censored\n12.5,no\n1094,no\n2300.25,no\n5000,yes\n", {}),
