@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import nutpie
@@ -20,6 +21,14 @@ LOW_RANK: dict[str, Any] = (
     if "adaptation" in inspect.signature(nutpie.sample).parameters
     else {"low_rank_modified_mass_matrix": True}
 )
+
+
+@contextmanager
+def without_blas_warning() -> Iterator[None]:
+    """PyTensor 2 warns where it finds no BLAS, which these models do not use."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        yield
 
 
 def new_variable(operation: Any, *inputs: Any, rng: Any = None, **options: Any) -> Any:

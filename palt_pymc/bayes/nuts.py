@@ -9,7 +9,7 @@ import nutpie
 import pymc as pm
 import xarray as xr
 
-from palt_pymc.bayes.compat import LOW_RANK, groups_of
+from palt_pymc.bayes.compat import LOW_RANK, groups_of, without_blas_warning
 from palt_pymc.bayes.model import add_parameters, constants
 from palt_pymc.bayes.priors import REFERENCE_SCALE, Prior
 from palt_pymc.errors import fraction, one_of, whole
@@ -66,7 +66,9 @@ def run(
     options: dict[str, Any] = {k: int(getattr(settings, k)) for k in ("draws", "tune", "chains")}
     options |= {"cores": settings.cores, "target_accept": settings.target_accept}
     sampler = _with_pymc if settings.sampler == "pymc" else _with_nutpie
-    groups = groups_of(sampler(space, _inputs(space, batch, priors), priors, start, seed, options))
+    with without_blas_warning():
+        idata = sampler(space, _inputs(space, batch, priors), priors, start, seed, options)
+    groups = groups_of(idata)
 
     drawn = np.stack([groups["posterior"][name].to_numpy() for name in priors], axis=-1)
     u = space.working(drawn)
