@@ -64,21 +64,27 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
+def _shown(value: Any) -> str:
+    return repr(value) if isinstance(value, str) else str(value)
+
+
 def positive(name: str, value: Any) -> float:
     if not _is_number(value) or value <= 0:
-        raise ValueError(f"{name} must be a positive, finite number, not {value}.")
+        raise ValueError(f"{name} must be a positive, finite number, not {_shown(value)}.")
     return float(value)
 
 
 def fraction(name: str, value: Any) -> float:
     if not _is_number(value) or not 0 < value < 1:
-        raise ValueError(f"{name} must be a fraction between 0 and 1, not {value}.")
+        raise ValueError(f"{name} must be a fraction between 0 and 1, not {_shown(value)}.")
     return float(value)
 
 
 def whole(name: str, value: Any, least: int = 1, most: int = 10**12) -> int:
     if not _is_number(value) or value != int(value) or not least <= value <= most:
-        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value}.")
+        raise ValueError(
+            f"{name} must be a whole number from {least} to {most:,}, not {_shown(value)}."
+        )
     return int(value)
 
 

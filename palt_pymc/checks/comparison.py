@@ -39,6 +39,8 @@ def compare_families(
             f for name, f in FAMILIES.items() if name not in _LEFT_OUT and f != model.family
         ]
         families.append(model.family)
+    if not len(families):
+        raise ValueError("Name a family to compare, or leave families out for the usual twelve.")
     rows = {}
     for family in [families] if isinstance(families, str) else families:
         candidate = model._with(family=family)

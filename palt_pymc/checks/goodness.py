@@ -20,7 +20,9 @@ def residuals(fit: Fit) -> pd.DataFrame:
     If the model holds, these are a censored sample from the unit exponential. For a failure found
     at inspection, the residual lies between ``residual`` and ``residual_upper``.
     """
-    data, space, point = fit.data, fit._space, fit._optimum.point[0]
+    if not isinstance(fit, Fit):
+        raise TypeError("residuals takes the result of palt.fit.")
+    data, space, point = fit.data, fit._space, fit._centre
     settings = space.settings(fit.model._conditions(data))
     entry, lower, upper = (
         space.lifetime.cumulative_hazard(point, t, settings)

@@ -23,7 +23,7 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def __init__(self, space: Space, batch: Batch, compiled: bool | None = None) -> None:
-        self.space, self.batch = space, batch
+        self.space, self.batch, self._compiled = space, batch, compiled
         self._parts = []
         for block in batch.blocks:
             kernel = _kernel(space.lifetime, block.kind)
@@ -31,6 +31,10 @@ class Likelihood:
             prepared = kernel.prepare(inputs, block.weight.shape)
             route = compiled and block.weight.shape[1] >= _WIDE
             self._parts.append((kernel, prepared, np.ascontiguousarray(block.weight), route))
+
+    def __reduce__(self) -> tuple[type, tuple[Space, Batch, bool | None]]:
+        """Kernels are generated code, so another process builds its own."""
+        return Likelihood, (self.space, self.batch, self._compiled)
 
     def __call__(self, points: Array, which: Array) -> Local:
         p = points.shape[1]

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -205,3 +206,12 @@ def test_a_plain_fit_imports_nothing_heavy():
         "print({'pymc', 'arviz', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("family", ["weibull", "loglogistic_lambda", "burr12"])
+def test_a_fit_can_be_sent_to_another_process(family):
+    model, params, plan = oracle.case(family, "power", 200)
+    fit = palt.fit(model, palt.simulate(model, params, plan, seed=1))
+    sent = pickle.loads(pickle.dumps(fit))
+    assert sent.model == model
+    np.testing.assert_allclose(sent.summary(), fit.summary())
