@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -62,9 +62,9 @@ class Fit(Estimate):
     def _stretch(self) -> Array:
         return np.where(self._space.is_positive, self._values, 1)
 
-    @cached_property
+    @property
     def _index(self) -> pd.Index:
-        return pd.Index(self._space.names)
+        return _index_of(self._space.names).view()
 
     @property
     def params(self) -> pd.Series:
@@ -198,4 +198,5 @@ class Fit(Estimate):
         return rng.multivariate_normal(point, covariance, size, method="eigh", check_valid="ignore")
 
 
+_index_of = cache(pd.Index)  # building one takes a tenth of a fit's time
 _LIMITS = pd.Index(["lower", "upper"])

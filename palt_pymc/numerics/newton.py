@@ -62,7 +62,8 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
         if np.count_nonzero(level) or not steps_left:
             idle += level
             inverse, is_peak = _peak(here)
-            converged = level & is_peak
+            # The covariance is taken before the last step, so a longer one earns another round.
+            converged = level & is_peak & ((idle > 1) | (np.abs(step).max(axis=1) < _SHORT / 100))
             ended = converged | (idle > 5) | (not steps_left)
             done = active[ended]
             optimum.point[done] = (here.point + step * converged[:, None])[ended]

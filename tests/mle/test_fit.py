@@ -215,3 +215,10 @@ def test_a_fit_can_be_sent_to_another_process(family):
     sent = pickle.loads(pickle.dumps(fit))
     assert sent.model == model
     np.testing.assert_allclose(sent.summary(), fit.summary())
+
+
+@pytest.mark.parametrize("failures", range(1, 12))
+def test_the_exponential_error_matches_its_closed_form_closely(failures):
+    data = palt.LifeData([1, 5], [1, 0], [failures, 3])
+    fit = palt.fit(palt.Unaccelerated("exponential"), data)
+    assert fit.se["scale"] == pytest.approx((failures + 15) / failures**1.5, rel=1e-7)
