@@ -12,6 +12,8 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -61,43 +63,49 @@ def agree(model, data, estimates):
     np.testing.assert_allclose(estimates, palt.fit(model, data).params, rtol=2e-3)
 
 
+def in_turns(ours, theirs, rounds, repeats):
+    """Median times from alternating rounds, so that a busy moment slows both alike."""
+    pairs = [(seconds(ours, repeats), seconds(theirs, 1)) for _ in range(rounds)]
+    return np.median(pairs, axis=0)
+
+
 def fits():
-    model = GROUPS[0]
+    model, cases = GROUPS[0], {n: simulated(GROUPS, n) for n in (500, 100_000)}
 
-    def ours(n, repeats):
-        data = simulated(GROUPS, n)[0]
-        return seconds(lambda: (fit := palt.fit(model, data), fit.params, fit.se), repeats)
+    def fit(n):
+        result = palt.fit(model, cases[n][0])
+        return result.params, result.se
 
-    sizes = {500: 200, 100_000: 5}
-    uncompiled = {n: ours(n, repeats) for n, repeats in sizes.items()}
-    ours(100_000, 100)  # by now the kernels have compiled themselves
-    for n, repeats in sizes.items():
-        (data, arrays), took = simulated(GROUPS, n), ours(n, repeats)
-        for name, peer in (
-            ("SurPyval", peers.surpyval_groups),
-            ("lifelines", peers.lifelines_groups),
-        ):
-            agree(model, data, peer(*arrays)[0])
-            theirs = seconds(lambda peer=peer, arrays=arrays: peer(*arrays), 1 + repeats // 10)
-            if name == "SurPyval":
-                show(f"one fit, n = {n}, before compiling", uncompiled[n], name, theirs)
-            show(f"one fit, n = {n}", took, name, theirs)
+    def compare(n, name, peer, note=""):
+        data, arrays = cases[n]
+        agree(model, data, peer(*arrays)[0])
+        rounds, repeats = (20, 20) if n == 500 else (5, 2)
+        ours, theirs = in_turns(partial(fit, n), partial(peer, *arrays), rounds, repeats)
+        show(f"one fit, n = {n}{note}", ours, name, theirs)
+
+    for n in cases:
+        compare(n, "SurPyval", peers.surpyval_groups, ", before compiling")
+    seconds(partial(fit, 100_000), 100)  # by now the kernels have compiled themselves
+    for n, (data, arrays) in cases.items():
+        compare(n, "SurPyval", peers.surpyval_groups)
+        compare(n, "lifelines", peers.lifelines_groups)
+        repeats = 200 if n == 500 else 5
         if result := peers.survreg_groups(*arrays, repeats):
             agree(model, data, result[0])
-            show(f"one fit, n = {n}", took, "survreg", result[1])
+            show(f"one fit, n = {n}", seconds(partial(fit, n), repeats), "survreg", result[1])
 
 
 def studies():
     for case, peer in ((GROUPS, peers.surpyval_groups), (STEP, peers.surpyval_step)):
-        model = case[0]
+        model, params, plan = case
         data, arrays = simulated(case, 500)
         agree(model, data, peer(*arrays)[0])
         # The peer is not charged for simulating.
-        tests = iter([simulated(case, 500, seed)[1] for seed in range(21)])
-        theirs = seconds(lambda peer=peer, tests=tests: peer(*next(tests)), 20)
+        tests = cycle([simulated(case, 500, seed)[1] for seed in range(18)])
         for count in (1000, 20_000):
-            took = seconds(lambda c=case, r=count: palt.study(*c[:2], c[2](500), r, seed=1), 3)
-            show(f"study, {model.family.name}, each of {count}", took / count, "SurPyval", theirs)
+            study = partial(palt.study, model, params, plan(500), count, seed=1)
+            ours, theirs = in_turns(study, lambda p=peer, t=tests: p(*next(t)), 9, 1)
+            show(f"study, {model.family.name}, each of {count}", ours / count, "SurPyval", theirs)
 
 
 def cold():
