@@ -13,7 +13,7 @@ def sampling_warnings(mixing: pd.DataFrame, divergences: int) -> list[str]:
     """At most one warning, with every fault and what to do."""
     faults, remedies = [], []
     if divergences:
-        faults.append(f"{divergences} draws diverged")
+        faults.append(f"{divergences} draw(s) diverged")
         remedies.append("target_accept=0.99")
     if (r_hat := mixing["r_hat"].max()) > _MAX_R_HAT:
         faults.append(f"the chains disagree (R-hat {r_hat:.3f})")

@@ -37,7 +37,7 @@ def sample(
     seed: Seed = None,
     *,
     tune: int = 1000,
-    target_accept: float = 0.9,
+    target_accept: float = 0.95,
     sampler: str = "nutpie",
     cores: int | None = None,
     pointwise: bool | None = None,

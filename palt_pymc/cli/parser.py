@@ -158,7 +158,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--bayes", action="store_true", help="also sample the posterior with NUTS")
     add("--prior", **_MANY, type=_range, metavar="NAME=LOW:HIGH", help="holds 90%% of the prior")
     add("--draws", type=int, default=1000, help="for each of 4 chains (default: 1000)")
-    add("--target-accept", type=float, default=0.9, metavar="P", help="raise it if draws diverge")
+    add("--target-accept", type=float, default=0.95, metavar="P", help="raise it if draws diverge")
     add("--sampler", default="nutpie", choices=["nutpie", "pymc"])
     add("--save", metavar="FILE", help="write the posterior as NetCDF")
 
