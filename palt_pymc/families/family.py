@@ -57,7 +57,7 @@ class Family:
         object.__setattr__(self, "real", tuple(self.real))
         if self._key:
             return
-        built_in = getattr(self.log_survival, "__module__", "").startswith("palt_pymc.")
+        built_in = str(getattr(self.log_survival, "__module__", "")).startswith("palt_pymc.")
         object.__setattr__(self, "_key", self.name if built_in else uuid.uuid4().hex)
         if not built_in:
             _check_names(self)
