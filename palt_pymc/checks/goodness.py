@@ -68,7 +68,7 @@ def _discrepancy(tests: Problem, optimum: Optimum) -> Array:
 
 def _knots(block: Block, start: Array, end: Array) -> list[tuple[Array, ...]]:
     """A residual, the failures there, and the slope and the units at risk that end there."""
-    units = -block.weight if block.kind == "entry" else block.weight
+    units = block.at_risk
     if block.kind not in ("left", "interval"):
         return [(start, units * block.is_failure, -units, units)]
     # Averaged over where in its interval a unit failed, its excess rises at a steady rate. Putting

@@ -30,6 +30,11 @@ class Block(NamedTuple):
         return self.kind not in ("right", "entry")
 
     @property
+    def at_risk(self) -> Array:
+        """The units at risk until each row's time. Late entrants are not, so they count against."""
+        return -self.weight if self.kind == "entry" else self.weight
+
+    @property
     def typical_time(self) -> Array:
         if self.kind == "left":
             return self.time / 2
@@ -135,7 +140,7 @@ def tally(model: Model, batch: Batch) -> Tally:
     blocks = batch.blocks
     time = np.hstack([block.typical_time for block in blocks])
     failed = np.hstack([block.weight * block.is_failure for block in blocks])
-    at_risk = np.hstack([-b.weight if b.kind == "entry" else b.weight for b in blocks])
+    at_risk = np.hstack([block.at_risk for block in blocks])
     if isinstance(model, StepStressPALT):
         ends = [*np.atleast_1d(model.tau), np.inf]
         failures = np.array([np.vecdot(failed, time <= end) for end in ends]).T

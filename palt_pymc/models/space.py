@@ -91,10 +91,13 @@ class Space:
             return u
         return np.stack(self.convert(columns(u), to_link=True), axis=-1)
 
+    def link_jacobian(self, u: Array) -> Array:
+        return slope(lambda x: self.link(x[..., 0, :]), u[..., None, :])[1]
+
     def link_covariance(self, u: Array, covariance: Array) -> Array:
         if self.link(u) is u:
             return covariance.copy()
-        jacobian = slope(lambda x: self.link(x[..., 0, :]), u[..., None, :])[1]
+        jacobian = self.link_jacobian(u)
         return jacobian @ covariance @ jacobian.mT
 
     @np.errstate(all="ignore")

@@ -12,7 +12,6 @@ from palt_pymc.models.likelihood import Likelihood
 from palt_pymc.models.plans import Cell, Plan, cells, plan_space
 from palt_pymc.models.simulation import as_blocks, as_group
 from palt_pymc.models.space import Space
-from palt_pymc.numerics.differences import slope
 from palt_pymc.numerics.types import Array
 
 # The tanh-sinh rule on (0, 1), in probability. Its nodes crowd toward both ends, where the
@@ -38,8 +37,7 @@ def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.Dat
 
 
 def natural_jacobian(space: Space, u: Array) -> Array:
-    link = slope(lambda x: space.link(x[..., 0, :]), u[:, None])[1]
-    return np.where(space.is_positive, space.natural(u), 1)[..., None] * link
+    return np.where(space.is_positive, space.natural(u), 1)[..., None] * space.link_jacobian(u)
 
 
 @np.errstate(all="ignore")
@@ -55,8 +53,7 @@ def expected_rows(space: Space, u: Array, groups: list[Cell]) -> Batch:
     for cell in groups:
         conditions = np.broadcast_to(cell.condition, (len(u), cell.condition.shape[-1]))
         group = as_group(space, u, cell._replace(n=1), len(u), np.random.default_rng(0))
-        changes = conditions if isinstance(space.model, StepStressPALT) else conditions[:, :0]
-        for block in as_blocks(_one_unit(group, cell, changes), group, conditions):
+        for block in as_blocks(_one_unit(space.model, group, cell), group, conditions):
             blocks.append(block._replace(weight=block.weight * np.reshape(cell.n, (-1, 1))))
     return join(blocks)
 
@@ -77,13 +74,19 @@ def last_hazard(group: Group, cell: Cell) -> Array:
     return -np.log1p(-np.minimum(share, 1)) + np.zeros((group.size, 1))
 
 
-def _one_unit(group: Group, cell: Cell, changes: Array) -> list[Rows]:
+def _step_edges(model: Model, group: Group, cell: Cell) -> Array:
+    """The cumulative hazard since entry at the start, at each change time and at the end."""
+    end, conditions = last_hazard(group, cell), np.atleast_2d(cell.condition)
+    changes = conditions if isinstance(model, StepStressPALT) else conditions[:, :0]
+    return np.hstack([np.zeros_like(end), np.clip(group.hazard(changes), 0, end), end])
+
+
+def _one_unit(model: Model, group: Group, cell: Cell) -> list[Rows]:
     if isinstance(cell.censoring, Inspections):
         return cell.censoring._share_out(group, np.asarray)
-    end = last_hazard(group, cell)
     # The integrand jumps at a change time, so each step is a piece of its own.
-    edges = np.hstack([np.zeros_like(end), np.clip(group.hazard(changes), 0, end), end])
-    start, width = edges[:, :-1, None], np.diff(edges)[..., None]
+    edges = _step_edges(model, group, cell)
+    start, width, end = edges[:, :-1, None], np.diff(edges)[..., None], edges[:, -1:]
     chance = -np.expm1(-width)
     early = -np.log1p(-_NODE * chance)
     late = -np.log(np.exp(-width) + _NODE[::-1] * chance)
@@ -108,8 +111,5 @@ def stage_chances(space: Space, u: Array, groups: list[Cell]) -> Array:
     chances = []
     for cell in groups:
         group = as_group(space, u, cell, len(u), np.random.default_rng(0))
-        end = last_hazard(group, cell)
-        changes = cell.condition if isinstance(space.model, StepStressPALT) else cell.condition[:0]
-        edges = np.hstack([np.zeros_like(end), np.clip(group.hazard(changes[None]), 0, end), end])
-        chances.append(-np.diff(np.exp(-edges)))
+        chances.append(-np.diff(np.exp(-_step_edges(space.model, group, cell))))
     return np.stack(chances, axis=1)

@@ -114,7 +114,7 @@ def sample_size(
     if not needed < MAX_UNITS:
         raise ValueError(f"That takes over {MAX_UNITS:,} units. Ask for less, or test for longer.")
     n = max(len(space.names), int(needed - 2 / plan._shares.min()))
-    while (trial := _try_size(plan, n)) is None or reached(trial) > half_width:
+    while (trial := _try_size(plan, n)) is None or (achieved := reached(trial)) > half_width:
         n += 1
     groups = cells(model, trial)
     failures = stage_chances(space, centre[None], groups)[0].sum(axis=1) @ trial.group_sizes
@@ -125,7 +125,7 @@ def sample_size(
         dict(zip(space.names, space.natural(centre).tolist(), strict=True)),
         trial,
         target.names[0],
-        math.exp(reached(trial)) if is_factor else reached(trial),
+        math.exp(achieved) if is_factor else achieved,
         level,
         warnings,
         precision,

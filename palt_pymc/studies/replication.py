@@ -1,6 +1,6 @@
 """One batch of a study: simulate, fit, and record what the table needs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,11 +97,10 @@ def replicate(
         records[f"failures_{name}"] = failures
     records |= _estimates(experiment, space, targets, optimum)
     if {"profile", "calibrated"} & set(experiment.intervals):
-        splits = np.split(truth, np.cumsum([len(quantity) for quantity in targets])[:-1])
         near = start if is_true_family else optimum.point
         parts = [
             deviance_at(problem, optimum, q, q.forth(t), near)
-            for q, t in zip(targets, splits, strict=True)
+            for q, t in _by_target(targets, truth)
         ]
         records["deviance"] = np.hstack(parts)
     if "profile" in experiment.intervals:
@@ -198,6 +197,11 @@ def _posteriors(
     return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
+def _by_target(targets: list[Quantity], values: Array) -> Iterator[tuple[Quantity, Array]]:
+    """Each target with its own part of the last axis."""
+    parts = np.split(values, np.cumsum([len(quantity) for quantity in targets])[:-1], axis=-1)
+    return zip(targets, parts, strict=True)
+
+
 def _back(targets: list[Quantity], link: Array) -> Array:
-    parts = np.split(link, np.cumsum([len(quantity) for quantity in targets])[:-1], axis=-1)
-    return np.concatenate([q.back(part) for q, part in zip(targets, parts, strict=True)], axis=-1)
+    return np.concatenate([q.back(part) for q, part in _by_target(targets, link)], axis=-1)
