@@ -15,8 +15,6 @@ from .checks.hypotheses import check_common_shape as check_common_shape
 from .checks.hypotheses import check_law as check_law
 from .checks.significance import Check as Check
 from .data.lifedata import LifeData as LifeData
-from .data.reader import EXAMPLE as EXAMPLE
-from .data.reader import read_data as read_data
 from .errors import DataError as DataError
 from .errors import NoFiniteMLE as NoFiniteMLE
 from .errors import PaltWarning as PaltWarning
@@ -50,6 +48,8 @@ from .plots.life import plot_reliability as plot_reliability
 from .plots.life import plot_survival as plot_survival
 from .plots.uncertainty import plot_posterior as plot_posterior
 from .plots.uncertainty import plot_profile as plot_profile
+from .reading.reader import EXAMPLE as EXAMPLE
+from .reading.reader import read_data as read_data
 from .report.page import write_report as write_report
 from .studies.bayes import Bayes as Bayes
 from .studies.study import Study as Study

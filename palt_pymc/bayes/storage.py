@@ -74,8 +74,8 @@ def read(path: PathLike, family: Family | None) -> Stored:
     if version > FORMAT:
         raise DataError(f"{path} has format {version}, and this release reads {FORMAT}. Upgrade.")
     about, table = json.loads(text), groups.pop("life_data")  # type: ignore[arg-type]
-    columns = (table[name].to_numpy() if name in table else None for name in COLUMNS)
-    data = trusted(*columns, reading=tuple(about["reading"]), headings=about["headings"])
+    columns = {name: table[name].to_numpy() for name in COLUMNS if name in table}
+    data = trusted(**columns, reading=tuple(about["reading"]), _headings=about["headings"])
     model = _MODELS[about["model"]](_family(about, family), **about["options"])
     return Stored(model, data, groups, about["priors"], tuple(about["warnings"]))
 

@@ -102,11 +102,12 @@ def _model(parser: argparse.ArgumentParser) -> None:
 
 
 def _reader(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="a text table or an .xlsx workbook; - is standard input")
+    parser.add_argument("file", help="a text table or a workbook; - is standard input")
     about = "needed only where the file is ambiguous; a COLUMN is a heading or a number from 1"
     add = parser.add_argument_group("reading the file", about).add_argument
-    for role in ("time", "status", "lower", "upper", "count", "group", "entry"):
+    for role in ("time", "status", "lower", "upper", "count", "group", "entry", "cause", "profile"):
         add(f"--{role}", metavar="COLUMN")
+    add("--start", metavar="COLUMN", help="dates or clock readings from which lives count")
     add("--stress", **_MANY, metavar="COLUMN")
     add("--ignore", **_MANY, metavar="COLUMN")
     add("--failed", **_MANY, metavar="LABEL", help="the status that means a failure")
@@ -119,6 +120,14 @@ def _reader(parser: argparse.ArgumentParser) -> None:
         help="units on test, if survivors are left out; per group as use=30 or 40=100",
     )
     add("--end-time", type=float, metavar="TIME", help="when those survivors were stopped")
+    add(
+        "--layout",
+        choices=["columns", "exact", "readouts", "cumulative"],
+        help="a column for each level; or what the times and counts of a table of tallies mean",
+    )
+    add("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first")
+    add("--time-unit", metavar="TEXT", help="for tables and axes (default: from the heading)")
+    add("--stress-unit", **_MANY, metavar="TEXT", help="the same for each stress")
     add("--sheet", help="a name, or a number from 1")
     add("--encoding")
     add("--separator", metavar="CHARACTER")

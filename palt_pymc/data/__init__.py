@@ -1,1 +1,1 @@
-"""Life-test data, and reading them from files."""
+"""The outcome of a life test, and what its labels and units are."""

@@ -1,29 +1,20 @@
 """The validated outcome of a life test."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from palt_pymc.data.columns import flags, labels, numbers, require
 from palt_pymc.errors import DataError
 from palt_pymc.numerics.types import Array
 
 MAX_COUNT = 10**9
-COLUMNS = ("lower", "upper", "count", "accelerated", "stress", "entry")
-
-
-class RowError(DataError):
-    """A fault in one row, which a reader can restate in the terms of its file."""
-
-    def __init__(self, row: int, column: str, reason: str) -> None:
-        super().__init__(row, column, reason)
-        self.row, self.column, self.reason = row, column, reason
-
-    def __str__(self) -> str:
-        return f"Row {self.row + 1} (index {self.row}), {self.column}: {self.reason}"
+COLUMNS = ("lower", "upper", "count", "accelerated", "stress", "entry", "cause", "profile")
+NOTES = ("time_unit", "stress_units", "reading", "warnings", "_headings")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -44,19 +35,45 @@ class LifeData:
         For an ALT, the stress of each row; two columns for two stresses.
     entry
         The time on test at which the unit came under observation (left truncation).
+    cause
+        The cause of each failure. It is None for a survivor, and for a masked failure.
+    profile
+        The name of the stress profile that each row ran on.
+    time_unit, stress_unit
+        Text for tables and axes, such as ``"h"`` and ``"°C"``. Nothing is converted.
 
-    Each life lies between `lower` and `upper`: they are equal for a failure seen as it happened,
-    and `upper` is infinite for a survivor. `reading` says how `read_data` understood a file.
+    Attributes
+    ----------
+    lower, upper
+        Each life lies between them. They are equal for a failure seen as it happened, and `upper`
+        is infinite for a survivor.
+    reading, warnings
+        How `read_data` understood a file, and what it doubted.
+
+    Raises
+    ------
+    DataError
+        If a value is impossible. The message names its row.
+
+    Examples
+    --------
+    >>> palt.LifeData([310, 470, 600], [1, 1, 0], count=[1, 1, 8], time_unit="h")
+    LifeData: 10 units, 2 failed, 8 still running
     """
 
     lower: Array
     upper: Array
     count: Array
-    accelerated: Array | None
-    stress: Array | None
-    entry: Array | None
-    reading: tuple[str, ...]
-    _headings: Mapping[str, Sequence[str]]
+    accelerated: Array | None = None
+    stress: Array | None = None
+    entry: Array | None = None
+    cause: Array | None = None
+    profile: Array | None = None
+    time_unit: str | None = None
+    stress_units: tuple[str | None, ...] = ()
+    reading: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _headings: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __init__(
         self,
@@ -66,10 +83,16 @@ class LifeData:
         accelerated: ArrayLike | None = None,
         stress: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        cause: ArrayLike | Sequence[str | None] | None = None,
+        profile: ArrayLike | None = None,
+        *,
+        time_unit: str | None = None,
+        stress_unit: str | Sequence[str] | None = None,
     ) -> None:
-        times = _numbers("time", time)
-        upper = np.where(_flags("failed", failed, len(times)), times, np.inf)
-        self._validate("time", times, upper, count, accelerated, stress, entry)
+        times = numbers("time", time)
+        upper = np.where(flags("failed", failed, len(times)), times, np.inf)
+        columns = _checked("time", times, upper, count, accelerated, stress, entry, cause, profile)
+        _fill(self, columns | _units(time_unit, stress_unit))
 
     @classmethod
     def from_intervals(
@@ -80,57 +103,30 @@ class LifeData:
         accelerated: ArrayLike | None = None,
         stress: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        cause: ArrayLike | Sequence[str | None] | None = None,
+        profile: ArrayLike | None = None,
+        *,
+        time_unit: str | None = None,
+        stress_unit: str | Sequence[str] | None = None,
     ) -> Self:
-        """Lives known to lie in (lower, upper].
+        """Lives known to lie in (lower, upper]. The other arguments are those of `LifeData`.
 
         `lower` is 0 for a unit that failed before the first inspection. `upper` is infinite or
         missing for a survivor, and equals `lower` for an exact failure time.
         """
-        lowers = _numbers("lower", lower)
-        uppers = _numbers("upper", upper, len(lowers))
-        data = cls.__new__(cls)
+        lowers = numbers("lower", lower)
+        uppers = numbers("upper", upper, len(lowers))
         uppers[np.isnan(uppers)] = np.inf
-        data._validate("lower", lowers, uppers, count, accelerated, stress, entry)
-        return data
-
-    def _validate(
-        self, name: str, lower: Array, upper: Array, count: Any, group: Any, stress: Any, entry: Any
-    ) -> None:
-        rows = len(lower)
-        _require(np.isfinite(lower), name, lower, "is missing or infinite. Give a time.")
-        _require(lower >= 0, name, lower, "is negative. Times count from the start of the test.")
-        _require(upper >= lower, "upper", upper, "is below the lower time. Are the two swapped?")
-        _require(
-            upper > 0,
-            name,
-            upper,
-            "cannot be a failure time. For a unit found dead at the first look, give the "
-            "interval from 0 to that time.",
+        columns = _checked(
+            "lower", lowers, uppers, count, accelerated, stress, entry, cause, profile
         )
-        count = np.ones(rows) if count is None else _numbers("count", count, rows)
-        is_whole = (count >= 0) & (count <= MAX_COUNT) & (count == np.floor(count))
-        _require(is_whole, "count", count, f"is not a whole number from 0 to {MAX_COUNT:,}.")
-        if group is not None:
-            group = _flags("accelerated", group, rows)
-        if stress is not None:
-            stress = _numbers("stress", stress, rows, table=True)
-            for column in stress.reshape(rows, -1).T if rows else ():
-                _require(np.isfinite(column), "stress", column, "is missing or infinite.")
-        if entry is not None:
-            entry = _numbers("entry", entry, rows)
-            _require(entry >= 0, "entry", entry, "is missing or negative. Use 0 for no delay.")
-            lower = np.where((lower == 0) & np.isfinite(upper), entry, lower)
-            in_time = (entry <= lower) & (entry < upper)
-            _require(in_time, "entry", entry, "is not before the unit's failure or last sighting.")
-        if not count[np.isfinite(upper)].any():
-            raise DataError(
-                "The data have no failures, so no life can be estimated. Check the status "
-                "column: 1 or True means failed."
-            )
-        _fill(self, lower, upper, count.astype(np.int64), group, stress, entry, (), {})
+        data = cls.__new__(cls)
+        _fill(data, columns | _units(time_unit, stress_unit))
+        return data
 
     @property
     def failed(self) -> Array:
+        """Whether each row is a failure."""
         return np.isfinite(self.upper)
 
     @property
@@ -140,11 +136,18 @@ class LifeData:
 
     @property
     def n_units(self) -> int:
+        """The number of units, failed or not."""
         return int(self.count.sum())
 
     @property
     def n_failures(self) -> int:
+        """The number of units that failed."""
         return int(self.count[self.failed].sum())
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The known causes of failure, in the order in which they first appear."""
+        return () if self.cause is None else tuple(pd.factorize(self.cause[self.count > 0])[1])
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -162,12 +165,66 @@ class LifeData:
         if self.stress is not None:
             for i, column in enumerate(self.stress.reshape(len(self), -1).T):
                 columns[f"stress{i + 1}" if i else "stress"] = column
-        if self.entry is not None:
-            columns["entry"] = self.entry
-        return pd.DataFrame(columns)
+        rest = {name: getattr(self, name) for name in ("entry", "cause", "profile")}
+        return pd.DataFrame(columns | {name: x for name, x in rest.items() if x is not None})
 
     def __repr__(self) -> str:
         return "\n".join([f"LifeData: {census(self)}", *self.reading])
+
+
+def _checked(
+    name: str,
+    lower: Array,
+    upper: Array,
+    count: Any,
+    group: Any,
+    stress: Any,
+    entry: Any,
+    cause: Any,
+    profile: Any,
+) -> dict[str, Any]:
+    rows = len(lower)
+    require(np.isfinite(lower), name, lower, "is missing or infinite. Give a time.")
+    require(lower >= 0, name, lower, "is negative. Times count from the start of the test.")
+    require(upper >= lower, "upper", upper, "is below the lower time. Are the two swapped?")
+    require(
+        upper > 0,
+        name,
+        upper,
+        "cannot be a failure time. For a unit found dead at the first look, give the "
+        "interval from 0 to that time.",
+    )
+    count = np.ones(rows) if count is None else numbers("count", count, rows)
+    is_whole = (count >= 0) & (count <= MAX_COUNT) & (count == np.floor(count))
+    require(is_whole, "count", count, f"is not a whole number from 0 to {MAX_COUNT:,}.")
+    if group is not None:
+        group = flags("accelerated", group, rows)
+    if stress is not None:
+        stress = numbers("stress", stress, rows, table=True)
+        for column in stress.reshape(rows, -1).T if rows else ():
+            require(np.isfinite(column), "stress", column, "is missing or infinite.")
+    if entry is not None:
+        entry = numbers("entry", entry, rows)
+        require(entry >= 0, "entry", entry, "is missing or negative. Use 0 for no delay.")
+        lower = np.where((lower == 0) & np.isfinite(upper), entry, lower)
+        in_time = (entry <= lower) & (entry < upper)
+        require(in_time, "entry", entry, "is not before the unit's failure or last sighting.")
+    if cause is not None:
+        cause = labels("cause", cause, rows)
+        reason = "is the cause of a unit that did not fail. Leave a survivor's cause empty (None)."
+        require(np.isfinite(upper) | pd.isna(cause), "cause", cause, reason)
+    if profile is not None:
+        profile = labels("profile", profile, rows)
+        require(pd.notna(profile), "profile", profile, "is not the name of a profile.")
+    if not (count[upper > 0] @ (np.isfinite(upper) | (lower > 0))):
+        raise DataError("The data have no units with any time on test. Check times and counts.")
+    values = (lower, upper, count.astype(np.int64), group, stress, entry, cause, profile)
+    return dict(zip(COLUMNS, values, strict=True))
+
+
+def _units(time: str | None, stress: str | Sequence[str] | None) -> dict[str, Any]:
+    stresses = () if stress is None else [stress] if isinstance(stress, str) else stress
+    return {"time_unit": time and str(time), "stress_units": tuple(map(str, stresses))}
 
 
 def has_intervals(data: LifeData) -> bool:
@@ -190,58 +247,27 @@ def census(data: LifeData) -> str:
 
 def stress_is_step(data: LifeData) -> bool:
     """Whether the stress only rises with time, as when a step test records the level at exit."""
-    if data.stress is None or data.stress.ndim > 1:
+    if data.stress is None:
         return False
-    return bool((np.diff(data.stress[np.lexsort([data.stress, data.time])]) >= 0).all())
+    return all(
+        (np.diff(stress[np.lexsort([stress, data.time])]) >= 0).all()
+        for stress in data.stress.reshape(len(data), -1).T
+    )
 
 
-def trusted(
-    *columns: Array | None,
-    reading: tuple[str, ...] = (),
-    headings: Mapping[str, Sequence[str]] | None = None,
-) -> LifeData:
-    """Data from sound `columns`, in the order of `COLUMNS`. They may hold no failure."""
+def trusted(**fields: Any) -> LifeData:
+    """Data from `COLUMNS` and `NOTES` that are known to be sound."""
     data = LifeData.__new__(LifeData)
-    _fill(data, *columns, reading, headings or {})
+    _fill(data, fields)
     return data
 
 
-def columns_of(data: LifeData) -> dict[str, Array | None]:
-    return {name: getattr(data, name) for name in COLUMNS}
+def columns_of(data: LifeData) -> dict[str, Array]:
+    return {name: x for name in COLUMNS if (x := getattr(data, name)) is not None}
 
 
-def _fill(data: LifeData, *values: Any) -> None:
-    for name, value in zip(LifeData.__dataclass_fields__, values, strict=True):
+def _fill(data: LifeData, fields: Mapping[str, Any]) -> None:
+    for value in fields.values():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
-        object.__setattr__(data, name, value)
-
-
-def _numbers(name: str, values: Any, rows: int | None = None, table: bool = False) -> Array:
-    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M", "c"):
-        raise DataError(f"{name} must be plain numbers. Convert it to hours, cycles or the like.")
-    try:
-        if isinstance(values, pd.Series):
-            values = values.to_numpy(dtype=float, na_value=np.nan)
-        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise DataError(f"{name} must be numbers ({error}). read_data reads text.") from None
-    if table and array.ndim == 2 and array.shape[1] == 1:
-        array = array[:, 0]
-    if array.ndim != 1 and not (table and array.ndim == 2):
-        raise DataError(f"{name} must have one value per row, not the shape {array.shape}.")
-    if rows is not None and len(array) != rows:
-        raise DataError(f"Unequal lengths: {name} has {len(array)} rows and the times have {rows}.")
-    return array
-
-
-def _flags(name: str, values: Any, rows: int) -> Array:
-    array = _numbers(name, values, rows)
-    _require((array == 0) | (array == 1), name, array, "is neither 1 (True) nor 0 (False).")
-    return array == 1
-
-
-def _require(sound: Array, column: str, values: Array, reason: str) -> None:
-    if not sound.all():
-        row = int(np.argmin(sound))
-        raise RowError(row, column, f"{values[row]:g} {reason}")
+    vars(data).update({"_headings": {}, **fields})

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from palt_pymc.data.headings import temperature_unit
 from palt_pymc.data.lifedata import LifeData, has_intervals, stress_is_step
+from palt_pymc.data.units import temperature_unit
 from palt_pymc.models.batch import Tally, stage_names
 from palt_pymc.models.designs import ConstantStressALT, ConstantStressPALT, Model, StepStressPALT
 from palt_pymc.models.space import Space

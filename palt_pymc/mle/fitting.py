@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.errors import NoFiniteMLE, warn
+from palt_pymc.errors import DataError, NoFiniteMLE, warn
 from palt_pymc.mle import diagnosis
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem, exponential_start
@@ -29,6 +29,8 @@ def fit(
     one stay flat. Raises `NoFiniteMLE` where no maximum exists.
     """
     fixed = dict({} if fixed is None else fixed)
+    if isinstance(data, LifeData) and not data.n_failures:
+        raise DataError("The data have no failures. Check the status column.")
     space, batch = prepare(model, data, [*fixed, *(priors or ())])
     likelihood, stages = Likelihood(space, batch), tally(model, batch)
     start, with_prior = exponential_start(space, stages), None

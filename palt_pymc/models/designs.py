@@ -12,7 +12,8 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from palt_pymc.data.lifedata import LifeData, RowError
+from palt_pymc.data.columns import RowError
+from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, StepNotReached, one_of, positive
 from palt_pymc.families.family import Family, ScaleAlias, with_scale
 from palt_pymc.families.registry import as_family

@@ -32,12 +32,14 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
         parts.append(np.column_stack([table[:, :2], counts, shared])[counts > 0])
     lower, upper, count, entry, *condition = np.vstack(parts).T.copy()
     return trusted(
-        lower,
-        upper,
-        count.astype(np.int64),
-        condition[0] == 1 if model._column == "accelerated" else None,
-        (np.transpose(condition) if condition[1:] else condition[0]) if plan.stress else None,
-        None if plan.entry is None else entry,
+        lower=lower,
+        upper=upper,
+        count=count.astype(np.int64),
+        accelerated=condition[0] == 1 if model._column == "accelerated" else None,
+        stress=(np.transpose(condition) if condition[1:] else condition[0])
+        if plan.stress
+        else None,
+        entry=None if plan.entry is None else entry,
     )
 
 

@@ -17,7 +17,6 @@ from palt_pymc.checks.comparison import compare_families
 from palt_pymc.checks.goodness import check_fit
 from palt_pymc.checks.hypotheses import check_acceleration, check_common_shape, check_law
 from palt_pymc.data.lifedata import census
-from palt_pymc.data.reader import reading_warnings
 from palt_pymc.display import number, printable
 from palt_pymc.errors import quietly
 from palt_pymc.files import PathLike, replacing
@@ -76,7 +75,7 @@ def write_report(
         if not isinstance(c, str) and c.p_value < _DOUBT and name != "Acceleration"
     ]
     stated = [
-        *reading_warnings(main.data),
+        *main.data.warnings,
         *main.warnings,
         *(posterior.warnings if posterior else ()),
     ]

@@ -1,15 +1,16 @@
 """Columns of words: whether a unit failed, and which group it was in."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from palt_pymc.data.headings import CENSORING, words
-from palt_pymc.data.numbers import MISSING, text_of
-from palt_pymc.data.table import Table
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
+from palt_pymc.reading.cells import MISSING, text_of
+from palt_pymc.reading.headings import CENSORING, FAILING, SURVIVING, says, words
+from palt_pymc.reading.table import Table
 
 
 def _meanings(**spellings: str) -> dict[str, str]:
@@ -20,7 +21,7 @@ STATUS = _meanings(
     failed="f fail failed failure fails dead died death event exact broken observed uncensored",
     running="s c r censored censor cens suspended suspension suspend susp right right_censored "
     "running still_running survived survivor surviving alive working removed withdrawn unfailed "
-    "not_failed pass passed ok runout run_out",
+    "not_failed no_failure p pass passed ok runout run_out suspensions intact good",
     left="left left_censored",
     interval="interval interval_censored",
 )
@@ -29,6 +30,13 @@ GROUPS = _meanings(
     accelerated="accelerated accel acc stress stressed overstress lab laboratory high elevated alt",
 )
 _TRUTH = _meanings(yes="1 true t yes y", no="0 false f no n")
+_FILLERS = {"is", "right", *_TRUTH}
+
+
+def distinct_labels(table: Table, column: int) -> set[str]:
+    """Those of a column, or of a fair sample of a long one."""
+    cells = table.columns[column]
+    return set(labels_of(cells[:: 1 + len(cells) // 10_000])[1]) - {""}
 
 
 def labels_of(cells: Array) -> tuple[Array, list[str]]:
@@ -64,27 +72,63 @@ def _given(values: Any) -> set[str]:
 def parse_status(table: Table, column: int, failed: Any) -> tuple[Array, str]:
     """Each row as failed, running, left, interval, or "" if empty; and what each label meant."""
     codes, labels = labels_of(table.columns[column])
-    present, heading = set(labels) - {""}, set(words(table.names[column]))
-    meaning = dict(STATUS)
+    present, name = set(labels) - {""}, table.names[column]
+    heading = f"{name} {table.units.get(column, '')}"
+    meaning = STATUS | {"": ""}
     if failed is not None:
-        meaning = _split_by(table, column, present, failed, "failed", "running", STATUS)
-    elif present & set(_TRUTH) - {"f"} or (present == {"f"} and heading & CENSORING):
-        yes, no = "failed", "running"
-        if heading & CENSORING:
-            if (
-                present & {"0", "1"}
-                or present == {"f"}
-                or not heading <= CENSORING | {"is", "right"}
-            ):
-                raise DataError(
-                    f"Column {table.names[column]!r} is ambiguous: under such a heading some files "
-                    f"write 1 for a failure, and others 0. Say which with {option('failed')}."
-                )
-            yes, no = no, yes
+        meaning = _split_by(table, column, present, failed, "failed", "running", STATUS) | {"": ""}
+    elif legend := heading_legend(heading):
+        rest = present - set(legend)
+        if len(rest) == 1 and len(set(legend.values())) == 1:
+            legend[rest.pop()] = "failed" if "running" in legend.values() else "running"
+        meaning |= legend
+    elif present & set(_TRUTH) - {"f"} or (present == {"f"} and says(name, CENSORING)):
+        yes, no = _sense(heading, present)
         truth = {label: yes if value == "yes" else no for label, value in _TRUTH.items()}
         # F is false beside T, and failed beside anything else.
-        meaning = STATUS | truth if "t" in present else truth | STATUS
-    return _apply(table, column, codes, labels, meaning | {"": ""}, "failed")
+        meaning = meaning | truth if "t" in present else truth | meaning
+    if failed is None and says(name, SURVIVING) and not says(name, FAILING) and len(present) == 1:
+        # A column that marks the survivors leaves the failures empty.
+        marks = dict.fromkeys(present & {"x", "✓", "+"}, "running")
+        if (meaning | marks).get(next(iter(present))) == "running":
+            meaning |= marks | {"": "failed"}
+    return _apply(table, column, codes, labels, meaning, "failed")
+
+
+def heading_legend(heading: str) -> dict[str, str]:
+    """What a heading such as "Status (0 = failed; 1 = suspended)" says of its labels."""
+    code, sense = r"\b(-?\d|[a-z]|yes|no|true|false)\b", r"((?:[a-z]{2,}[ -]?){1,3})"
+    text = text_of(heading)
+    link = r" ?(?:=|:|->|→| - | if | for | means | is ) ?"
+    readings = [
+        re.findall(code + link + sense, text),
+        [pair[::-1] for pair in re.findall(sense + " ?[=:] ?" + code, text)],
+        re.findall(r"\b(\d) " + sense, text),
+    ]
+    legends = [
+        {
+            label: "running" if says(said, SURVIVING) else "failed"
+            for label, said in pairs
+            if says(said, SURVIVING) != says(said, FAILING)
+        }
+        for pairs in readings
+    ]
+    legend = max(legends, key=len)
+    return legend | {k: v for x, v in legend.items() for k in _given(x)}
+
+
+def _sense(heading: str, present: set[str]) -> tuple[str, str]:
+    """What yes and no mean under this heading."""
+    found = set(words(re.sub(r"[(\[{}\])]", " ", heading)))
+    if not found & SURVIVING:
+        return "failed", "running"
+    is_coded = present & {"0", "1"} or present == {"f"} or not found <= CENSORING | _FILLERS
+    if found & FAILING or (found & CENSORING and is_coded):
+        raise DataError(
+            f"Column {heading.strip()!r} is ambiguous: under such a heading some files write 1 "
+            f"for a failure, and others 0. Say which with {option('failed')}."
+        )
+    return "running", "failed"
 
 
 def parse_group(table: Table, column: int, accelerated: Any) -> tuple[Array, str]:
@@ -111,7 +155,8 @@ def _split_by(
     known: dict[str, str],
 ) -> dict[str, str]:
     chosen = _given(given)
-    if not chosen & present:
+    is_absent = len(present) == 1 and all(x in _TRUTH or x in known for x in chosen | present)
+    if not chosen & present and not is_absent:
         raise DataError(
             f"No cell of column {table.names[column]!r} is {given!r}. Check {option(this)}."
         )
@@ -119,6 +164,12 @@ def _split_by(
     # Among several other labels, one that is not known could be a slip.
     others = {label: other for label in rest if len(rest) == 1 or known.get(label) == other}
     return others | dict.fromkeys(chosen, this)
+
+
+_OTHERWISE = {
+    "failed": f"If the column holds causes of failure, give it as {option('cause')}.",
+    "accelerated": f"If these are not groups of stress, give the column as {option('ignore')}.",
+}
 
 
 def _apply(
@@ -133,8 +184,8 @@ def _apply(
                 row,
                 column,
                 f"the meaning of {str(table.columns[column][row])[:40]!r} is not known. "
-                f"Correct it, name the label that means {name} with {option(name)}, or skip the "
-                f"column with {option('ignore')}.",
+                f"Correct it, or name the labels that mean {name} with {option(name)}. "
+                + _OTHERWISE[name],
             )
     legend = ", ".join(f"{label!r} = {meaning[label]}" for label in sorted(set(labels) - {""})[:8])
     return np.array([meaning[label] for label in labels], dtype=object)[codes], legend

@@ -7,15 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from palt_pymc.data.table import Table
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
+from palt_pymc.reading.cells import MISSING, text_of
+from palt_pymc.reading.clock_times import as_durations
+from palt_pymc.reading.table import Table
+from palt_pymc.reading.workbooks import why_not_a_number
 
-MISSING = frozenset({"", "na", "n/a", "nan", "none", "null", "-", "–", "—", "*", "<na>", "#n/a"})
 _INFINITE = {"inf", "+inf", "infinity", "∞"}
 _CELL = re.compile(
     r"'?(>?) *([+-]?[\d.,'’ ]*[\d.,](?:e[+-]?\d+)?) *(\+?) *([^\W\d]{1,11}|°[cf]|%)? *(\+?)"
 )
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_POWER = re.compile(r"(?:([\d.,]+) *[×x*·] *|(?<![\d.,]))10(?:\^([+-]?\d+)|([⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+))")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -31,16 +35,11 @@ _PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". 
 
 
 class Numbers(NamedTuple):
-    """NaN is an empty cell. `plus` marks those written as 120+ or >120."""
+    """NaN is an empty cell. `plus` marks those written as 120+ or >120, and `unit` stood in the cells."""
 
     values: Array
     plus: Array
-
-
-def text_of(cell: Any) -> str:
-    return " ".join(
-        unicodedata.normalize("NFKC", str(cell)).replace("\u200b", "").casefold().split()
-    )
+    unit: str | None = None
 
 
 def parse_numbers(
@@ -62,7 +61,8 @@ def parse_numbers(
     mark, chosen = next(iter(readings.items()))
     for i in wanted if len(readings) > 1 else ():
         dotted, other = chosen[i].values, readings[","][i].values
-        if (differ := (dotted != other) & ~np.isnan(dotted)).any():
+        differ = (dotted != other) & ~np.isnan(dotted)
+        if differ.any() and not _suits_stored_numbers(table.columns[i], other[differ]):
             row = int(differ.argmax())
             raise table.fault(
                 row,
@@ -71,6 +71,22 @@ def parse_numbers(
                 f"Give the decimal mark with {option('decimal')}.",
             )
     return chosen, ["Numbers have decimal commas."] * (mark == ",")
+
+
+def _suits_stored_numbers(cells: Array, as_thousands: Array) -> bool:
+    """In a workbook, numbers with fractions beside the text show that its point is a decimal."""
+    stored = np.array([cell for cell in cells if isinstance(cell, float) and cell == cell])
+    return bool((stored % 1).any() and as_thousands.min() > 100 * stored.max())
+
+
+def _written_out(cell: Any) -> str:
+    """Text with 2×10⁷ as 2e7. Any other raised or small digit must not join the number."""
+    text = str(cell)
+    if not text.isascii() or "^" in text:
+        text = _POWER.sub(lambda m: f"{m[1] or 1}e{m[2] or m[3].translate(_RAISED)}", text[:100])
+        if any(unicodedata.category(c) == "No" for c in text):
+            return "?"
+    return text_of(text).replace("−", "-")
 
 
 class _BadCell(Exception):
@@ -83,7 +99,8 @@ def _has_comma(table: Table, wanted: list[int]) -> bool:
 
 
 def _parse_column(table: Table, column: int, mark: str) -> Numbers:
-    cells = table.columns[column]
+    cells, unit = as_durations(table, column) or (table.columns[column], None)
+    mark = "." if unit else mark
     plus = np.zeros(len(cells), dtype=bool)
     if cells.dtype.kind in "iuf":
         return Numbers(cells.astype(float), plus)
@@ -98,11 +115,9 @@ def _parse_column(table: Table, column: int, mark: str) -> Numbers:
             pass  # cell by cell, to find which
     values, units = np.empty(len(cells)), set()
     for row, cell in enumerate(cells):
-        if isinstance(cell, int | float | np.number) and not isinstance(
-            cell, bool | np.timedelta64
-        ):
+        if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
             values[row] = float(str(cell))  # through text, a huge integer is infinite
-        elif cell is pd.NA or (text := text_of(cell).replace("−", "-")) in MISSING:
+        elif cell is pd.NA or (text := _written_out(cell)) in MISSING:
             values[row] = np.nan
         elif text in _INFINITE:
             values[row] = np.inf
@@ -119,7 +134,5 @@ def _parse_column(table: Table, column: int, mark: str) -> Numbers:
                     row, column, f"{cell!r} has another unit than the cells above. Use one."
                 )
         else:
-            raise _BadCell(
-                row, column, f"{str(cell)[:40]!r} is not a number. Correct or remove the row."
-            )
-    return Numbers(values, plus)
+            raise _BadCell(row, column, why_not_a_number(cell))
+    return Numbers(values, plus, unit or next(iter(units), None))

@@ -5,18 +5,20 @@ import io
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from palt_pymc.data import sources
-from palt_pymc.data.headings import TIME_UNITS, role_of
+from palt_pymc.data.units import TIME_UNITS
 from palt_pymc.display import printable
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
+from palt_pymc.reading import sources, workbooks
+from palt_pymc.reading.cells import is_number_like
+from palt_pymc.reading.headings import role_of
 
 MAX_ROWS, MAX_COLUMNS, _MAX_CELLS = 5_000_000, 1000, 50_000_000
 _HEAD = 200  # the header is looked for in this many lines
@@ -28,9 +30,7 @@ _SEPARATORS = {
     "  ": "spaces",
     " ": "spaces",
 }
-_NUMBER_LIKE = re.compile(
-    r"[\s'>+\-−]*[.,]?\d[\d\s.,'’]*(e[+-]?\d+)?\s*(\+|[^\W\d]{1,11}|°.)?\s*\+?", re.I
-)
+_TIMES = ("time", "lower", "upper", "named")
 
 #: A row's number in its file, and its cells.
 Row = tuple[int, Sequence[Any]]
@@ -38,16 +38,35 @@ Row = tuple[int, Sequence[Any]]
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` has each row's number in the file. `notes` say how the file was taken apart."""
+    """`rows` has each row's number in the file, and `units` what stood under a heading.
+
+    `notes` say how the file was taken apart, and `doubts` what the user should check.
+    """
 
     names: list[str]
     columns: list[Array]
     rows: Array
     notes: list[str]
-    separator: str = ","
+    separator: str | None = None
+    units: dict[int, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
 
     def fault(self, row: int, column: int, reason: str) -> DataError:
         return DataError(f"Row {self.rows[row]}, column {self.names[column]!r}: {reason}")
+
+    def refuse(self, faulty: Array, column: int, reason: str) -> None:
+        if faulty.any():
+            raise self.fault(int(faulty.argmax()), column, reason)
+
+    def take(self, rows: Array) -> "Table":
+        return replace(self, columns=[c[rows] for c in self.columns], rows=self.rows[rows])
+
+    def listed(self, columns: Sequence[int]) -> str:
+        return ", ".join(repr(self.names[i][:40]) for i in columns[:20])
+
+    @property
+    def has_header(self) -> bool:
+        return self.names != [str(i + 1) for i in range(len(self.names))]
 
 
 def read_table(
@@ -59,13 +78,13 @@ def read_table(
         columns = [np.asarray(source.iloc[:, i]) for i in range(source.shape[1])]
         return Table([str(name) for name in source], columns, np.arange(len(source)) + 1, [])
     content = sources.load(source)
-    if sources.is_workbook(content):
-        cells, title = sources.sheet_rows(content, sheet)  # type: ignore[arg-type]
+    if isinstance(content, bytes) and workbooks.is_workbook(content):
+        cells, title = workbooks.sheet_rows(content, sheet)
         rows = (
             (i, ["" if cell is None else cell for cell in row]) for i, row in enumerate(cells, 1)
         )
         head: list[Row] = list(islice(rows, _HEAD))
-        return _gather(chain(head, rows), _find_header(head, named).row, f"Sheet {title!r}", ",")
+        return _gather(chain(head, rows), _find_header(head, named).row, f"Sheet {title!r}", None)
     if sheet is not None:
         raise DataError(f"This is a text file, so it has no sheets. Leave out {option('sheet')}.")
     text, encoding = sources.decode(content, encoding)
@@ -113,12 +132,6 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         raise DataError(f"Row {line} cannot be split into cells: {error}.") from error
 
 
-def is_number_like(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return len(cell) < 60 and bool(_NUMBER_LIKE.fullmatch(cell))
-    return isinstance(cell, int | float)
-
-
 class _Header(NamedTuple):
     score: tuple[int, ...]
     row: int  # 0 if there is none
@@ -141,14 +154,21 @@ def _find_header(head: list[Row], named: Collection[str]) -> _Header:
     filled = [(i, cells) for i, cells in head if any(str(cell).strip() for cell in cells)]
     filled = [(i, cells[:MAX_COLUMNS]) for i, cells in filled]
     numbers = [{j for j, cell in enumerate(cells) if is_number_like(cell)} for _, cells in filled]
+    for k in range(len(filled) - 1):
+        if numbers[k]:
+            # Levels such as 85°C head their columns, where the cells below have no unit.
+            if len(numbers[k]) > 1 and _with_units(filled[k][1]) and not _with_units(filled[k + 1][1]):
+                numbers[k] = set()
+            break
     best = _Header((0, 0, 0, len(filled[0][1]) if filled and numbers[0] else 0), 0)
     for k, (row, cells) in enumerate(filled):
         roles = ["named" if str(c).strip().casefold() in named else role_of(str(c)) for c in cells]
-        times = {j for j, role in enumerate(roles) if role in ("time", "lower", "upper", "named")}
+        times = {j for j, role in enumerate(roles) if role in _TIMES}
         if times & numbers[k] or (numbers[k] and len(set(roles) - {None}) < 2):
             continue
         below = k + 1 + (k + 1 < len(filled) and _is_units(filled[k + 1][1]))
         beneath = numbers[below] if below < len(filled) else set()
+        times |= {j for j in beneath if j < len(roles) and roles[j] in ("begin", "end")}
         # A header with no known time column must at least stand above all the numbers.
         if times or (beneath and not any(numbers[:k])):
             wide = len(cells) > 1 and below < len(filled) and len(filled[below][1]) > 1
@@ -163,6 +183,10 @@ def _find_header(head: list[Row], named: Collection[str]) -> _Header:
     return best
 
 
+def _with_units(cells: Sequence[Any]) -> bool:
+    return all(re.search(r"\d ?[^\d\s.,+eE:/-]", str(cell)) for cell in cells if str(cell).strip())
+
+
 def _is_units(cells: Sequence[Any]) -> bool:
     """A second line of the header: units, or a rule of dashes."""
     texts = [str(cell).strip().casefold() for cell in cells]
@@ -173,12 +197,12 @@ def _is_units(cells: Sequence[Any]) -> bool:
     )
 
 
-def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str) -> Table:
+def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | None) -> Table:
     header: Sequence[Any] = ()
     cells: list[Any] = []
     numbers: list[int] = []
     skipped: dict[str, list[int]] = {}
-    width = 0
+    width, units = 0, {}
     for row, own in rows:
         first = own[0] if own else ""
         if not str(first).strip() and not any(str(cell).strip() for cell in own):
@@ -190,6 +214,8 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str) -
             _require_size(0, width)
         elif own == header or (not numbers and _is_units(own)):
             skipped.setdefault("as headings", []).append(row)
+            if own != header:
+                units |= {i: u for i, cell in enumerate(own) if (u := str(cell).strip(" -=()[]"))}
         elif (
             isinstance(first, str)
             and first.startswith("#")
@@ -214,10 +240,10 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str) -
             f"Skipped {why}: row {', '.join(map(str, which[:8]))}{', …' * (len(which) > 8)}."
         )
     names = [name or str(i) for i, name in enumerate(names, 1)]
-    return Table(names, list(grid.T), np.array(numbers), notes, separator)
+    return Table(names, list(grid.T), np.array(numbers), notes, separator, units)
 
 
-def _fitted(row: int, cells: Sequence[Any], width: int, separator: str) -> list[Any]:
+def _fitted(row: int, cells: Sequence[Any], width: int, separator: str | None) -> list[Any]:
     if separator in (" ", "  ") or any(str(cell).strip() for cell in cells[width:]):
         raise DataError(
             f"Row {row} has {len(cells)} cells, and the table has {width} columns. Give every "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from palt_pymc.data.columns import as_label
 from palt_pymc.data.lifedata import LifeData, columns_of, stress_is_step
 from palt_pymc.errors import DataError, option, positive, whole
 
@@ -19,7 +20,7 @@ def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> Life
         raise DataError(
             f"The end time {end_time:g} is before the longest time, {data.time.max():g}."
         )
-    columns = {name: list(x) for name, x in columns_of(data).items() if x is not None}
+    columns = {name: list(x) for name, x in columns_of(data).items()}
     for place, total in n_units.items() if isinstance(n_units, Mapping) else [(None, n_units)]:
         rows, condition = _group(data, place)
         if (missing := whole("n_units", total) - data.count[rows].sum()) < 0:
@@ -27,7 +28,8 @@ def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> Life
                 f"The file has {data.count[rows].sum()} units where n_units says {total}."
             )
         last = {name: values[data.time.argmax()] for name, values in columns.items()}
-        row = last | {"lower": end_time, "upper": np.inf, "count": missing, "entry": 0} | condition
+        row = last | {"lower": end_time, "upper": np.inf, "count": missing, "entry": 0}
+        row |= {"cause": None} | condition
         for name, values in columns.items() if missing else ():
             values.append(row[name])
     return LifeData.from_intervals(**columns)
@@ -35,8 +37,8 @@ def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> Life
 
 def _group(data: LifeData, place: Any) -> tuple[Any, dict[str, Any]]:
     if place is None:
-        varies = [x is not None and (x != x[0]).any() for x in (data.accelerated, data.stress)]
-        if varies[0] or (varies[1] and not stress_is_step(data)):
+        columns = data.accelerated, data.profile, None if stress_is_step(data) else data.stress
+        if any(x is not None and (x != x[0]).any() for x in columns):
             raise DataError(
                 f"It is not known which group the survivors were in. Give {option('n_units')} for "
                 "each: {'use': 30, 'accelerated': 20} or {40: 100, 60: 20} (--n-units "
@@ -45,6 +47,8 @@ def _group(data: LifeData, place: Any) -> tuple[Any, dict[str, Any]]:
         return slice(None), {}
     if data.accelerated is not None and place in ("use", "accelerated"):
         return data.accelerated == (place != "use"), {"accelerated": place != "use"}
+    if data.profile is not None and (rows := data.profile == as_label(place)).any():
+        return rows, {"profile": place}
     if data.stress is None or isinstance(place, str) or np.shape(place) != data.stress.shape[1:]:
         raise DataError(f"n_units names {place!r}, which is not a group or a stress of these data.")
     return (data.stress == place).reshape(len(data), -1).all(axis=1), {"stress": place}

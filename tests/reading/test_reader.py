@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import palt_pymc as palt
-from palt_pymc.data import sources, table
+from palt_pymc.reading import sources, table
 
 TIMES, FAILED = [12.5, 1094, 2300.25, 5000], [True, True, True, False]
 SAMPLES = {
@@ -126,7 +126,6 @@ def test_other_layouts(text, options):
         ("time,status\n1,1\n2,2\n", "Row 3, column 'status'.*failed="),
         ("time,status\n1,1\n2+,1\n", "Row 3.*survivor"),
         ("time,status\n1,1\n2,5,1\n", "Row 3 has 3 cells"),
-        ("time,status\n1,1\n2,1\nTotal,2\n", "Row 4"),
         ("time,status\n1 h,1\n2 min,1\n", "Row 3.*unit"),
         ('time,status,note\n1,1,"6 in\n2,1,x\n3,1,y\n', "Row 2.*quotation"),
         ("time,status,count\n1,1,2\n2,1,\n", "Row 3, column 'count'"),
@@ -230,7 +229,7 @@ PIECES = [
 )
 def test_any_bytes_give_data_or_a_data_error(content):
     with contextlib.suppress(palt.DataError):
-        assert read(content).n_failures > 0
+        assert read(content).n_units > 0
 
 
 @pytest.mark.parametrize(
@@ -242,6 +241,7 @@ def test_any_bytes_give_data_or_a_data_error(content):
         ("Tantalum.csv", {}, 2204, 40, None),
         ("three_temperatures.csv", {"failed": 1}, 30, 22, None),
         ("pressure_steps.csv", {"failed": 1}, 7, 6, None),
+        ("DeviceG.csv", {}, 30, 22, "device_g"),
         ("connectors.xlsx", {"n_units": 64, "end_time": 1.54}, 64, 55, "aerospace_connectors"),
     ],
 )

@@ -1,0 +1,150 @@
+"""What a column's heading says that it holds. The cells have their say in `roles`."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from palt_pymc.data.units import TIME_UNITS
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_LIFE = _set("life lifetime lifetimes lives ttf endurance")
+READOUT = _set("readout readouts readpoint inspection inspections checkpoint")
+TIME = _LIFE | _set("time times age duration") | TIME_UNITS
+TIME -= _set("h min s ms d day week month year second minute wk")
+FAILING = _set("failed failure failures fail fails event events died dead deaths broken rejects")
+#: Real files write 1 under these for a failure as often as for a survivor.
+CENSORING = _set("censored censor censoring cens censorship")
+LEAVING = CENSORING | _set(
+    "suspended suspension suspensions susp removed removal removals withdrawn withdrawals "
+    "runout runouts unfailed"
+)
+SURVIVING = LEAVING | _set(
+    "survived survivor survivors surviving running alive pass passed passes passing ok good "
+    "working intact remaining operating functional operational"
+)
+STARTING = _set(
+    "start started starting begin began beginning initial prior install installed installation "
+    "commissioned"
+)
+ENDING = _set("end ended ending stop stopped finish finished final exit")
+COUNTING = _set("n no nr num number numbers count counts qty quantity freq frequency")
+#: What a count may be a count of, and the words between.
+_UNITS = _set(
+    "of in on at per unit units item items sample samples specimen specimens device devices part "
+    "parts pieces pcs components observations obs cases events state group row test tested total"
+)
+_STATUS = _set("status state outcome result delta")
+_STRESS = _set(
+    "stress stresses temp temperature degreesc degreesf degreesk degrees degc degf "
+    "celsius kelvin fahrenheit volt volts voltage kv load pressure humidity rh"
+)
+_GROUP = _set("group condition accelerated arm environment")
+_CAUSE = _set("mode modes cause causes mechanism reason")
+#: Whole headings that may mean a count, or a serial number or a measurement.
+MAYBE_COUNT = _set("n no nr number num units freq frequency weight weights")
+#: Words that make a heading something else, as in "failure analysis" or "time stamp".
+_OTHER = _set(
+    "id date stamp comment comments note notes remark remarks serial location description "
+    "analysis logged recorded operator"
+)
+#: Words that leave a heading about the life itself, where "soak" or "repair" would not.
+_PLAIN = TIME | TIME_UNITS | FAILING | READOUT | ENDING | COUNTING
+_PLAIN |= _set(
+    "t to of on in at or until before test service total elapsed operating running run state "
+    "observed survival fatigue breakdown fracture rupture hundreds thousands millions bound "
+    "limit interval"
+)
+_BRACKETS = re.compile(r"[(\[{].*?[)\]}]")
+
+
+@lru_cache(maxsize=4096)
+def words(heading: str) -> tuple[str, ...]:
+    """Lower-case words, without what stands in brackets."""
+    text = _BRACKETS.sub(" ", unicodedata.normalize("NFKC", heading[:200]))
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold().replace("#", " number ")
+    text = re.sub(r"\b(run|read)[ _-](out|point)", r"\1\2", text)
+    text = re.sub(r"\b(?:not|non|no|never|without)[ _-]fail\w*", "unfailed", text)
+    return tuple(re.findall(r"[^\W\d_]+", text))
+
+
+def says(heading: str, vocabulary: frozenset[str] | set[str]) -> bool:
+    return not vocabulary.isdisjoint(words(heading))
+
+
+def names_a_life(heading: str) -> bool:
+    """As "Operations to failure" does, in whatever unit."""
+    ending = r"\b(to|until|till|before) (first )?(fail|break|fractur|ruptur|crack)"
+    return says(heading, _LIFE) or bool(re.search(ending, " ".join(words(heading))))
+
+
+def is_plain_time(heading: str) -> bool:
+    return names_a_life(heading) or set(words(heading)) <= _PLAIN
+
+
+def counts_units(heading: str) -> bool:
+    """As "No. of units" does, and neither "Unit no." nor "Restart count"."""
+    found = words(heading)
+    is_serial = len(found) > 1 and found[-1] in ("no", "nr", "num", "number")
+    return says(heading, COUNTING) and set(found) <= COUNTING | _UNITS and not is_serial
+
+
+def is_sample_size(heading: str) -> bool:
+    whole = " ".join(words(heading))
+    return bool(re.search(r"sample size|at risk|\b(tested|entering|inspected|ss)$|on test$", whole))
+
+
+def role_of(heading: str) -> str | None:
+    """A role of `roles.ROLES`, or "begin" or "end" for times whose sense the cells must settle."""
+    found, whole = set(words(heading)), " ".join(words(heading))
+    is_timed = bool(found & TIME) or names_a_life(heading)
+    if found & _CAUSE and not is_timed:
+        return "cause" if found & FAILING or found <= _CAUSE | {"root", "code"} else None
+    if found & _OTHER:
+        return None
+    if "profile" in found and not is_timed:
+        return "profile"
+    if found & {"entry", "entered", "truncation"}:
+        return "entry"
+    if role := _end_of_interval(found, whole):
+        return role
+    if found & {"status", "indicator", "flag"}:
+        return "status"
+    if is_timed or whole == "t" or (found & READOUT and found <= _PLAIN):
+        return "time"
+    if counts_units(heading) or found & {"count", "counts", "qty", "quantity"}:
+        return "count"
+    if whole in MAYBE_COUNT and whole == heading.strip().casefold():
+        return "count"
+    if found & _GROUP:
+        return "group"
+    if found & (_STATUS | FAILING | LEAVING) or whole in ("f s", "f or s", "p f"):
+        return "status"
+    is_degrees = re.fullmatch(r"t? ?\(?[°º] ?[cf]\)?", heading.casefold())
+    if found & _STRESS or is_degrees:
+        return "stress"
+    return "status" if found & SURVIVING and found <= SURVIVING | {"is", "still", "test"} else None
+
+
+def _end_of_interval(found: set[str], whole: str) -> str | None:
+    if found & {"last", "previous"} and found & (
+        READOUT | SURVIVING | {"inspected", "seen", "checked", "check", "known"}
+    ):
+        return "begin"
+    if found & {"first", "found"} and found & FAILING and found & {"seen", "found", "known"}:
+        return "upper"
+    for role, names in (
+        ("lower", {"lower", "left", "from", "low", "lo"}),
+        ("upper", {"upper", "right", "high", "hi"}),
+        ("begin", STARTING | {"tstart"}),
+    ):
+        is_vague = found <= {"low", "lo", "high", "hi", "initial", "prior"}
+        if found & names and found <= names | _PLAIN and not is_vague:
+            return role
+    is_to = whole.split()[-1:] == ["to"] or whole.split()[:1] == ["to"]
+    if is_to and found <= TIME | TIME_UNITS | {"to"}:
+        return "upper"
+    return "end" if found & (ENDING | {"tstop"}) and found <= _PLAIN | {"tstop"} else None

@@ -1,0 +1,165 @@
+"""Columns that were not used, but could change the answer. Each is a question or a warning."""
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from palt_pymc.data.lifedata import LifeData, has_intervals
+from palt_pymc.data.units import stress_unit_of
+from palt_pymc.errors import DataError, option
+from palt_pymc.numerics.types import Array
+from palt_pymc.reading import headings
+from palt_pymc.reading.causes import verdicts
+from palt_pymc.reading.clock_times import holds_dates
+from palt_pymc.reading.headings import role_of, says
+from palt_pymc.reading.labels import STATUS, distinct_labels, labels_of
+from palt_pymc.reading.roles import Roles, is_serial, is_whole, may_count, rough_numbers, unused
+from palt_pymc.reading.table import Table
+
+_MOST_ROWS, _MOST_LEVELS = 10_000, 12
+_NAMING = frozenset("id serial lot batch position slot channel socket oven rack board".split())
+_PHYSICAL = frozenset(
+    "torque current stroke speed rpm force strain power amplitude vibration concentration dose "
+    "field bias".split()
+)
+
+
+def hidden_status(table: Table, roles: Roles) -> int | None:
+    """In a file with no status, a column of remarks that names survivors. Others are questions."""
+    for i in unused(table, roles):
+        labels = distinct_labels(table, i)
+        is_flag = labels in ({"0", "1"}, {"true", "false"}, {"yes", "no"}, {"y", "n"}, {"x"})
+        if not is_flag and any(label[:1].isalpha() for label in labels):
+            distinct = pd.unique(table.columns[i].astype(str))
+            if len(distinct) < _MOST_ROWS and set(verdicts(table, i)[2]) - {False}:
+                return i
+        if is_flag or 0 < len(labels) <= 2 * len(labels & set(STATUS)):
+            raise DataError(
+                f"There is no status column, but {table.names[i]!r} looks like one. Give it as "
+                f"{option('status')}, and its label for a failure as {option('failed')}; or give "
+                f"it as {option('ignore')} if every unit failed."
+            )
+    return None
+
+
+def doubts(table: Table, roles: Roles, given: Roles, data: LifeData, rows: Array) -> list[str]:
+    """`rows` has the table's row for each of the data's."""
+    found = []
+    sample = np.arange(0, len(data), 1 + len(data) // _MOST_ROWS)
+    part = table.take(rows[sample])
+    for i in unused(table, roles):
+        if holds_dates(table, i):
+            continue
+        name, values = table.names[i], rough_numbers(part, i, None)
+        if np.isfinite(values).any():
+            if "count" not in roles and "failures" not in roles:
+                _ask_count(name, values, data.failed[sample], has_intervals(data))
+            found += _other_times(part, roles, given, i, values)
+        else:
+            found += _contradictions(part, i, data.failed[sample])
+        if role_of(name) not in ("cause", "status", "time", "end", "count") and _acts(
+            part, i, values, data, sample
+        ):
+            found.append(
+                f"Column {name!r} is not used, but life seems to depend on it, so its levels are "
+                f"pooled. If it is a stress, name it (with any other) in {option('stress')}, or "
+                f"in {option('group')} if it tells use from accelerated. If not, give it as "
+                f"{option('ignore')}."
+            )
+    return found
+
+
+def _ask_count(name: str, values: Array, failed: Array, inspected: bool) -> None:
+    if not is_whole(values) or np.isnan(values).all() or np.nanmax(values) <= 1:
+        return
+    if says(name, _NAMING | _PHYSICAL) or role_of(name) or is_serial(values):
+        return
+    found = headings.words(name)
+    is_named = (
+        bool(found) and found[0] in headings.COUNTING and len(found) > 1
+    ) or headings.is_sample_size(name)
+    # Exact failures come one at a time, and survivors in heaps.
+    heaps = (
+        failed.any()
+        and not failed.all()
+        and np.nanmax(values[~failed], initial=0) > max(2, np.nanmax(values[failed], initial=0))
+    )
+    singles = (values[failed] == 1).mean() >= 0.5 if failed.any() else False
+    is_grouped = len(values) < 40 and 1 in values and (~failed).sum() == 1 and heaps
+    is_tally = (
+        inspected
+        and len(values) < 40
+        and np.nanmedian(values) < 100
+        and len(set(values)) > 2
+        and not stress_unit_of(name)
+    )
+    if (is_named and np.nanmin(values) >= 1) or (heaps and singles) or is_grouped or is_tally:
+        raise may_count(name)
+
+
+def _other_times(table: Table, roles: Roles, given: Roles, column: int, values: Array) -> list[str]:
+    name, role = table.names[column], role_of(table.names[column])
+    if "time" not in roles or is_serial(values) or says(name, _NAMING):
+        return []
+    (own,), variety = roles["time"], len(set(values[np.isfinite(values)]))
+    is_weak = not headings.is_plain_time(table.names[own]) and "time" not in given
+    if is_weak and role is None and variety > len(distinct_labels(table, own)):
+        raise DataError(
+            f"Either {table.names[own]!r} or {name!r} could hold the lives. Choose with "
+            f"{option('time')}."
+        )
+    is_time = role in ("lower", "upper") or (role == "time" and headings.is_plain_time(name))
+    if (
+        (is_time and "time" not in given)
+        or role in ("lower", "upper")
+        or (says(name, headings.SURVIVING | headings.FAILING) and np.nanmax(values) > 1)
+    ):
+        return [
+            f"Column {name!r} is not used, though it seems to hold times or numbers of units. "
+            f"Check that {table.names[own]!r} has every unit's life, and give it as {option('ignore')}."
+        ]
+    return []
+
+
+def _contradictions(table: Table, column: int, failed: Array) -> list[str]:
+    codes, labels, said = verdicts(table, column)
+    stopped = [x is True and len(k) > 4 for k, x in zip(labels, said, strict=True)]
+    wrong = np.array(stopped)[codes] & failed
+    if not wrong.any() or len(labels) == 1:
+        return []
+    row = int(wrong.argmax())
+    return [
+        f"Row {table.rows[row]} is read as a failure, but its {table.names[column]!r} says "
+        f"{labels[codes[row]][:40]!r}. Check its status."
+    ]
+
+
+def _acts(table: Table, column: int, values: Array, data: LifeData, sample: Array) -> bool:
+    """Whether a column of a few levels is plainly a stress, or explains the log lives."""
+    codes, labels = labels_of(table.columns[column])
+    if not 2 <= len(labels) <= min(_MOST_LEVELS, len(codes) / 2) or "" in labels:
+        return False
+    name, failed, time = table.names[column], data.failed[sample], data.time[sample]
+    if says(name, _PHYSICAL) and np.isfinite(values).all():
+        return True
+    if len(set(codes[failed])) == 1 and not set(codes[failed]) & set(codes[~failed]):
+        return False  # it only repeats the status
+    known = [np.ones(len(codes))]
+    for x in (data.accelerated, data.stress):
+        if x is not None:
+            x = x[sample].reshape(len(codes), -1).astype(float)
+            x = (x - x.mean(axis=0)) / (x.std(axis=0) + 1e-300)
+            known += [*x.T, *x.T**2]
+    if data.profile is not None:
+        known += [data.profile[sample] == label for label in set(data.profile[sample])]
+    life = np.log(np.maximum(time, time[time > 0].min(initial=1)))
+    fits = [
+        np.linalg.lstsq(design := np.array(terms, dtype=float).T, life) + (design,)
+        for terms in (known, [*known, *np.eye(len(labels))[codes].T])
+    ]
+    pooled, apart = (((life - fit[-1] @ fit[0]) ** 2).sum() for fit in fits)
+    added, spare = fits[1][2] - fits[0][2], len(life) - fits[1][2]
+    if not added or spare < 2 or not apart < 0.85 * pooled:
+        return False
+    ratio = (pooled - apart) / added / (apart / spare + 1e-300)
+    return bool(scipy.special.fdtrc(added, spare, ratio) < 0.005)

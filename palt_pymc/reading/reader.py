@@ -1,0 +1,196 @@
+"""`read_data`: from a file as people save it to LifeData."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from palt_pymc.data.lifedata import LifeData, columns_of, trusted
+from palt_pymc.errors import DataError, one_of, option, warn
+from palt_pymc.reading import clock_times, leftovers, lists, tallies
+from palt_pymc.reading.headings import role_of
+from palt_pymc.reading.interpretation import interpret
+from palt_pymc.reading.roles import ROLES, Roles, as_list, assign, given_roles, unused
+from palt_pymc.reading.summaries import without_summaries
+from palt_pymc.reading.survivors import with_survivors
+from palt_pymc.reading.table import Table, read_table
+
+#: A simulated step-stress test: Weibull, shape 1.5, scale 100, acceleration 3, tau 60, end 90.
+EXAMPLE = Path(__file__).with_name("simulated_step_stress.csv")
+
+#: A heading, or a position counted from 1.
+Column: TypeAlias = str | int | None
+
+
+def read_data(
+    source: Any,
+    *,
+    time: Column = None,
+    status: Column = None,
+    lower: Column = None,
+    upper: Column = None,
+    count: Column = None,
+    group: Column = None,
+    stress: Column | Sequence[Column] = None,
+    entry: Column = None,
+    start: Column = None,
+    cause: Column = None,
+    profile: Column = None,
+    ignore: Column | Sequence[Column] = None,
+    failed: Any = None,
+    accelerated: Any = None,
+    n_units: int | Mapping[Any, int] | None = None,
+    end_time: float | None = None,
+    layout: str | None = None,
+    dates: str | None = None,
+    time_unit: str | None = None,
+    stress_unit: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> LifeData:
+    r"""Read a life test from a table in any of the usual layouts.
+
+    Options are needed only where the file is ambiguous, and the error then names the one to give.
+
+    Parameters
+    ----------
+    source
+        The path of a text table or a workbook, an open file, pasted lines or a DataFrame.
+    time, status, lower, upper, count, group, stress, entry, cause, profile, ignore
+        Columns, by heading or by position from 1.
+    start
+        The column of dates or clock readings from which each life is counted.
+    failed, accelerated
+        The label, or labels, that mean a failure and the accelerated group.
+    n_units, end_time
+        Add the survivors that the file leaves out. With groups, levels or profiles, `n_units` maps
+        each to its number of units.
+    layout
+        ``"columns"`` if each column lists the lives of one level. For a table of tallies,
+        ``"exact"`` if units failed at the times given, ``"readouts"`` if they were found then, and
+        ``"cumulative"`` if each readout counts all failures so far.
+    dates
+        ``"dmy"`` or ``"mdy"``: whether the day or the month comes first.
+    time_unit, stress_unit
+        Text for tables and axes, in place of what the headings say.
+    sheet, encoding, separator, decimal
+        The form of the file.
+
+    Returns
+    -------
+    LifeData
+        Its `reading` says how the file was understood, and its `warnings` what to check.
+
+    Raises
+    ------
+    DataError
+        If the file is faulty or ambiguous. The message names the row, the column or the option.
+
+    Examples
+    --------
+    >>> data = palt.read_data("Hours,State,Qty\n310,Failed,1\n470,Failed,1\n600,Suspended,8\n")
+    >>> data.n_units, data.n_failures, data.time_unit
+    (10, 2, 'hours')
+    """
+    columns = time, lower, upper, status, count, group, stress, entry, start, cause, profile
+    named = {str(x).casefold() for x in columns[:3] if x is not None and not str(x).isdigit()}
+    if layout is not None:
+        one_of("layout", layout, ["columns", *tallies.LAYOUTS])
+    table = without_summaries(read_table(source, named, sheet, encoding, separator))
+    given = given_roles(table, dict(zip(ROLES, columns, strict=True)), as_list(ignore))
+    table, roles = _tidy(table, given, layout, dates, decimal, failed is not None)
+    for value, name, role in ((failed, "failed", "status"), (accelerated, "accelerated", "group")):
+        if value is not None and role not in roles:
+            raise DataError(f"{option(name)} needs a {role} column. Name it with {option(role)}.")
+    data, rows, roles, legends = interpret(
+        table, roles, given, failed, accelerated, layout, decimal
+    )
+    doubts = [*table.doubts, *leftovers.doubts(table, roles, given, data, rows)]
+    notes = [*table.notes, *_column_notes(table, roles, legends)]
+    units = {
+        "time_unit": time_unit or data.time_unit,
+        "stress_units": tuple(as_list(stress_unit)) or data.stress_units,
+    }
+    if n_units is not None or end_time is not None:
+        before, data = data.n_units, with_survivors(data, n_units, end_time)
+        notes.append(f"Added {data.n_units - before:,} survivors at time {end_time:g}.")
+    elif data.failed.all() and not roles.keys() & {"status", "lower", "removed", "size"}:
+        doubts.append(
+            "The file has no status column, so every unit is taken as failed. If it leaves out "
+            f"survivors, give {option('n_units')} and {option('end_time')}."
+        )
+    headings = {role: tuple(table.names[i] for i in roles[role]) for role in ROLES if role in roles}
+    warn(doubts)
+    return trusted(
+        **columns_of(data),
+        **units,
+        reading=tuple(notes),
+        warnings=tuple(doubts),
+        _headings=headings,
+    )
+
+
+def _tidy(
+    table: Table,
+    roles: Roles,
+    layout: str | None,
+    dates: str | None,
+    decimal: str | None,
+    has_labels: bool,
+) -> tuple[Table, Roles]:
+    """The table with one set of times in each row, and the part that each column plays."""
+    table, roles = _with_dates(table, dict(roles), dates)
+    stacked = (
+        lists.by_level(table, roles, layout == "columns", decimal)
+        if layout in (None, "columns")
+        else None
+    )
+    if not (stacked or layout or roles.keys() & {"lower", "upper"}):
+        stacked = lists.by_outcome(table, roles, decimal)
+    if stacked:
+        table, roles = stacked
+    elif not has_labels and (
+        counts := tallies.tally_roles(table, roles, layout in tallies.LAYOUTS)
+    ):
+        taken = [i for own in counts.values() for i in own]
+        roles = {role: own for role, own in roles.items() if own[0] not in taken} | counts
+    if "status" in roles and role_of(table.names[roles["status"][0]]) == "cause" and not has_labels:
+        roles["cause"] = roles.pop("status")
+    return table, assign(table, roles)
+
+
+def _with_dates(table: Table, roles: Roles, order: str | None) -> tuple[Table, Roles]:
+    free = unused(table, roles)
+    start, ends = clock_times.dated_columns(table, free)
+    times = [i for role in ("time", "lower", "upper") for i in roles.get(role, ())]
+    plain = [i for i in free if role_of(table.names[i]) in ("time", "lower", "upper")]
+    if not all(clock_times.holds_dates(table, i) for i in times or plain):
+        # The lives are there as numbers, so any dates only explain them.
+        dated = [i for i in free if clock_times.holds_dates(table, i)]
+        return table, roles | ({"ignore": roles.get("ignore", []) + dated} if dated else {})
+    start, ends = roles.get("start", [start])[0], times or ends
+    if start is None or not ends or not clock_times.holds_dates(table, start):
+        if times or any(clock_times.holds_dates(table, i) for i in free):
+            raise DataError(
+                f"Lives in dates need a start and an end. Name them with {option('start')} and "
+                f"{option('time')}; or, if a column holds the lives as numbers, name that with "
+                f"{option('time')}."
+            )
+        return table, roles
+    roles = {role: own for role, own in roles.items() if role != "start"} | {"listed": [start]}
+    if len(ends) == 1 and not times:
+        roles["time"] = ends
+    return clock_times.with_elapsed(table, start, ends, order), roles
+
+
+def _column_notes(table: Table, roles: Roles, legends: dict[str, str]) -> list[str]:
+    used = [
+        f"{role} from {' and '.join(repr(table.names[i]) for i in roles[role])}"
+        + (f" ({legends[role]})" if role in legends else "")
+        for role in (*ROLES, *tallies.TALLIES)
+        if role in roles
+    ]
+    ignored = sorted([*unused(table, roles), *roles.get("ignore", ())])
+    names = ", ".join(repr(table.names[i]) for i in ignored)
+    return [f"Used: {'; '.join(used)}.", f"Ignored: {names or 'no column'}."]

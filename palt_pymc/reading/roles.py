@@ -1,0 +1,196 @@
+"""Which column plays which part: as given, or else by its heading and its cells."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from palt_pymc.errors import DataError, option
+from palt_pymc.numerics.types import Array
+from palt_pymc.reading import headings
+from palt_pymc.reading.headings import role_of, says, words
+from palt_pymc.reading.labels import GROUPS, STATUS, distinct_labels, heading_legend
+from palt_pymc.reading.table import Table
+
+ROLES = (
+    "time", "lower", "upper", "status", "count", "group", "stress", "entry", "start", "cause",
+    "profile",
+)  # fmt: skip
+#: The columns of each role. Only stress has several.
+Roles: TypeAlias = dict[str, list[int]]
+_EVENTS = frozenset(
+    "restart restarts retry retries reset resets reboot reboots repair repairs error errors "
+    "defect defects rework reworks alarm alarms fault faults trip trips pin pins".split()
+)
+
+
+def as_list(names: Any) -> list[Any]:
+    return [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
+
+
+def given_roles(table: Table, given: dict[str, Any], ignore: Sequence[Any]) -> Roles:
+    roles = {role: [locate(table, x) for x in as_list(names)] for role, names in given.items()}
+    taken = [i for columns in roles.values() for i in columns]
+    if len(set(taken)) < len(taken):
+        raise DataError("One column is named for two parts. Check the column options.")
+    roles["ignore"] = [locate(table, name) for name in ignore]
+    return {role: columns for role, columns in roles.items() if columns}
+
+
+def unused(table: Table, roles: Roles) -> list[int]:
+    taken = {i for columns in roles.values() for i in columns}
+    return [i for i in range(len(table.names)) if i not in taken]
+
+
+def rough_numbers(table: Table, column: int, most: int | None = 10_000) -> Array:
+    """Good enough to vote with: NaN where a cell is empty or is not a number."""
+    text = pd.Series(table.columns[column][:most]).astype(str).str.strip(" +>")
+    text = text.str.replace(r"[ ,'](?=\d{3}\b)| ?[^\W\d]+$", "", regex=True).str.replace(",", ".")
+    return pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
+
+
+def is_whole(values: Array) -> bool:
+    seen = values[~np.isnan(values)]
+    return bool(len(seen) and ((seen >= 0) & (seen == np.floor(seen))).all())
+
+
+def is_serial(values: Array) -> bool:
+    """Whether these are the numbers of the rows, in any order."""
+    return len(values) > 3 and bool((np.diff(np.sort(values)) == 1).all())
+
+
+def assign(table: Table, roles: Roles) -> Roles:
+    """`roles`, with the parts that they leave open filled in."""
+    roles, free = dict(roles), unused(table, roles)
+    guessed = {i: _guess(table, i, bool(roles.keys() & {"count", "failures"})) for i in free}
+    found = {role: [i for i in free if guessed[i] == role] for role in {*ROLES, "begin", "end"}}
+    tallied = ("status", "count") if "failures" in roles else ()
+    for role in ("status", "count", "group", "entry", "cause", "profile"):
+        if role in tallied:
+            continue
+        if role == "status" and "status" not in roles and len(found[role]) > 1:
+            found[role] = [i for i in found[role] if _holds_status(table, i)] or found[role]
+        is_extra = role in ("cause", "profile") and len(found[role]) > 1
+        if role not in roles and found[role] and not is_extra:
+            roles[role] = [_only(table, role, found[role])]
+    if "stress" not in roles and found["stress"]:
+        roles["stress"] = found["stress"]
+    _assign_times(table, roles, found)
+    return roles
+
+
+def _assign_times(table: Table, roles: Roles, found: Roles) -> None:
+    if "time" not in roles and (
+        roles.keys() & {"lower", "upper"} or found["lower"] or found["upper"]
+    ):
+        others = {"lower": found["begin"], "upper": found["end"] or found["time"]}
+        for role in ("lower", "upper"):
+            if role not in roles and (columns := found[role] or others[role]):
+                roles[role] = [_only(table, role, columns)]
+        if found["time"] and found["upper"] and found["upper"] == roles.get("upper"):
+            if found["lower"] == roles.get("lower", []):
+                roles.pop("upper")  # the times are given in two ways
+    elif "time" not in roles and (times := _best_times(table, found["time"], found["end"])):
+        roles["time"] = [_only(table, "time", times)]
+    if len(table.names) == 1 and not table.has_header:
+        roles.setdefault("time", [0])
+    has_ends = [role in roles for role in ("lower", "upper")]
+    if ("time" in roles) == any(has_ends) or any(has_ends) != all(has_ends):
+        raise DataError(
+            "It is not clear where the times are among the columns "
+            f"{table.listed(range(len(table.names)))}. Give {option('time')} if one column holds "
+            f"each unit's time, {option('lower')} and {option('upper')} for intervals, or "
+            f"{option('layout')} as 'columns' if each column lists the lives of one group."
+        )
+    if "time" in roles and found["begin"] and not roles.keys() & {"entry", "start"}:
+        # With a column of lives beside a start and an end, those two only explain it.
+        if not found["end"] or roles["time"][0] in found["end"]:
+            roles["begin"] = [_only(table, "entry", found["begin"])]
+
+
+def _best_times(table: Table, times: list[int], ends: list[int]) -> list[int]:
+    """A soak time gives way to a life, and is doubted beside another column of measurements."""
+    plain = [i for i in times if headings.is_plain_time(table.names[i])]
+    if any(headings.names_a_life(table.names[i]) for i in plain):
+        return plain
+    if plain and all(len(distinct_labels(table, i)) <= 5 for i in set(times) - set(plain)):
+        return plain
+    return times if plain else times + ends
+
+
+def _holds_status(table: Table, column: int) -> bool:
+    truths = {"0", "1", "true", "false", "yes", "no", "y", "n", "t"}
+    return distinct_labels(table, column) <= set(STATUS) | truths
+
+
+def _guess(table: Table, column: int, has_count: bool) -> str | None:
+    name = table.names[column]
+    role = role_of(name)
+    if role in ("time", "lower", "upper", "entry"):
+        return role
+    labels = distinct_labels(table, column)
+    if not labels:
+        return role if role == "status" else None
+    if role in ("begin", "end"):
+        return role if np.isfinite(rough_numbers(table, column)).any() else None
+    if labels <= set(GROUPS) and (role or len({GROUPS[label] for label in labels}) == 2):
+        return "group"
+    if (role == "group" and labels <= set(STATUS)) or (len(labels) < 5 and heading_legend(name)):
+        return "status"
+    if role == "count":
+        return "count" if not has_count and _is_count(table, column) else None
+    return role
+
+
+def _is_count(table: Table, column: int) -> bool:
+    name, values = table.names[column], rough_numbers(table, column)
+    is_vague = " ".join(words(name)) in headings.MAYBE_COUNT
+    if not is_vague and (headings.counts_units(name) or len(words(name)) == 1):
+        return True
+    is_measured = name.count("(") and says(name, {"freq", "frequency", "weight"})
+    if is_serial(values) or not is_whole(values) or says(name, _EVENTS) or is_measured:
+        return False
+    if is_vague:
+        is_sure = 1 in values if says(name, {"freq", "frequency", "weight", "weights"}) else True
+        is_sure = is_sure and (len(set(values)) < len(values) or (len(values) < 9 and 1 in values))
+    else:
+        is_sure = values.min() >= 1 and (values == 1).mean() >= 0.5
+    if not is_sure:
+        raise may_count(name)
+    return True
+
+
+def may_count(name: str) -> DataError:
+    return DataError(
+        f"Column {name!r} may or may not count the units in each row. Give it as "
+        f"{option('count')} if it does, or as {option('ignore')}."
+    )
+
+
+def _only(table: Table, role: str, found: list[int]) -> int:
+    exact = [i for i in found if words(table.names[i]) == (role,)]
+    has_rival = any(headings.names_a_life(table.names[i]) for i in found)
+    if len(found) > 1 and (len(exact) != 1 or (role == "time" and has_rival)):
+        raise DataError(
+            f"Several columns could be the {role}: {table.listed(found)}. Choose with "
+            f"{option(role)}."
+            + f" If each lists the lives of one group, give {option('layout')} as 'columns'."
+            * (role == "time")
+        )
+    return (exact or found)[0]
+
+
+def locate(table: Table, name: Any) -> int:
+    text = " ".join(str(name).split())
+    found = (
+        [i for i, heading in enumerate(table.names) if heading == text]
+        or [i for i, heading in enumerate(table.names) if heading.casefold() == text.casefold()]
+        or [i for i in range(len(table.names)) if str(i + 1) == text]
+    )
+    if len(found) != 1:
+        raise DataError(
+            f"There {'are several columns' if found else 'is no column'} {text!r}. The columns are "
+            f"{table.listed(range(len(table.names)))}; a number from 1 picks one too."
+        )
+    return found[0]

@@ -1,0 +1,134 @@
+"""The columns of times, in one unit, as the two ends of each life."""
+
+import numpy as np
+
+from palt_pymc.data.units import TIME_UNITS, seconds_in, time_unit_of
+from palt_pymc.errors import DataError, option
+from palt_pymc.numerics.types import Array
+from palt_pymc.reading.headings import READOUT, says, words
+from palt_pymc.reading.numbers import Numbers, parse_numbers
+from palt_pymc.reading.roles import Roles
+from palt_pymc.reading.table import Table
+
+
+def in_one_unit(
+    table: Table, wanted: list[int], times: list[int], decimal: str | None
+) -> tuple[dict[int, Numbers], str | None, list[str]]:
+    """The `wanted` columns, with the `times` among them in the first one's unit; and notes."""
+    numbers, notes = parse_numbers(table, wanted, decimal)
+    units = {}
+    for i in times:
+        written, headed = numbers[i].unit, table.units.get(i) or time_unit_of(table.names[i])
+        if seconds_in(written) and seconds_in(headed) not in (None, seconds_in(written)):
+            raise table.fault(0, i, f"the cells are in {written}, and the heading says {headed}.")
+        if unit := written if written and not (headed and seconds_in(headed)) else headed:
+            units[i] = unit
+    # Brackets may hold a remark, as in "Time (start)", which is no reason to refuse.
+    real = {i: u for i, u in units.items() if TIME_UNITS & set(words(u.replace("(", " ")))}
+    if len(times) > 1 and len(set(units.values())) > 1:
+        units = real
+    main = next(iter(units.values()), None)
+    for i, unit in units.items():
+        own, common = seconds_in(unit), seconds_in(main)
+        if own and common and own != common:
+            numbers[i] = numbers[i]._replace(values=numbers[i].values * own / common)
+            notes.append(f"Converted {table.names[i]!r} from {unit} to {main}.")
+        elif not (own and common) and unit.casefold().rstrip("s") != str(main).casefold().rstrip(
+            "s"
+        ):
+            raise DataError(
+                f"Column {table.names[i]!r} is in {unit}, and the other times are in {main}. "
+                "Convert them to one unit."
+            )
+    return numbers, main, notes
+
+
+def settle_beginning(
+    table: Table, roles: Roles, numbers: dict[int, Numbers], status: Array | None
+) -> Roles:
+    """Whether a column such as "Start" opens each interval, or says when observation began."""
+    (first,), (last,) = roles["begin"], roles["time"]
+    rest = {role: columns for role, columns in roles.items() if role not in ("begin", "time")}
+    as_interval, as_entry = {"lower": [first], "upper": [last]}, {"entry": [first], "time": [last]}
+    begin, end, name = numbers[first].values, numbers[last].values, table.names[first]
+    failed = np.isfinite(end) if status is None else status != "running"
+    if says(name, {"last", "previous", "interval"} | READOUT):
+        return rest | as_interval
+    if np.isnan(end).any() or (status is not None and np.isin(status, ["left", "interval"]).any()):
+        return rest | as_interval
+    if not np.nan_to_num(begin).any():
+        return rest | {"time": [last], "listed": [*roles.get("listed", ()), first]}
+    if not (begin > end).any():
+        is_counting_process = words(name) in [("start",), ("tstart",)] and status is not None
+        if says(name, {"age"}) or (
+            is_counting_process and says(table.names[last], {"stop", "tstop"})
+        ):
+            return rest | as_entry
+        opened = begin[failed & (begin > 0)]
+        is_grid = len(opened) and np.isin(opened, end).mean() >= 0.6
+        if is_grid or (begin == end).any():
+            return rest | as_interval
+        if is_counting_process and (~failed & (begin > 0)).any():
+            table.doubts.append(
+                f"{name!r} is taken as the age at which each unit came under observation. If life "
+                f"counts from it, give it as {option('start')}."
+            )
+            return rest | as_entry
+    raise DataError(
+        f"Column {name!r} can mean several things. If a failure lies between it and "
+        f"{table.names[last]!r}, give them as {option('lower')} and {option('upper')}. If it is "
+        f"the age at which observation began, give it as {option('entry')}; if life counts from "
+        f"it, as {option('start')}; and if none of these, as {option('ignore')}."
+    )
+
+
+def from_times(
+    table: Table, roles: Roles, numbers: dict[int, Numbers], status: Array | None
+) -> tuple[Array, Array]:
+    time, plus, _ = numbers[roles["time"][0]]
+    table.refuse(~np.isfinite(time), roles["time"][0], "the time is missing or infinite.")
+    if status is None:
+        return time, np.where(plus, np.inf, time)
+    column = roles["status"][0]
+    table.refuse((status == "") & ~plus, column, "the status is missing.")
+    table.refuse(
+        status == "interval", column, "an interval needs a lower and an upper time column."
+    )
+    running = (status == "running") | (status == "")
+    table.refuse(
+        plus & ~running, column, "this says failed, but the time is marked as a survivor's."
+    )
+    return np.where(status == "left", 0, time), np.where(running, np.inf, time)
+
+
+def from_intervals(
+    table: Table, roles: Roles, numbers: dict[int, Numbers], status: Array | None, is_sure: bool
+) -> tuple[Array, Array]:
+    """Unless the columns are sure to be intervals, a survivor with two times may have entered late."""
+    (first,), (last,) = roles["lower"], roles["upper"]
+    (lower, plus, _), (upper, upper_plus, _) = numbers[first], numbers[last]
+    is_open = ~np.isfinite(upper)
+    table.refuse(upper_plus | (plus & ~is_open), last, "leave this empty for a survivor.")
+    table.refuse(np.isnan(lower) & is_open, first, "both times are missing.")
+    if status is None:
+        # An empty cell means 0 only in a file that does not write 0 as well.
+        unclear = np.isnan(lower) & (lower == 0).any()
+        table.refuse(unclear, first, "the time is missing. Write 0 if that is meant.")
+        return np.where(np.isnan(lower), 0, lower), upper
+    column, running, left = roles["status"][0], status == "running", status == "left"
+    table.refuse(
+        running & ~is_open & (upper != lower) & ~np.isnan(lower) & (not is_sure),
+        column,
+        f"a survivor has two times. If they are entry and exit, give {option('entry')} and "
+        f"{option('time')}; if not, write the time when it was last seen in both.",
+    )
+    table.refuse((status == "interval") & is_open, column, "an interval needs its upper time.")
+    table.refuse(
+        left & (lower > 0) & (lower < upper) & ~is_open, column, "a left-censored row starts at 0."
+    )
+    only = np.where(is_open, lower, upper)
+    if is_sure:  # with no earlier inspection written, the failure was seen as it happened
+        lower = np.where(np.isnan(lower) & (status == "failed") & (lower == 0).any(), only, lower)
+    lower = np.where(running, only, np.where(left, 0, lower))
+    upper = np.where(running, np.inf, np.where(status == "", upper, only))
+    return np.where(np.isnan(lower), 0, lower), upper
