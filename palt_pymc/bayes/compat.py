@@ -2,17 +2,22 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import nutpie
+import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
+
+from palt_pymc.numerics.types import Array
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces ArviZ 1 on import
     import arviz as az
+    import nutpie
+
+__all__ = ["az", "nutpie"]
 
 _HAS_DATATREE = int(az.__version__.split(".")[0]) >= 1
 
@@ -50,11 +55,34 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
-def mixing(posterior: xr.Dataset) -> dict[str, list[float]]:
-    """R-hat and the bulk and tail effective sample sizes of each variable."""
+def trace_figure(natural: Array, names: Sequence[str]) -> Any:
+    """ArviZ's trace plot of (chain, draw, p), as a matplotlib figure that no window holds."""
+    import matplotlib.pyplot as plt
+
+    labels = [name.replace("$", r"\$") for name in names]
+    draws = {name: (("chain", "draw"), natural[..., i]) for i, name in enumerate(labels)}
+    coords = {"chain": np.arange(len(natural)), "draw": np.arange(natural.shape[1])}
+    idata, size = as_idata({"posterior": xr.Dataset(draws, coords)}), (10, 0.6 + 1.3 * len(names))
+    with plt.ioff():
+        if _HAS_DATATREE:
+            shown = az.plot_trace_dist(
+                idata, compact=False, backend="matplotlib", figure_kwargs={"figsize": size}
+            )
+            figure = shown.viz["figure"].item()
+        else:
+            figure = az.plot_trace(idata, figsize=size, backend="matplotlib", show=False)[
+                0, 0
+            ].figure
+    plt.close(figure)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def mixing(natural: Array) -> dict[str, list[float]]:
+    """R-hat and the bulk and tail effective sample sizes of each parameter in (chain, draw, p)."""
     tails = {"prob": (0.05, 0.95)} if _HAS_DATATREE else {}
-    draws = [variable.to_numpy() for variable in posterior.data_vars.values()]
-    several = posterior.sizes["chain"] > 1
+    draws = list(np.moveaxis(natural, -1, 0))
+    several = len(natural) > 1
     return {
         "r_hat": [float(az.rhat(x)) if several else float("nan") for x in draws],
         "ess_bulk": [float(az.ess(x, method="bulk")) for x in draws],

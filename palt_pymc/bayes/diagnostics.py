@@ -2,11 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 
+from palt_pymc.bayes.density import Coordinates
+from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
 
 _MAX_R_HAT, _MIN_ESS = 1.01, 400
 _MAX_SHARE, _MAX_PULL = 0.3, 0.5
+_CONFLICT = 0.01
 
 
 def sampling_warnings(mixing: pd.DataFrame, divergences: int) -> list[str]:
@@ -41,13 +45,35 @@ def sensitivity(link: Array, log_prior: Array, names: tuple[str, ...]) -> pd.Dat
     return pd.DataFrame({"prior_share": share, "prior_pull": pull, "prior_driven": driven}, names)
 
 
-def prior_warnings(table: pd.DataFrame, has_mle: bool) -> list[str]:
-    driven = list(table.index[table["prior_driven"]])
-    names = ", ".join([*driven[:-2], " and ".join(driven[-2:])])
-    if has_mle and not names:
+def prior_warnings(coordinates: Coordinates, u: Array, loglik: Array, best: Optimum) -> list[str]:
+    """Where a default prior drives the answer, and where one of the user's is at odds with it."""
+    space, x = coordinates.space, coordinates.of(u)
+    terms, found = coordinates(x)[1], []
+    is_default = np.array([prior.given is None for prior in coordinates.priors])
+    table = sensitivity(space.link(u), terms[:, is_default].sum(axis=1), space.names)
+    driven, has_mle = list(table.index[table["prior_driven"]]), best.converged[0]
+    if driven or (is_default.all() and not has_mle):
+        names = ", ".join([*driven[:-2], " and ".join(driven[-2:])])
+        reason = "" if has_mle else " The likelihood alone has no finite maximum."
+        found.append(
+            f"The default prior rather than the data drives {names or 'the answer'}.{reason} Give "
+            "priors that you can defend, and see how the answer changes under others."
+        )
+    if not is_default.all():
+        found += _conflict(coordinates, x, terms, best.value[0] - loglik, ~is_default)
+    return found
+
+
+def _conflict(
+    coordinates: Coordinates, x: Array, terms: Array, lost: Array, given: Array
+) -> list[str]:
+    """Box's test: at their best compromise, how far the likelihood and the priors fall together."""
+    _, along, has_peak = coordinates.each_prior(x.mean(axis=0))
+    fallen = np.where(given & has_peak, np.maximum(along.max(axis=0) - terms, 0), 0)
+    if not scipy.special.chdtrc(given.sum(), 2 * np.min(lost + fallen.sum(axis=1))) < _CONFLICT:
         return []
-    reason = "" if has_mle else " The likelihood alone has no finite maximum."
+    names = " or ".join(np.array(coordinates.space.names)[given])
     return [
-        f"The prior rather than the data drives {names or 'the answer'}.{reason} Give priors "
-        "that you can defend, and see how the answer changes under others."
+        f"The prior for {names} conflicts with the data, so the posterior is a compromise that "
+        "neither supports. Check that prior and its units, and compare with palt.fit."
     ]

@@ -1,7 +1,7 @@
 """The censored likelihoods as PyMC distributions."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,12 @@ from palt_pymc.bayes.compat import new_variable
 from palt_pymc.errors import one_of
 from palt_pymc.families.family import Family
 from palt_pymc.families.stable import log
-from palt_pymc.models.designs import ConstantStressPALT, Model, StepStressPALT, Unaccelerated
+from palt_pymc.likelihood.space import Space
+from palt_pymc.models.catalog import ConstantStressPALT, StepStressPALT, Unaccelerated
+from palt_pymc.models.life import Life
 from palt_pymc.models.lifetime import Kind, Lifetime
-from palt_pymc.models.space import Space
+from palt_pymc.models.model import Model
+from palt_pymc.models.treatments import Treatment
 from palt_pymc.numerics.types import Array, Tensor
 
 # Lives are drawn by vectorised NumPy on purpose, so this says nothing that a user can act on.
@@ -36,22 +39,23 @@ class LifeRV(RandomVariable):
 
     def __init__(self, lifetime: Lifetime, extras: tuple[str, ...], **kwargs: Any) -> None:
         self.lifetime, self.extras = lifetime, extras
-        inputs = lifetime.size + lifetime.clock.n_settings + len(extras)
+        inputs = lifetime.size + lifetime.width - 1 + len(extras)
         super().__init__(**kwargs | {"signature": ",".join(["()"] * inputs) + "->()"})
 
     def split(self, inputs: Any) -> tuple[Any, Any, dict[str, Any]]:
-        p, end = self.lifetime.size, self.lifetime.size + self.lifetime.clock.n_settings
+        p, end = self.lifetime.size, self.lifetime.size + self.lifetime.width - 1
         return inputs[:p], inputs[p:end], dict(zip(self.extras, inputs[end:], strict=True))
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> Array:
-        *inputs, size = inputs  # type: ignore[assignment]
+        inputs, size = inputs[:-1], inputs[-1]
         u, settings, extras = self.split(inputs)
         if not all(np.isfinite(x).all() for x in u):
             raise ValueError("A life cannot be drawn: a parameter that must be positive is not.")
         h = rng.standard_exponential(np.broadcast(*inputs).shape if size is None else tuple(size))
+        on_test = Life(self.lifetime, (Treatment(self.lifetime.hazards[0].clock, settings),))
         if "entry" in extras:
-            h = h + self.lifetime.cumulative_hazard(u, extras["entry"], settings)
-        life = self.lifetime.time_at(u, h, settings)
+            h = h + on_test.cumulative_hazard(u, extras["entry"])
+        life = on_test.time_at(u, h)
         if "upper" in extras:
             life = np.where(
                 (extras["lower"] < life) & (life <= extras["upper"]), extras["upper"], life
@@ -63,8 +67,8 @@ class LifeRV(RandomVariable):
 def _life_logp(op: LifeRV, values: Any, rng: Any, size: Any, *inputs: Tensor, **_: Any) -> Tensor:
     (value,), (u, settings, extras) = values, op.split(inputs)
 
-    def term(kind: Kind, t: Tensor, upper: Tensor = None) -> Tensor:
-        return op.lifetime.log_term(kind, u, t, upper, settings)
+    def term(kind: Kind, *times: Tensor) -> Tensor:
+        return op.lifetime.log_term(kind, u, [x for t in times for x in (t, *settings)])
 
     # Unused branches get a harmless time, since a NaN in one would leak into the gradient.
     t = pt.switch(value > 0, value, 1.0)
@@ -92,7 +96,7 @@ def _life_logp(op: LifeRV, values: Any, rng: Any, size: Any, *inputs: Tensor, **
 @_support_point.register(LifeRV)
 def _life_support_point(op: LifeRV, rv: Tensor, rng: Any, size: Any, *inputs: Tensor) -> Tensor:
     u, _, extras = op.split(inputs)
-    names = op.lifetime.family.parameters
+    names = op.lifetime.hazards[0].family.parameters
     point = (pt.exp(u[names.index("scale")]) if "scale" in names else 1.0) + extras.get("entry", 0)
     return pt.full(rv.shape, pt.minimum(point, extras.get("censor_at", np.inf)))
 
@@ -101,28 +105,27 @@ def _draw(*inputs: Tensor, operation: LifeRV, **options: Any) -> Tensor:
     return new_variable(operation, *inputs, **options)
 
 
-class _Life(PositiveContinuous):
+class LifeOnTest(PositiveContinuous):
+    """Any one cause under a clock, in working coordinates."""
+
+    rv_type, rv_op = LifeRV, staticmethod(_draw)
+
     @classmethod
-    def _dist(
+    def dist(cls, *arguments: Any, **kwargs: Any) -> Tensor:
+        return cls._from_coordinates(*arguments, **kwargs)
+
+    @classmethod
+    def _from_coordinates(
         cls,
-        model: Model,
-        params: Mapping[str, Tensor],
-        settings: list[Tensor],
+        lifetime: Lifetime,
+        u: Sequence[Tensor],
+        settings: Sequence[Tensor],
         censor_at: Tensor = None,
         interval: tuple[Tensor, Tensor] | None = None,
         entry: Tensor = None,
         count: Tensor = None,
         **kwargs: Any,
     ) -> Tensor:
-        space = Space.around(model, np.empty(0))
-        for name in params:
-            one_of("parameter", name, space.names)
-        if missing := [name for name in space.names if name not in params]:
-            raise ValueError(f"params also needs {', '.join(missing)}.")
-        values = zip(
-            (_tensor(params[name]) for name in space.names), space.is_positive, strict=True
-        )
-        u = space.convert([log(x) if positive else x for x, positive in values], False, pt.exp)
         lower, upper = (None, None) if interval is None else interval
         given = {
             "censor_at": censor_at,
@@ -133,14 +136,30 @@ class _Life(PositiveContinuous):
         }
         extras = {name: x for name, x in given.items() if x is not None}
         inputs = [*u, *map(_tensor, [*settings, *extras.values()])]
-        return super().dist(inputs, operation=LifeRV(space.lifetime, tuple(extras)), **kwargs)
+        return super().dist(inputs, operation=LifeRV(lifetime, tuple(extras)), **kwargs)
+
+    @classmethod
+    def _dist(
+        cls, model: Model, params: Mapping[str, Tensor], settings: list[Tensor], **kwargs: Any
+    ) -> Tensor:
+        conditions = model.design.history.planned(None)
+        space = Space.around(model, conditions)
+        for name in params:
+            one_of("parameter", name, space.names)
+        if missing := [name for name in space.names if name not in params]:
+            raise ValueError(f"params also needs {', '.join(missing)}.")
+        values = zip(
+            (_tensor(params[name]) for name in space.names), space.is_positive, strict=True
+        )
+        u = space.convert([log(x) if positive else x for x, positive in values], False, pt.exp)
+        return cls._from_coordinates(space.under(conditions).lifetime, u, settings, **kwargs)
 
 
 def _tensor(x: Any) -> Tensor:
     return floatX(x if hasattr(x, "owner") else pt.as_tensor(np.asarray(x, dtype=float)))
 
 
-class StepStressLife(_Life):
+class StepStressLife(LifeOnTest):
     """Time on test in a step-stress PALT: S(t) = S₀(t) to τ, then S₀(τ + β(t − τ)), for t > 0.
 
     Parameters
@@ -158,6 +177,15 @@ class StepStressLife(_Life):
         The unit is known to have lived this long.
     count
         The row stands for this many units, which multiplies its logp. A draw is of one unit.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     params = {"scale": pm.LogNormal("scale", 4), "acceleration": pm.LogNormal("factor", 1)}
+    ...     life = palt.StepStressLife(
+    ...         "life", "exponential", params, tau=60, censor_at=90, observed=[35, 72, 90]
+    ...     )
     """
 
     rv_type, rv_op = LifeRV, staticmethod(_draw)
@@ -177,11 +205,25 @@ class StepStressLife(_Life):
         return cls._dist(model, params, steps, **kwargs)
 
 
-class ConstantStressLife(_Life):
+class ConstantStressLife(LifeOnTest):
     """Time on test at constant stress: S(t) = S₀(t) at use and S₀(βt) if `accelerated`, for t > 0.
 
     Without `accelerated` there is no ``acceleration``: give each row its own scale for any
-    life–stress law. The other arguments are those of `StepStressLife`.
+    life–stress law.
+
+    Parameters
+    ----------
+    family, params, censor_at, interval, entry, count
+        As in `StepStressLife`.
+    accelerated
+        Whether each row is in the accelerated group.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> life = palt.ConstantStressLife.dist("weibull", {"shape": 2, "scale": 1}, censor_at=1)
+    >>> float(pm.logp(life, 1).eval())
+    -1.0
     """
 
     rv_type, rv_op = LifeRV, staticmethod(_draw)

@@ -1,98 +1,154 @@
 """The standard PyMC model of a life test."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
 from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor.random.type import RandomType
 
-from palt_pymc.bayes.compat import new_variable
-from palt_pymc.bayes.distributions import ConstantStressLife, StepStressLife
-from palt_pymc.bayes.priors import REFERENCE_SCALE, Prior, all_priors
+from palt_pymc.bayes.density import Coordinates, frame_numbers, to_working, with_frame
+from palt_pymc.bayes.distributions import LifeOnTest
+from palt_pymc.bayes.priors import Prior, all_priors
 from palt_pymc.bayes.units import censoring_times
 from palt_pymc.data.lifedata import LifeData, has_intervals
-from palt_pymc.families.stable import log
+from palt_pymc.likelihood.batch import row_blocks
+from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.tally import exponential_start, tally
 from palt_pymc.mle.fitting import prepare
-from palt_pymc.mle.penalty import checked_priors
-from palt_pymc.mle.search import exponential_start
-from palt_pymc.models.batch import tally
-from palt_pymc.models.designs import ConstantStressALT, Model, StepStressPALT
-from palt_pymc.models.space import Space
-from palt_pymc.numerics.types import Tensor
+from palt_pymc.mle.given_priors import own_support
+from palt_pymc.models.model import Model
+from palt_pymc.numerics.types import Array, Tensor
 
 
 def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = None) -> pm.Model:
     """The model that `sample` draws from, for any other PyMC tool.
 
-    It has a variable for each parameter, and one observed variable, ``time``, with an entry for
-    each row of the data.
+    Parameters
+    ----------
+    model, data, priors
+        As in `sample`.
+
+    Returns
+    -------
+    pymc.Model
+        It has a variable for each parameter, and one observed variable, ``time``, with an entry
+        for each row of the data. Under a profile or competing causes the data are part of the
+        graph, so build the model again for other data.
+
+    Examples
+    --------
+    >>> built = palt.pymc_model(palt.StepStressPALT("weibull", 60), palt.read_data(palt.EXAMPLE))
+    >>> [variable.name for variable in built.free_RVs]
+    ['shape', 'scale', 'acceleration']
     """
     space, batch = prepare(model, data, priors or ())
-    chosen = all_priors(space, batch, checked_priors(space, priors))
-    start = space.natural(exponential_start(space, tally(model, batch))[0])
-    rows = np.flatnonzero(data.count)
+    stages, rows = tally(space, batch), np.flatnonzero(data.count)
+    chosen = all_priors(space, stages, priors)
+    coordinates = Coordinates(space, chosen)
+    start = space.natural(coordinates(coordinates.of(exponential_start(space, stages)[0]))[0])
+    life = space.under(space.design.row_conditions(data)[rows])
+    ends = censoring_times(space.design, data)[rows]
+    entry = None if data.entry is None else data.entry[rows]
+
+    def draw(*u: Array, rng: np.random.Generator, size: Any) -> Array:
+        spent = 0 if entry is None else life.cumulative_hazard(u, entry)
+        return np.minimum(life.time_at(u, spent + rng.standard_exponential(size)), ends)
+
+    def logp(value: Tensor, *u: Tensor) -> Tensor:
+        terms, point = pt.zeros(len(data)), [x.ravel()[0] for x in u]
+        for own, block in row_blocks(space.design, data):
+            each = space.under(block.conditions).graph(
+                block.kind, point, block.time, block.upper, block.cause
+            )
+            terms = pt.inc_subtensor(terms[own], (block.weight * each)[0])
+        return terms[rows] + 0 * value
+
     with pm.Model(coords={"row": rows}) as built:
         u = add_parameters(space, chosen)
-        for name, prior in chosen.items():
-            if isinstance(prior.operation, pm.Flat | pm.HalfFlat):
-                built.set_initval(built[name], start[space.names.index(name)])
-        given = {"censor_at": censoring_times(model, data)[rows], "count": data.count[rows]}
-        if data.entry is not None:
-            given["entry"] = data.entry[rows]
-        if has_intervals(data):
-            given["interval"] = (data.lower[rows], data.time[rows])  # type: ignore[assignment]
-        shared = {"observed": data.time[rows], "dims": "row", **given}
-        params = {name: built[name] for name in space.names}
-        if isinstance(model, StepStressPALT):
-            StepStressLife("time", model.family, params, model.tau, model.tamper, **shared)
-        elif isinstance(model, ConstantStressALT):
-            family, clock = space.lifetime.family, space.lifetime.clock
-            settings = space.settings(model._conditions(data)[rows])
-            log_speed = clock.log_speed(u[len(family.parameters) :], settings)  # type: ignore[union-attr]
-            params = {name: params[name] for name in family.parameters if name != "scale"}
-            params["scale"] = pt.exp(u[space.scale_index] - log_speed)  # type: ignore[index]
-            ConstantStressLife("time", family, params, **shared)
+        for prior, value in zip(chosen, start, strict=True):
+            is_flat = prior.given is not None and isinstance(
+                prior.given.owner.op, pm.Flat | pm.HalfFlat
+            )
+            if is_flat or _is_cut(prior):
+                built.set_initval(built[prior.name], value)
+        observed = {"observed": data.time[rows], "dims": "row"}
+        if life.cost[0] or len(life.treatments) > 1:
+            pm.CustomDist("time", *u, logp=logp, random=draw, **observed)
         else:
-            group = model._conditions(data)[rows, 0] if model._column else None
-            ConstantStressLife("time", model.family, params, group, **shared)
+            interval = (data.lower[rows], data.time[rows]) if has_intervals(data) else None
+            extras = {
+                "censor_at": ends,
+                "interval": interval,
+                "entry": entry,
+                "count": data.count[rows],
+            }
+            LifeOnTest("time", life.lifetime, u, life.treatments[0].settings, **extras, **observed)
     return built
 
 
-def constants(space: Space, priors: dict[str, Prior]) -> list[float]:
-    """The numbers in the priors and coordinates, which may differ for other data."""
-    frame = [*space.centre, *space.spread] if isinstance(space.model, ConstantStressALT) else []
-    return [*frame, *(x for prior in priors.values() for x in prior.numbers)]
+def constants(space: Space, priors: Sequence[Prior]) -> list[float]:
+    """The numbers in the coordinates and the default priors, which may differ for other data."""
+    own = [float(np.ravel(x)[0]) for prior in priors if prior.given is None for x in prior.numbers]
+    return [*frame_numbers(space), *own]
 
 
-def add_parameters(space: Space, priors: dict[str, Prior], numbers: Tensor = None) -> list[Tensor]:
+def add_parameters(space: Space, priors: Sequence[Prior], numbers: Any = None) -> list[Tensor]:
     """Put the parameters in the current model, and return their working coordinates.
 
     `numbers` stands in for the `constants`, so that they can be swapped.
     """
-    values = constants(space, priors)
-    stream = (np.float64(x) if numbers is None else numbers[i] for i, x in enumerate(values))
-    if isinstance(space.model, ConstantStressALT):
-        centre, spread = (list(islice(stream, len(space.centre))) for _ in range(2))
-        space = replace(space, centre=centre, spread=spread)  # type: ignore[arg-type]
-    link = []
-    for (name, prior), is_positive in zip(priors.items(), space.is_positive, strict=True):
-        if prior.whole is None:
-            variable = new_variable(prior.operation, *islice(stream, len(prior.numbers)))
+    stream = iter(map(np.float64, constants(space, priors)) if numbers is None else numbers)
+    space, variables = with_frame(space, stream), []
+    for prior in priors:
+        if prior.given is None and prior.formula:
+            variable = getattr(pm, str(prior.formula.key)).dist(*islice(stream, 2))
         else:
-            variable = clone_replace(prior.whole)
-        # A prior that reaches below 0 is cut there if the parameter cannot.
-        cut = is_positive and _default_transform(variable.owner.op, variable) is None
-        options = {"default_transform": pm.distributions.transforms.log} if cut else {}
-        variable = pm.modelcontext(None).register_rv(variable, name, **options)
-        link.append(log(variable) if is_positive else variable)
-    u = space.convert(link, False, pt.exp)
-    if REFERENCE_SCALE in priors:
-        i = list(priors).index(REFERENCE_SCALE)
-        u[i] = link[i]
-        pm.Deterministic(space.names[i], pt.exp(space.convert(u, True, pt.exp)[i]))
+            variable = _with_own_generators(prior.given)
+        options = {}
+        if _is_cut(prior):
+            transforms = pm.distributions.transforms
+            own = transforms.log if np.isinf(prior.high) else transforms.Interval(0, prior.high)
+            options["default_transform"] = own
+        variables.append(pm.modelcontext(None).register_rv(variable, prior.name, **options))
+    u = to_working(space, priors, variables)
+    for name, prior, link in zip(space.names, priors, space.convert(u, True, pt.exp), strict=True):
+        if prior.is_reference:
+            pm.Deterministic(name, pt.exp(link))
     return u
+
+
+def _is_cut(prior: Prior) -> bool:
+    return prior.given is not None and own_support(prior.given)[0] < prior.low
+
+
+def _with_own_generators(distribution: Any) -> Any:
+    """One object given to two parameters must not make them draw the same numbers."""
+    generators = [x for x in graph_inputs([distribution]) if isinstance(x.type, RandomType)]
+    fresh = {x: pytensor.shared(np.random.default_rng()) for x in generators}
+    return clone_replace(distribution, fresh)
+
+
+def draw_from_priors(
+    space: Space, priors: Sequence[Prior], size: int, rng: np.random.Generator
+) -> Array:
+    """(draw, p), on the natural scale."""
+    with pm.Model() as built:
+        add_parameters(space, priors)
+    if any(isinstance(variable.owner.op, pm.Flat | pm.HalfFlat) for variable in built.free_RVs):
+        raise ValueError("Nothing can be drawn from a flat prior. Give a proper one.")
+    variables, kept = [built[name] for name in space.names], []
+    draw = pm.compile([], variables, random_seed=rng.integers(2**31), mode="FAST_COMPILE")
+    for _ in range(100 * size):
+        with np.errstate(invalid="ignore"):
+            values = np.array(draw())
+        if values[space.is_positive].min(initial=1) > 0:
+            kept.append(values)
+        if len(kept) == size:
+            return np.array(kept)
+    raise ValueError("A prior lies almost wholly below 0, for a parameter that must be positive.")

@@ -1,6 +1,6 @@
 """Draws from a posterior, and the questions they answer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,24 +12,43 @@ from numpy.typing import ArrayLike
 from palt_pymc.bayes import diagnostics, prediction, storage
 from palt_pymc.bayes.compat import as_idata, groups_of, mixing
 from palt_pymc.bayes.summaries import credible_limits, point_estimate
+from palt_pymc.bayes.variables import from_dataset
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import fraction, warn
 from palt_pymc.families.family import Family
 from palt_pymc.files import PathLike
+from palt_pymc.likelihood.space import Space
+from palt_pymc.mle import quantities
 from palt_pymc.mle.estimate import Estimate, require_same_test
+from palt_pymc.mle.intervals import Confidence
+from palt_pymc.mle.quantities import Quantity
 from palt_pymc.mle.result import Fit
-from palt_pymc.models.designs import Model
-from palt_pymc.models.quantities import Quantity
-from palt_pymc.models.space import Space
+from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Estimate):
-    """What `sample` returns. `idata` is for ArviZ, and `priors` says in words what was assumed.
+    """What `sample` returns. It answers the same questions about life as a `Fit`.
 
-    The `estimate` of reliability, a quantile, the hazard or mean life is the posterior median;
+    The ``estimate`` of reliability, a quantile, the hazard or mean life is the posterior median.
     ``estimator=`` and ``method=`` choose others, as in `estimate` and `interval`.
+
+    Attributes
+    ----------
+    idata
+        The draws, for ArviZ. With competing causes, parameters have a dimension ``cause``.
+    priors
+        What was assumed, in words.
+    warnings
+        What to beware of.
+
+    Examples
+    --------
+    >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
+    >>> b10 = palt.sample(model, data, seed=1).quantile(0.1, level=0.9, side="lower")
+    >>> b10["upper"].item()
+    inf
     """
 
     model: Model
@@ -39,13 +58,16 @@ class Posterior(Estimate):
     warnings: tuple[str, ...] = ()
 
     @cached_property
-    def _space(self) -> Space:  # type: ignore[override]
-        return Space.around(self.model, self.model._conditions(self.data))
+    def _space(self) -> Space:
+        return Space.of(self.model, self.data)
+
+    @cached_property
+    def _chains(self) -> Array:
+        return from_dataset(self.model.design, self.idata["posterior"])
 
     @cached_property
     def _natural(self) -> Array:
-        posterior = self.idata["posterior"]
-        return np.stack([np.ravel(posterior[name].values) for name in self._space.names], axis=-1)
+        return self._chains.reshape(-1, self._chains.shape[-1])
 
     @cached_property
     def _points(self) -> Array:
@@ -53,8 +75,7 @@ class Posterior(Estimate):
 
     @cached_property
     def _mixing(self) -> pd.DataFrame:
-        names = list(self._space.names)
-        return pd.DataFrame(mixing(groups_of(self.idata)["posterior"][names]), names)
+        return pd.DataFrame(mixing(self._chains), list(self._space.names))
 
     def estimate(self, estimator: str = "mean", asymmetry: float = 1.0) -> pd.Series:
         """The Bayes estimate of each parameter θ: ``"mean"``, ``"median"``, or with c = `asymmetry`
@@ -65,18 +86,25 @@ class Posterior(Estimate):
         values = point_estimate(self._natural, estimator, asymmetry)
         return pd.Series(values, self._space.names, name=estimator)
 
-    def interval(self, level: float = 0.95, method: str = "eti") -> pd.DataFrame:
-        """Credible limits: equal-tailed (``"eti"``) or of highest density (``"hdi"``)."""
-        limits = credible_limits(self._natural, fraction("level", level), method)
+    def interval(
+        self, level: float = 0.95, method: str = "eti", *, side: str = "both"
+    ) -> pd.DataFrame:
+        """Credible limits: equal-tailed (``"eti"``) or of highest density (``"hdi"``).
+
+        `side` is as in `Fit.interval`. A one-sided bound is a quantile, whatever the method.
+        """
+        ends = quantities.parameters(self._space).ends
+        limits = credible_limits(self._natural, Confidence.checked(level, side), method, ends)
         return pd.DataFrame(limits.T, self._space.names, ["lower", "upper"])
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Mean, sd, median and equal-tailed limits, with R-hat and the effective sample sizes."""
         sd = pd.Series(self._natural.std(axis=0, ddof=1), self._space.names, name="sd")
         centres = [self.estimate("mean"), sd, self.estimate("median")]
         return pd.concat([*centres, self.interval(level), self._mixing], axis=1)
 
     def _overview(self) -> pd.DataFrame:
-        return self.summary()
+        return self.summary().assign(prior_share=self.prior_sensitivity()["prior_share"])
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """How much the priors matter to each parameter, on the log scale if it is positive.
@@ -111,17 +139,12 @@ class Posterior(Estimate):
         )
         storage.write(path, stored)
 
-    def _bounds(  # type: ignore[override]
-        self,
-        quantity: Quantity,
-        level: float,
-        method: str = "eti",
-        estimator: str = "median",
-        asymmetry: float = 1.0,
+    def _bounds(
+        self, quantity: Quantity, wanted: Confidence, **options: Any
     ) -> tuple[Array, Array, Array]:
         draws = quantity.value(self._points)
-        lower, upper = credible_limits(draws, level, method)
-        return point_estimate(draws, estimator, asymmetry), lower, upper
+        lower, upper = credible_limits(draws, wanted, options.pop("method", "eti"), quantity.ends)
+        return point_estimate(draws, options.pop("estimator", "median"), **options), lower, upper
 
     @property
     def _centre(self) -> Array:
@@ -131,15 +154,59 @@ class Posterior(Estimate):
         return rng.choice(self._points, size, replace=size > len(self._points))
 
 
-def load_posterior(path: PathLike, family: Family | None = None) -> Posterior:
-    """Read what `Posterior.save` wrote. No code is stored, so pass a `family` of your own again."""
+def load_posterior(path: PathLike, family: Family | Sequence[Family] | None = None) -> Posterior:
+    """Read what `Posterior.save` wrote, in this release or any earlier one.
+
+    Parameters
+    ----------
+    path
+        The NetCDF file.
+    family
+        No code is stored, so pass a family of your own again; a list if the causes have several.
+
+    Returns
+    -------
+    Posterior
+
+    Raises
+    ------
+    DataError
+        If the file is damaged or of a later format, or a family is missing or not the same.
+
+    Examples
+    --------
+    >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
+    >>> palt.sample(model, data, seed=1).save("posterior.nc")
+    >>> palt.load_posterior("posterior.nc").model
+    StepStressPALT('weibull', tau=60.0, tamper='time')
+    """
     model, data, groups, priors, warnings = storage.read(path, family)
     warn(warnings)
     return Posterior(model, data, as_idata(groups), priors, warnings)
 
 
 def compare_estimates(fit: Fit, posterior: Posterior, level: float = 0.95) -> pd.DataFrame:
-    """The MLE with its Wald interval, beside the posterior with its equal-tailed one."""
+    """The MLE with its Wald interval, beside the posterior with its equal-tailed one.
+
+    Parameters
+    ----------
+    fit, posterior
+        Of the same model and data.
+    level
+        That of both intervals.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parameter.
+
+    Examples
+    --------
+    >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
+    >>> table = palt.compare_estimates(palt.fit(model, data), palt.sample(model, data, seed=1))
+    >>> list(table)[:5]
+    ['mle', 'se', 'wald_lower', 'wald_upper', 'posterior_mean']
+    """
     if not isinstance(fit, Fit) or not isinstance(posterior, Posterior):
         raise TypeError("compare_estimates takes the result of fit, then the result of sample.")
     require_same_test(fit, posterior)

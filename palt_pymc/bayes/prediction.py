@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from palt_pymc.bayes.units import row_conditions
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, one_of
-from palt_pymc.models.batch import distinct_rows
-from palt_pymc.models.clocks import SteppedHazard
-from palt_pymc.models.space import Space, columns
+from palt_pymc.likelihood.batch import distinct_rows
+from palt_pymc.likelihood.space import Space, columns
 from palt_pymc.numerics.types import Array
 
 _LIVES_PER_DRAW = 10
@@ -20,7 +18,7 @@ def _survivors(space: Space, data: LifeData) -> tuple[Array, Array]:
     running = ~data.failed & (data.count > 0)
     if not running.any():
         raise DataError("Every unit has failed, so there is nothing left to predict.")
-    table = np.column_stack([row_conditions(space.model, data), data.time])[running]
+    table = np.column_stack([space.design.row_conditions(data), data.time])[running]
     distinct, index = distinct_rows(table)
     return distinct, np.bincount(index, data.count[running]).astype(int)
 
@@ -28,19 +26,20 @@ def _survivors(space: Space, data: LifeData) -> tuple[Array, Array]:
 def remaining_life(
     space: Space, data: LifeData, u: Array, level: float, at: str, rng: np.random.Generator
 ) -> pd.DataFrame:
-    life, point, table = space.lifetime, columns(u), []
+    point, table = columns(u), []
     for (*condition, time), count in zip(*_survivors(space, data), strict=True):
-        settings, now = space.settings(np.array(condition)), time
-        spent = life.cumulative_hazard(point, time, settings)
-        if one_of("condition", at, ["test", "use"]) == "use":
-            settings = space.settings_at("use")
-            if isinstance(life.clock, SteppedHazard):  # stress raised the hazard, not the age
-                spent = life.cumulative_hazard(point, time, settings)
-            now = life.time_at(point, spent, settings)
-        more = rng.standard_exponential((_LIVES_PER_DRAW, len(u)))
-        left = life.time_at(point, spent + more, settings) - now
+        on_test = space.under(np.array(condition))
+        after = space.at("use") if one_of("condition", at, ["test", "use"]) == "use" else on_test
+        # The causes are independent, so each goes on from its own age and the first ends the life.
+        left = np.inf
+        for before, life in zip(on_test.causes, after.causes, strict=True):
+            keeps_age = before.treatments[0].clock.on_hazard  # stress raised the hazard instead
+            spent = (life if keeps_age else before).cumulative_hazard(point, time)
+            now = time if after is on_test else life.time_at(point, spent)
+            more = rng.standard_exponential((_LIVES_PER_DRAW, len(u)))
+            left = np.minimum(left, life.time_at(point, spent + more) - now)
         limits = np.quantile(left, [0.5, (1 - level) / 2, (1 + level) / 2], method="nearest")
-        table.append([space.model._label(np.array(condition)), time, count, *limits])
+        table.append([space.design.history.label(np.array(condition)), time, count, *limits])
     return pd.DataFrame(table, columns=["group", "time", "count", "estimate", "lower", "upper"])
 
 
@@ -54,11 +53,11 @@ def further_failures(
             "t counts from the start of the test, so it must be at least "
             f"{survivors[:, -1].min():g}."
         )
-    life, point = space.lifetime, columns(u[:, None])
+    point = columns(u[:, None])
     expected, drawn = np.zeros((2, len(u), len(times)))
     for (*condition, time), count in zip(survivors, counts, strict=True):
-        settings = space.settings(np.array(condition))
-        now, then = (life.cumulative_hazard(point, x, settings) for x in (time, times))
+        life = space.under(np.array(condition))
+        now, then = (life.cumulative_hazard(point, x) for x in (time, times))
         chance = np.maximum(-np.expm1(now - then), 0)
         expected += count * chance
         drawn += rng.binomial(count, chance)

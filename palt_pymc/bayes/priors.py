@@ -1,132 +1,103 @@
-"""Default priors, and priors in an engineer's words."""
+"""A prior for every parameter, as a formula and its numbers. The defaults need no PyMC."""
 
 import math
-from statistics import NormalDist
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-import pymc as pm
-import scipy
-from pytensor.graph.basic import Constant
-from pytensor.tensor.random.op import RandomVariable
 
-from palt_pymc.errors import fraction
-from palt_pymc.mle.penalty import UNCOMPILED
-from palt_pymc.models.batch import Batch, tally
-from palt_pymc.models.space import Space
+from palt_pymc.errors import DataError
+from palt_pymc.families.stable import log, normal_log_density
+from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.tally import Tally
+from palt_pymc.numerics.types import Tensor
 
 #: Stands in for C or lam in the default priors: the scale at the centre of the tested stresses.
 REFERENCE_SCALE = "reference_scale"
 
 
-def between(
-    low: float, high: float, probability: float = 0.9, *, above: float | None = None
-) -> Any:
-    """A prior with this `probability` between `low` and `high`, and equal tails outside.
+@dataclass(frozen=True)
+class Formula:
+    """``log_density(value, *numbers)`` in PyTensor. Priors with one `key` share compiled code."""
 
-    It is lognormal, or normal if `low` is not positive. ``above=1`` rules out values below 1; `low`
-    may then be 1 too, which puts all the rest above `high`.
-    """
-    tail = (1 - fraction("probability", probability)) / 2
-    if not -math.inf < low < high < math.inf:
-        raise ValueError(f"between needs finite numbers with low below high, not {low} and {high}.")
-    z = NormalDist().inv_cdf(1 - tail)
-    if above is None:
-        if low <= 0:
-            return pm.Normal.dist((low + high) / 2, (high - low) / (2 * z))
-        return pm.LogNormal.dist(math.log(low * high) / 2, math.log(high / low) / (2 * z))
-    if not 0 < above <= low:
-        raise ValueError(f"above must be positive and at most low = {low}, not {above}.")
-    near, far = math.log(low / above), math.log(high / above)
-
-    def quantiles(cut: float) -> Any:
-        return scipy.stats.truncnorm.ppf([tail, 1 - tail], cut, np.inf) - cut
-
-    def mismatch(cut: float) -> float:
-        return float(np.divide(*quantiles(cut)) - near / far)
-
-    if near == 0:
-        cut, sigma = 0.0, far / z
-    elif mismatch(8) >= 0:
-        raise ValueError(
-            f"low = {low} is too near above = {above} for a tail between. Make them equal."
-        )
-    else:
-        cut = scipy.optimize.brentq(mismatch, -2 * z * far / (far - near), 8)
-        sigma = far / quantiles(cut)[1]
-    return pm.Truncated.dist(pm.LogNormal.dist(math.log(above) - cut * sigma, sigma), lower=above)
+    key: Hashable
+    log_density: Callable[..., Tensor] = field(compare=False)
 
 
-class Prior(NamedTuple):
-    """A distribution as a PyMC operation and its numbers, so that the numbers can be swapped.
+NORMAL = Formula("Normal", lambda x, mu, sigma: normal_log_density((x - mu) / sigma) - log(sigma))
+LOG_NORMAL = Formula(
+    "LogNormal", lambda x, mu, sigma: NORMAL.log_density(log(x), mu, sigma) - log(x)
+)
 
-    A composite distribution, such as a truncated one, is kept `whole`.
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The prior of the variable `name`, which lies between `low` and `high`.
+
+    `given` is the user's PyMC distribution, and `formula` is None if that cannot be lowered. The
+    `numbers` of a default may be arrays, with an entry for each data set.
     """
 
-    operation: Any
-    numbers: tuple[float, ...]
-    whole: Any = None
+    name: str
+    formula: Formula | None
+    numbers: tuple[Any, ...]
+    low: float = 0.0
+    high: float = math.inf
+    given: Any = None
+    text: str = ""
 
     @property
-    def form(self) -> Any:
-        """Equal for priors that can share one compiled model."""
-        return self.operation if self.whole is None else self.whole
+    def is_reference(self) -> bool:
+        return self.name.startswith(REFERENCE_SCALE)
 
     def __str__(self) -> str:
-        return (
-            _describe(self.whole) if self.whole is not None else _call(self.operation, self.numbers)
-        )
+        numbers = ", ".join(f"{np.ravel(x)[0]:.4g}" for x in self.numbers)
+        return self.text or f"{self.formula and self.formula.key}({numbers})"
 
 
-def as_prior(distribution: Any) -> Prior:
-    operation = distribution.owner.op
-    if isinstance(operation, RandomVariable):
-        inputs = operation.dist_params(distribution.owner)
-        if not any(x.ndim or _is_random(x) for x in inputs):
-            return Prior(operation, tuple(float(_value(x)) for x in inputs))
-    return Prior(operation, (), distribution)
+def all_priors(space: Space, stages: Tally, priors: Mapping[str, Any] | None) -> list[Prior]:
+    """One for each parameter, in their order. The defaults follow the data's time unit."""
+    given: dict[str, Prior] = {}
+    if priors or not isinstance(priors, Mapping | None):
+        from palt_pymc.bayes.lowered_priors import lowered
+
+        given = lowered(space, priors)
+    found: dict[int, Prior] = {}
+    for part, effect in space.parts:
+        slopes = part.places("slope", "tilt")
+        for i in part.slots:
+            name, is_positive, role, base, _ = space.design.parameters[i]
+            if name in given:
+                found[i] = given[name]
+            elif role == "scale":
+                if part.law and not space.is_centred(part):
+                    raise ValueError(f"Causes that share {name} but not their law need its prior.")
+                label = name if base == "scale" else name.replace(base, REFERENCE_SCALE, 1)
+                found[i] = Prior(label, LOG_NORMAL, (np.log(stages.typical_life), 3.0))
+            elif is_positive:
+                found[i] = Prior(name, LOG_NORMAL, (0.0, _WIDTHS[role]))
+            else:
+                spread = effect.spread[slopes.index(i) % len(effect.names)] if i in slopes else 1.0
+                found[i] = Prior(
+                    name, NORMAL, (0.0, (1 if role == "tilt" else 10) / spread), -math.inf
+                )
+    return [found[i] for i in range(len(found))]
 
 
-def all_priors(space: Space, batch: Batch, given: dict[str, Any]) -> dict[str, Prior]:
-    """A prior for every parameter, in their order. The defaults follow the data's time unit."""
-    stages = tally(space.model, batch)
-    typical_life = stages.exposure.sum() / max(stages.failures.sum(), 1)
-    first_effect, priors = len(space.lifetime.family.parameters), {}
-    lognormal, normal = pm.LogNormal.rv_op, pm.Normal.rv_op
-    for i, name in enumerate(space.names):
-        if name in given:
-            priors[name] = given[name] if isinstance(given[name], Prior) else as_prior(given[name])
-        elif i == space.scale_index:
-            label = name if name == "scale" else REFERENCE_SCALE
-            priors[label] = Prior(lognormal, (math.log(typical_life), 3.0))
-        elif space.is_positive[i]:
-            priors[name] = Prior(lognormal, (0.0, 1.5 if i < first_effect else 3.0))
-        else:
-            spread = space.spread[i - first_effect] if i >= first_effect else 1.0
-            priors[name] = Prior(normal, (0.0, 10 / spread))
-    return priors
+_WIDTHS = {"shape": 1.5, "factor": 3.0, "tilt": 1.0}
 
 
-def _is_random(x: Any) -> bool:
-    return bool(x.owner) and isinstance(x.owner.op, pm.Distribution)
-
-
-def _value(x: Any) -> Any:
-    return x.data if isinstance(x, Constant) else x.eval(mode=UNCOMPILED)
-
-
-def _describe(x: Any) -> Any:
-    if not _is_random(x):
-        return _value(x)
-    inputs = [i for i in x.owner.inputs if hasattr(i, "dtype")]  # not the generator
-    return _call(
-        x.owner.op,
-        [shown for shown in map(_describe, inputs) if np.size(shown) and shown is not None],
+def require_enough_priors(space: Space, priors: list[Prior]) -> None:
+    """With no failure, the data say only that life is long, and no default can say how long."""
+    pairs = list(zip(space.design.parameters, priors, strict=True))
+    scales, others = (
+        [prior.given is not None for p, prior in pairs if (p.role == "scale") == wanted]
+        for wanted in (True, False)
     )
-
-
-def _call(operation: Any, arguments: Any) -> str:
-    shown = [
-        a if isinstance(a, str) else ", ".join(f"{x:.10g}" for x in np.ravel(a)) for a in arguments
-    ]
-    return f"{operation._print_name[0]}({', '.join(shown)})"
+    if not any(group and all(group) for group in (scales, others)):
+        missing = ", ".join(p.name for p, prior in pairs if prior.given is None)
+        raise DataError(
+            "The data have no failures, so the default priors would decide the answer. Give priors "
+            f"(--prior) for {missing}, or use palt.demonstrate (palt demonstrate)."
+        )

@@ -5,25 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import xarray as xr
 
 from palt_pymc.bayes import diagnostics, nuts, units
 from palt_pymc.bayes.compat import as_idata
-from palt_pymc.bayes.model import add_parameters
+from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.posterior import Posterior
-from palt_pymc.bayes.priors import all_priors
+from palt_pymc.bayes.priors import all_priors, require_enough_priors
+from palt_pymc.bayes.variables import as_dataset, by_draw
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import warn, whole
+from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.tally import exponential_start, tally
 from palt_pymc.mle.diagnosis import data_warnings
 from palt_pymc.mle.fitting import prepare
-from palt_pymc.mle.penalty import checked_priors
-from palt_pymc.mle.search import Problem, exponential_start
-from palt_pymc.models.batch import tally
-from palt_pymc.models.designs import Model
-from palt_pymc.models.likelihood import Likelihood
-from palt_pymc.models.space import Space
-from palt_pymc.numerics.types import Array, Seed
+from palt_pymc.mle.search import Problem
+from palt_pymc.models.model import Model
+from palt_pymc.numerics.types import Seed
 
 _MOST_POINTWISE = 30_000_000  # draws × units: two such arrays take half a gigabyte
 
@@ -42,22 +39,68 @@ def sample(
     cores: int | None = None,
     pointwise: bool | None = None,
 ) -> Posterior:
-    """Draw from the posterior with NUTS, by ``"nutpie"`` or by ``"pymc"``'s own sampler.
+    """Draw from the posterior with NUTS.
 
-    `priors` are PyMC distributions by parameter name; the rest get weak defaults. `pointwise`
-    keeps a log-likelihood and a predictive draw for each unit, which by default is done unless
-    they would take over half a gigabyte.
+    It warns if the chains did not mix, if a default prior drives the answer, or if a prior of
+    yours conflicts with the data.
+
+    Parameters
+    ----------
+    model, data
+        As in `fit`. There need be no finite MLE.
+    priors
+        PyMC distributions made with ``.dist()``, or by `between`, by parameter name. The other
+        parameters get weak defaults. With competing causes, a bare name serves every cause.
+    draws, chains, tune
+        The draws to keep in each chain, the number of chains, and the draws to adapt with.
+    seed
+        Makes the result repeat.
+    target_accept
+        Raise it toward 1 if draws diverge.
+    sampler, cores
+        ``"nutpie"`` or ``"pymc"``'s own sampler, and how many chains run at once.
+    pointwise
+        Whether to keep a log-likelihood and a predictive draw for each unit. By default they are
+        kept unless they would take over half a gigabyte.
+
+    Returns
+    -------
+    Posterior
+
+    Raises
+    ------
+    DataError
+        If the data do not suit the model, or have no failure and too few priors are given.
+    ValueError
+        If a prior is not one continuous distribution with fixed parameters.
+
+    Examples
+    --------
+    >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
+    >>> posterior = palt.sample(model, data, {"acceleration": palt.between(2, 20)}, seed=1)
+    >>> bool(posterior.summary()["r_hat"].max() < 1.01)
+    True
     """
     settings = nuts.Settings(draws, chains, tune, target_accept, sampler, cores)
     space, batch = prepare(model, data, priors or ())
-    chosen = all_priors(space, batch, checked_priors(space, priors))
-    rng = np.random.default_rng(seed)
-    natural, statistics = nuts.run(space, batch, chosen, settings, int(rng.integers(2**31)))
-    u = space.working(natural)
-    statistics["log_prior"] = statistics["lp"] - units.total_log_likelihood(space, batch, u)
-    groups = {"posterior": _by_name(space, natural), "sample_stats": statistics}
-    stages = tally(model, batch)
-    found = data_warnings(model, data, stages, wald=False)
+    stages, rng = tally(space, batch), np.random.default_rng(seed)
+    coordinates = Coordinates(space, chosen := all_priors(space, stages, priors))
+    if not data.n_failures:
+        require_enough_priors(space, chosen)
+    u, statistics = nuts.run(coordinates, batch, settings, int(rng.integers(2**31)))
+    points = u.reshape(-1, u.shape[-1])
+    with np.errstate(all="ignore"):
+        loglik = Likelihood(space, batch, order=0).sums(points, np.zeros(len(points), int))[:, 0]
+    statistics["log_prior"] = statistics["lp"] - loglik.reshape(u.shape[:2])
+    groups = {
+        "posterior": as_dataset(space.design, space.natural(u)),
+        "sample_stats": by_draw(statistics),
+    }
+    if (
+        prior := coordinates.prior_draws(coordinates.of(points.mean(axis=0)), 1000, rng)
+    ) is not None:
+        groups["prior"] = as_dataset(space.design, space.natural(prior[None]))
+    found = data_warnings(space, data, stages, wald=False)
     if pointwise or (pointwise is None and draws * chains * data.n_units <= _MOST_POINTWISE):
         groups |= units.observed(data)
         groups["log_likelihood"] = units.log_likelihood(space, data, u)
@@ -67,14 +110,14 @@ def sample(
             "To save memory, idata has no per-unit log-likelihood or predictive draws. For LOO, "
             "give pointwise=True or fewer draws."
         )
-    posterior = Posterior(model, data, as_idata(groups), {k: str(v) for k, v in chosen.items()})
-    has_mle = (
-        Problem(Likelihood(space, batch)).search(exponential_start(space, stages)).converged[0]
-    )
+    posterior = Posterior(model, data, as_idata(groups), {p.name: str(p) for p in chosen})
+    best = Problem(Likelihood(space, batch)).search(exponential_start(space, stages))
     found += diagnostics.sampling_warnings(posterior._mixing, int(statistics["diverging"].sum()))
-    found += diagnostics.prior_warnings(posterior.prior_sensitivity(), has_mle)
+    found += diagnostics.prior_warnings(coordinates, points, loglik, best)
     warn(found)
-    return replace(posterior, warnings=tuple(found))
+    result = replace(posterior, warnings=tuple(found))
+    vars(result)["_mixing"] = posterior._mixing
+    return result
 
 
 def prior_predictive(
@@ -84,42 +127,37 @@ def prior_predictive(
     draws: int = 1000,
     seed: Seed = None,
 ) -> Any:
-    """Tests like this one, simulated from the priors alone.
+    """Simulate tests like this one from the priors alone.
 
-    The result is for ArviZ, with the groups ``prior``, ``prior_predictive`` and ``observed_data``.
+    Parameters
+    ----------
+    model, data, priors, seed
+        As in `sample`.
+    draws
+        The number of tests.
+
+    Returns
+    -------
+    DataTree or InferenceData
+        For ArviZ, with the groups ``prior``, ``prior_predictive`` and ``observed_data``.
+
+    Raises
+    ------
+    ValueError
+        If a prior is flat.
+
+    Examples
+    --------
+    >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
+    >>> palt.prior_predictive(model, data, draws=50, seed=1)["prior"]["shape"].shape
+    (1, 50)
     """
+    from palt_pymc.bayes.model import draw_from_priors
+
     space, batch = prepare(model, data, priors or ())
     draws = whole("draws", draws, most=max(1, _MOST_POINTWISE // data.n_units))
-    rng = np.random.default_rng(seed)
-    with pm.Model() as built:
-        add_parameters(space, all_priors(space, batch, checked_priors(space, priors)))
-    if any(isinstance(variable.owner.op, pm.Flat | pm.HalfFlat) for variable in built.free_RVs):
-        raise ValueError("Nothing can be drawn from a flat prior. Give a proper one.")
-    draw = pm.compile(
-        [],
-        [built[name] for name in space.names],
-        random_seed=rng.integers(2**31),
-        mode="FAST_COMPILE",
-    )
-    kept = []
-    for _ in range(100 * draws):
-        if (values := np.array(draw()))[space.is_positive].min(initial=1) > 0:
-            kept.append(values)
-        if len(kept) == draws:
-            natural = np.array([kept])
-            times = units.predictive(space, data, space.working(natural), rng)
-            return as_idata(
-                {
-                    "prior": _by_name(space, natural),
-                    "prior_predictive": times,
-                    **units.observed(data),
-                }
-            )
-    raise ValueError("A prior lies almost wholly below 0, for a parameter that must be positive.")
-
-
-def _by_name(space: Space, natural: Array) -> xr.Dataset:
-    variables = {name: (("chain", "draw"), natural[..., i]) for i, name in enumerate(space.names)}
-    return xr.Dataset(
-        variables, {"chain": np.arange(len(natural)), "draw": np.arange(natural.shape[1])}
-    )
+    rng, chosen = np.random.default_rng(seed), all_priors(space, tally(space, batch), priors)
+    natural = draw_from_priors(space, chosen, draws, rng)[None]
+    times = units.predictive(space, data, space.working(natural), rng)
+    groups = {"prior": as_dataset(space.design, natural), "prior_predictive": times}
+    return as_idata(groups | units.observed(data))

@@ -1,15 +1,22 @@
 """A posterior as one NetCDF file.
 
-Format 1: ArviZ's groups, a group ``life_data`` with the columns of LifeData, and two root
-attributes: ``palt_format``, and ``palt`` with the model, priors and warnings as JSON.
+It holds ArviZ's groups, a group ``life_data`` with the columns of LifeData, and two root
+attributes: ``palt_format``, and ``palt`` with the model, priors and warnings as JSON. A column of
+labels is stored as numbers, with the labels in the JSON.
+
+In format 1 the model is a name, with ``family``, ``options`` and ``own_family`` beside it. In
+format 2 it is one nested object, with ``own_families`` by name. A model that the first release has
+is still written as format 1, so that it opens there too.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from palt_pymc.data.lifedata import COLUMNS, LifeData, columns_of, trusted
@@ -17,18 +24,14 @@ from palt_pymc.errors import DataError
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
 from palt_pymc.files import PathLike, replacing
-from palt_pymc.models.designs import (
-    ConstantStressALT,
-    ConstantStressPALT,
-    Model,
-    StepStressPALT,
-    Unaccelerated,
-)
+from palt_pymc.likelihood.space import Space
+from palt_pymc.models.catalog import Unaccelerated
+from palt_pymc.models.model import Model
+from palt_pymc.models.stored import as_plain, from_plain
 
-FORMAT = 1
-_MODELS = {
-    m.__name__: m for m in (ConstantStressALT, ConstantStressPALT, StepStressPALT, Unaccelerated)
-}
+FORMAT = 2
+_FIRST_MODELS = ("ConstantStressALT", "ConstantStressPALT", "StepStressPALT", "Unaccelerated")
+_FIRST_LAWS = ("inverse_power", "arrhenius", "eyring")
 
 
 class Stored(NamedTuple):
@@ -40,54 +43,75 @@ class Stored(NamedTuple):
 
 
 def write(path: PathLike, stored: Stored) -> None:
-    model, family = stored.model, stored.model.family
-    about = {
-        "model": type(model).__name__,
-        "options": model._options,
-        "family": family.name,
-        "own_family": None if FAMILIES.get(family.name) == family else _fingerprint(family),
-        "priors": dict(stored.priors),
-        "warnings": stored.warnings,
-        "reading": stored.data.reading,
-        "headings": stored.data._headings,
-    }
-    columns = {
-        name: (("row", "stress_column")[: values.ndim], values)
-        for name, values in columns_of(stored.data).items()
-        if values is not None
-    }
-    root = xr.Dataset(attrs={"palt_format": FORMAT, "palt": json.dumps(about)})
+    data, model = stored.data, as_plain(stored.model)
+    families = [part.named_family for part in stored.model.design.parts]
+    own = {f.name: _fingerprint(f) for f in families if FAMILIES.get(f.name) != f}
+    if len({f.name for f in families}) < len(set(families)):
+        raise ValueError("Two of the causes' families have one name. Name them apart to save them.")
+    about: dict[str, Any] = {"model": model, "own_families": own}
+    is_first = model["type"] in _FIRST_MODELS and "varying_shape" not in model
+    if is_first := is_first and np.isin(model.get("law", []), _FIRST_LAWS).all():
+        kind, family = model.pop("type"), model.pop("family")
+        about = {"model": kind, "options": model, "family": family, "own_family": own.get(family)}
+    about |= {"priors": dict(stored.priors), "warnings": stored.warnings, "labels": {}}
+    about |= {"reading": data.reading, "headings": data._headings, "data_warnings": data.warnings}
+    about |= {"time_unit": data.time_unit, "stress_units": data.stress_units}
+    columns = {}
+    for name, values in columns_of(data).items():
+        if values.dtype == object:
+            values, labels = pd.factorize(values)
+            about["labels"][name] = labels.tolist()
+        columns[name] = ("row", "stress_column")[: values.ndim], values
+    root = xr.Dataset(attrs={"palt_format": 1 if is_first else FORMAT, "palt": json.dumps(about)})
     tree = xr.DataTree.from_dict({"/": root, **stored.groups, "life_data": xr.Dataset(columns)})
     with replacing(path) as draft:
         tree.to_netcdf(draft, engine="h5netcdf")
 
 
-def read(path: PathLike, family: Family | None) -> Stored:
+def read(path: PathLike, family: Family | Sequence[Family] | None) -> Stored:
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {path}.")
+    import_module("h5py")  # a broken installation must not pass for a damaged file
     try:
         with xr.open_datatree(Path(path), engine="h5netcdf") as tree:
             groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
-            version, text = tree.attrs["palt_format"], tree.attrs.get("palt")
+            version, text = tree.attrs["palt_format"], tree.attrs.get("palt", "")
     except (OSError, ValueError, KeyError) as error:
         raise DataError(f"{path} is damaged, or was not written by Posterior.save.") from error
     if version > FORMAT:
         raise DataError(f"{path} has format {version}, and this release reads {FORMAT}. Upgrade.")
-    about, table = json.loads(text), groups.pop("life_data")  # type: ignore[arg-type]
+    about, table = json.loads(text), groups.pop("life_data")
+    if version == 1:
+        about["model"] = {"type": about["model"], "family": about["family"], **about["options"]}
+        about["own_families"] = (
+            {about["family"]: about["own_family"]} if about["own_family"] else {}
+        )
     columns = {name: table[name].to_numpy() for name in COLUMNS if name in table}
-    data = trusted(**columns, reading=tuple(about["reading"]), _headings=about["headings"])
-    model = _MODELS[about["model"]](_family(about, family), **about["options"])
+    for name, labels in about.get("labels", {}).items():
+        columns[name] = np.array([*labels, None], dtype=object)[columns[name]]
+    data = trusted(
+        **columns,
+        reading=tuple(about["reading"]),
+        warnings=tuple(about.get("data_warnings", ())),
+        time_unit=about.get("time_unit"),
+        stress_units=tuple(about.get("stress_units", ())),
+        _headings=about["headings"],
+    )
+    given = [family] if isinstance(family, Family) else list(family or ())
+    model = from_plain(about["model"], lambda name: _family(name, about["own_families"], given))
+    if not set(given) <= {part.named_family for part in model.design.parts}:
+        raise DataError(
+            f"This posterior is of the built-in {model.design.family_name}. Leave out family=."
+        )
     return Stored(model, data, groups, about["priors"], tuple(about["warnings"]))
 
 
-def _family(about: dict[str, Any], given: Family | None) -> Family:
-    name, stored = about["family"], about["own_family"]
-    if stored is None:
-        if given not in (None, FAMILIES[name]):
-            raise DataError(f"This posterior is of the built-in {name}. Leave out family=.")
+def _family(name: str, own: dict[str, Any], offered: list[Family]) -> Family:
+    if (stored := own.get(name)) is None:
         return FAMILIES[name]
-    if given is None:
+    if not offered:
         raise DataError(f"This posterior is of a family of your own, {name!r}. Pass it as family=.")
+    given = max(offered, key=lambda family: family.name == name)
     found = _fingerprint(given)
     if found["parameters"] != stored["parameters"] or not np.allclose(
         found["hazards"], stored["hazards"], rtol=1e-9, atol=0, equal_nan=True
@@ -99,5 +123,6 @@ def _family(about: dict[str, Any], given: Family | None) -> Family:
 def _fingerprint(family: Family) -> dict[str, Any]:
     """Enough to tell whether a formula is the one that was stored."""
     u = 0.1 + np.arange(len(family.parameters)) / 7
-    hazards = Unaccelerated(family)._lifetime.cumulative_hazard(u, np.array([0.3, 1.1, 4.0]), ())
+    life = Space.around(Unaccelerated(family), np.empty((1, 0))).at("use")
+    hazards = life.cumulative_hazard(u, np.array([0.3, 1.1, 4.0]))
     return {"parameters": list(family.parameters), "hazards": hazards.tolist()}

@@ -1,12 +1,21 @@
 """Point estimates and intervals from draws, which lie along the first axis."""
 
+from numbers import Real
+from typing import Any
+
 import numpy as np
 import scipy
 
 from palt_pymc.errors import one_of, warn
+from palt_pymc.mle.intervals import Confidence
 from palt_pymc.numerics.types import Array
 
 ESTIMATORS = ("mean", "median", "linex", "entropy")
+
+
+def checked_asymmetry(c: Any) -> None:
+    if not isinstance(c, Real) or not 0 < abs(float(c)) < np.inf:
+        raise ValueError(f"asymmetry must be a number other than 0, not {c}.")
 
 
 @np.errstate(all="ignore")
@@ -15,8 +24,7 @@ def point_estimate(draws: Array, estimator: str, asymmetry: float = 1.0) -> Arra
         return draws.mean(axis=0)
     if estimator == "median":
         return np.median(draws, axis=0)
-    if not 0 < abs(asymmetry) < np.inf:
-        raise ValueError(f"asymmetry must be a number other than 0, not {asymmetry}.")
+    checked_asymmetry(asymmetry)
     exponent = -asymmetry * (draws if estimator == "linex" else np.log(draws))
     total = scipy.special.logsumexp(exponent, axis=0)
     if (np.exp(exponent.max(axis=0) - total) > 0.1).any():
@@ -26,11 +34,15 @@ def point_estimate(draws: Array, estimator: str, asymmetry: float = 1.0) -> Arra
 
 
 @np.errstate(invalid="ignore")
-def credible_limits(draws: Array, level: float, method: str) -> Array:
-    """Rows lower and upper. Order statistics are used as they are, since draws may be infinite."""
-    if one_of("method", method, ["eti", "hdi"]) == "eti":
-        return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="nearest")
-    ordered, span = np.sort(draws, axis=0), int(level * len(draws))
+def credible_limits(draws: Array, wanted: Confidence, method: str, ends: Array) -> Array:
+    """Rows lower and upper. A side that is not asked for is that of `ends`.
+
+    Order statistics are used as they are, since draws may be infinite.
+    """
+    if one_of("method", method, ["eti", "hdi"]) == "eti" or wanted.side != "both":
+        limits = np.quantile(draws, wanted.tails, axis=0, method="nearest")
+        return np.where(np.isinf(wanted.z)[:, None], ends, limits)
+    ordered, span = np.sort(draws, axis=0), int(wanted.level * len(draws))
     widths = ordered[span:] - ordered[: len(draws) - span]
     first = np.where(np.isnan(widths), np.inf, widths).argmin(axis=0)
     return np.take_along_axis(ordered, np.array([first, first + span]), axis=0)

@@ -1,40 +1,27 @@
 """The groups of an InferenceData that have an entry for each unit."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 
 from palt_pymc.data.lifedata import LifeData, has_intervals
-from palt_pymc.models.batch import Batch, distinct_rows, row_kinds
-from palt_pymc.models.designs import Model
-from palt_pymc.models.space import Space, columns
+from palt_pymc.likelihood.batch import distinct_rows, row_blocks
+from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.models.design import Design
 from palt_pymc.numerics.types import Array
+from palt_pymc.plans.as_run import groups_in, removals_at_failures
 
 _DIMS = ("chain", "draw", "unit")
 _CHUNK = 500_000
 
 
-def row_conditions(model: Model, data: LifeData) -> Array:
-    conditions = model._conditions(data)
-    return np.broadcast_to(conditions, (len(data), conditions.shape[1]))
+def _censored_groups(design: Design, data: LifeData) -> list[Array]:
+    return [rows for _, rows in groups_in(design, data) if not data.failed[rows].all()]
 
 
-def _groups(model: Model, data: LifeData) -> Iterator[tuple[Array, bool]]:
-    """The rows of each group that has survivors, and whether it stopped at a failure (Type-II)."""
-    index = distinct_rows(row_conditions(model, data))[1]
-    time, failed, counted = data.time, data.failed, data.count > 0
-    for group in np.unique(index[~failed & counted]):
-        rows = np.flatnonzero((index == group) & counted)
-        last = time[rows].max()
-        together = (time[rows][~failed[rows]] == last).all()
-        yield rows, bool(together and (data.lower[rows][failed[rows]] == last).any())
-
-
-def censoring_times(model: Model, data: LifeData) -> Array:
+def censoring_times(design: Design, data: LifeData) -> Array:
     """When each row would have been withdrawn: its own time if it was, or else its group's end."""
     ends = np.full(len(data), np.inf)
-    for rows, _ in _groups(model, data):
+    for rows in _censored_groups(design, data):
         # Just past the end, so that a failure at the end itself stays a failure.
         ends[rows] = np.nextafter(data.time[rows].max(), np.inf)
     return np.where(data.failed, ends, data.time)
@@ -62,62 +49,63 @@ def observed(data: LifeData) -> dict[str, xr.Dataset]:
     }
 
 
-def total_log_likelihood(space: Space, batch: Batch, u: Array) -> Array:
-    total = np.zeros(u.shape[:2])
-    for kind, time, upper, weight, conditions in batch.blocks:
-        inputs = time, upper, space.settings(conditions)
-        sums = [
-            space.lifetime.evaluate(kind, columns(points), *inputs) @ weight[0]
-            for points in _in_chunks(u, weight.size)
-        ]
-        total += np.concatenate(sums).reshape(total.shape)
-    return total
-
-
 def log_likelihood(space: Space, data: LifeData, u: Array) -> xr.Dataset:
     """One term for each unit, so that LOO leaves out a unit and not a counted row."""
-    conditions, parts = row_conditions(space.model, data), []
-    for points in _in_chunks(u, len(data)):
-        terms = np.zeros((len(points), len(data)))
-        for kind, (rows, time) in row_kinds(data).items():
-            if rows.any():
-                inputs = time[rows], data.upper[rows], space.settings(conditions[rows])
-                terms[:, rows] += space.lifetime.evaluate(kind, columns(points), *inputs)
-        parts.append(terms.repeat(data.count, axis=1))
-    return _dataset(np.vstack(parts), u)
+    terms = np.zeros((u[..., 0].size, len(data)))
+    for rows, block in row_blocks(space.design, data):
+        life, given = space.under(block.conditions), (block.time, block.upper, block.cause)
+        width = len(rows) * max(life.cost[0], 1) * (300 if block.needs_integral else 1)
+        terms[:, rows] += np.vstack(
+            [life.term(block.kind, columns(x), *given) for x in _in_chunks(u, width)]
+        )
+    return _dataset(terms.repeat(data.count, axis=1), u)
 
 
 def predictive(space: Space, data: LifeData, u: Array, rng: np.random.Generator) -> xr.Dataset:
     """The time that would be recorded for each unit, were the test run again at each draw."""
-    model, life = space.model, space.lifetime
-    row = np.repeat(np.arange(len(data)), data.count)
-    settings = space.settings(row_conditions(model, data)[row])
-    ends = censoring_times(model, data)[row]
-    type_ii = [
-        (np.flatnonzero(np.isin(row, rows)), data.count[rows] @ data.failed[rows])
-        for rows, stopped_at_failure in _groups(model, data)
-        if stopped_at_failure
-    ]
+    design, row = space.design, np.repeat(np.arange(len(data)), data.count)
+    life, by_failure, by_time = space.under(design.row_conditions(data)[row]), [], []
+    for rows in _censored_groups(design, data):
+        units, removals = np.flatnonzero(np.isin(row, rows)), removals_at_failures(data, rows)
+        if removals is not None and (data.entry is None or not np.ptp(data.entry[rows])):
+            by_failure.append((units, removals))
+        else:
+            by_time.append(units)
     parts = []
-    for points in map(columns, _in_chunks(u, len(row))):
+    for points in map(columns, _in_chunks(u, len(row) * max(life.cost[0], 1))):
         h = rng.standard_exponential((len(points[0]), len(row)))
+        for units, removals in by_failure:
+            at_risk = np.cumsum(removals[::-1] + 1)[::-1]
+            failures = np.cumsum(h[:, units[: len(removals)]] / at_risk, axis=1)
+            h[:, units] = rng.permuted(failures.repeat(removals + 1, axis=1), axis=1)
         if data.entry is not None:
-            h += life.cumulative_hazard(points, data.entry[row], settings)
-        lives = life.time_at(points, h, settings)
-        times = np.minimum(_as_found(model, data, row, lives), ends)
-        for units, failures in type_ii:
-            stop = np.partition(lives[:, units], failures - 1, axis=1)[:, failures - 1, None]
-            times[:, units] = np.minimum(lives[:, units], stop)
+            h += life.cumulative_hazard(points, data.entry[row])
+        times = _as_found(design, data, row, life.time_at(points, h))
+        for units in by_time:
+            ends = _withdrawals(data.time[row[units]], data.failed[row[units]], len(h), rng)
+            times[:, units] = np.minimum(times[:, units], ends)
         parts.append(times)
     return _dataset(np.vstack(parts), u)
 
 
-def _as_found(model: Model, data: LifeData, row: Array, lives: Array) -> Array:
+def _withdrawals(time: Array, failed: Array, size: int, rng: np.random.Generator) -> Array:
+    """When each unit of a group would have left. For one that failed first, that is drawn from the
+    Kaplan–Meier estimate of the withdrawals after its failure: the conditional bootstrap."""
+    times, leaving = np.unique(time[~failed], return_counts=True)
+    if len(times) == 1 and times[0] == time.max():
+        return times
+    at_risk = leaving + len(time) - np.searchsorted(np.sort(time), times, side="right")
+    spent = np.append(0, np.cumsum(-np.log(np.maximum(1 - leaving / at_risk, 1e-100))))
+    drawn = spent[np.searchsorted(times, time)] + rng.standard_exponential((size, len(time)))
+    return np.where(failed, np.append(times, time.max())[np.searchsorted(spent[1:], drawn)], time)
+
+
+def _as_found(design: Design, data: LifeData, row: Array, lives: Array) -> Array:
     """An inspected unit's failure is found at the next inspection time that its group shows."""
     if not has_intervals(data):
         return lives
     found, inspected = lives.copy(), data.lower < data.upper
-    group = distinct_rows(row_conditions(model, data))[1]
+    group = distinct_rows(design.row_conditions(data))[1]
     for level in np.unique(group[inspected & data.failed]):
         rows = inspected & (group == level)
         looks = np.unique([*data.lower[rows], *data.time[rows]])

@@ -1,6 +1,7 @@
 """`compare_families`: which family fits best, and how much the choice matters."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,11 @@ from palt_pymc.errors import NoFiniteMLE, fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
 from palt_pymc.mle import fitting
-from palt_pymc.models.designs import Model
+from palt_pymc.models.model import Model
 
 #: One is loglogistic under other names; the other would make the ranking depend on the time unit.
 _LEFT_OUT = ("loglogistic_lambda", "burr12")
-_PLAUSIBLE = 4  # AICc units
+PLAUSIBLE = 4  # AICc units
 _DISAGREEMENT = 2
 
 
@@ -28,23 +29,49 @@ def compare_families(
 ) -> pd.DataFrame:
     """The model fitted with each family, best AICc first.
 
-    ``quantile``, ``lower`` and ``upper`` are the life at use by which a fraction `p` fails, and
-    ``ratio_to_best`` shows how far it depends on the family. A family with no finite MLE comes
-    last, with the reason in ``note``.
+    Parameters
+    ----------
+    model, data
+        As in `fit`. With competing causes, each family is tried for all the causes at once.
+    families
+        Names, or families of your own. By default there are twelve, and the model's own.
+    p, level
+        The quantile of life at use to compare, and the level of its Wald bounds.
+
+    Returns
+    -------
+    DataFrame
+        ``quantile``, ``lower`` and ``upper`` are that life, and ``ratio_to_best`` shows how far it
+        depends on the family. A family with no finite MLE comes last, with the reason in ``note``.
+
+    Raises
+    ------
+    DataError
+        If the data do not suit the model.
+
+    Examples
+    --------
+    >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
+    >>> table = palt.compare_families(model, data, ["weibull", "lognormal"])
+    >>> table[["delta_aicc", "quantile"]].round(1)
+    COMPARED
     """
     fraction("p", p)
     fitting.prepare(model, data)  # a fault of the data is not one of each family
     if families is None:
-        families = [
-            f for name, f in FAMILIES.items() if name not in _LEFT_OUT and f != model.family
+        usual = [name for name in FAMILIES if name not in _LEFT_OUT]
+        candidates = [x for x in map(partial(_if_possible, model), usual) if x and x != model] + [
+            model
         ]
-        families.append(model.family)
-    if not len(families):
+    else:
+        names = [families] if isinstance(families, str) else families
+        candidates = [model.replace(family=family) for family in names]
+    if not candidates:
         raise ValueError("Name a family to compare, or leave families out for the usual twelve.")
     rows = {}
-    for family in [families] if isinstance(families, str) else families:
-        candidate = model._with(family=family)
-        row = rows[candidate.family.name] = {"parameters": len(candidate.parameters), "note": ""}
+    for candidate in candidates:
+        name = candidate.design.family_name
+        row = rows[name] = {"parameters": len(candidate.parameters), "note": ""}
         try:
             with quietly():
                 fit = fitting.fit(candidate, data)
@@ -53,7 +80,7 @@ def compare_families(
             continue
         row |= {"finite_mle": True, "loglik": fit.loglik, "aicc": fit.aicc, "bic": fit.bic}
         row["note"] = " ".join(fit.warnings)
-        if model._options.get("use_stress", 0) is not None:
+        if model.design.lead.effect.has_use:
             row |= fit.quantile(p, level).rename(columns={"estimate": "quantile"}).iloc[0].to_dict()
     columns = "parameters loglik aicc bic quantile lower upper finite_mle note".split()
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), columns)
@@ -66,8 +93,15 @@ def compare_families(
     return table
 
 
+def _if_possible(model: Model, family: str) -> Model | None:
+    try:
+        return model.replace(family=family)
+    except ValueError:  # it lacks a parameter that the model shares or varies
+        return None
+
+
 def _disagreement(table: pd.DataFrame) -> list[str]:
-    plausible = table.loc[table["delta_aicc"] < _PLAUSIBLE, "quantile"]
+    plausible = table.loc[table["delta_aicc"] < PLAUSIBLE, "quantile"]
     if not plausible.max() > _DISAGREEMENT * plausible.min():
         return []
     return [

@@ -5,27 +5,44 @@ import pandas as pd
 
 from palt_pymc.checks.significance import Check, plain_problem, significance
 from palt_pymc.data.lifedata import has_intervals
+from palt_pymc.likelihood.batch import Block
+from palt_pymc.likelihood.space import columns
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
-from palt_pymc.models.batch import Block
-from palt_pymc.models.plans import Plan
-from palt_pymc.models.space import columns
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
+from palt_pymc.plans.plan import Plan
 
 
 def residuals(fit: Fit) -> pd.DataFrame:
     """The fitted cumulative hazard of each row, from its entry to its time.
 
-    If the model holds, these are a censored sample from the unit exponential. For a failure found
-    at inspection, the residual lies between ``residual`` and ``residual_upper``.
+    If the model holds, these Cox–Snell residuals are a censored sample from the unit exponential.
+    With competing causes they are those of the whole unit.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit`.
+
+    Returns
+    -------
+    DataFrame
+        ``residual``, ``failed`` and ``count`` for each row of the data. For a failure found at
+        inspection, the residual lies between ``residual`` and ``residual_upper``.
+
+    Examples
+    --------
+    >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
+    >>> list(palt.residuals(fit))
+    ['residual', 'failed', 'count']
     """
     if not isinstance(fit, Fit):
         raise TypeError("residuals takes the result of palt.fit.")
     data, space, point = fit.data, fit._space, fit._centre
-    settings = space.settings(fit.model._conditions(data))
+    life = space.under(space.design.history.conditions(data))
     entry, lower, upper = (
-        space.lifetime.cumulative_hazard(point, t, settings)
+        life.cumulative_hazard(point, t)
         for t in (0 if data.entry is None else data.entry, data.lower, data.upper)
     )
     table = {"residual": lower - entry} | (
@@ -40,8 +57,32 @@ def check_fit(
     """Test the whole model, allowing for the censoring and for the estimated parameters.
 
     The statistic is of Cramér–von Mises type: the mean square of observed minus expected failures
-    up to each residual. The p-value comes from simulating and refitting the test's `plan`, which
-    is read from the data where they settle it.
+    up to each residual. The p-value comes from simulating the test, rounding its times as the data
+    were rounded, and fitting it again.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit`, without priors.
+    replications, seed
+        The number of simulated tests, and their seed.
+    plan
+        The test's plan. It is read from the data where they settle it.
+
+    Returns
+    -------
+    Check
+
+    Raises
+    ------
+    ValueError
+        If a plan is needed and missing, or cannot have given the data.
+
+    Examples
+    --------
+    >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
+    >>> palt.check_fit(fit, seed=1).p_value > 0.05
+    True
     """
     problem = plain_problem(fit)
     return significance(
@@ -54,8 +95,8 @@ def _discrepancy(tests: Problem, optimum: Optimum) -> Array:
     """Observed minus expected failures is piecewise linear in the residual, with jumps."""
     space, point, knots = tests.space, columns(optimum.point[:, None]), []
     for block in tests.likelihood.batch.blocks:
-        settings = space.settings(block.conditions)
-        start, end = (space.lifetime.cumulative_hazard(point, t, settings) for t in block[1:3])
+        life = space.under(block.conditions)
+        start, end = (life.cumulative_hazard(point, t) for t in block[1:3])
         knots += _knots(block, start, end)
     table = np.concatenate([np.broadcast_arrays(*knot) for knot in knots], axis=-1)
     h, jump, *ending = np.take_along_axis(table, np.argsort(table[:1]), axis=-1)

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from palt_pymc.checks.levels import free_levels
+from palt_pymc.checks.levels import FreeLevels, FreeSteps
 from palt_pymc.checks.significance import Check, plain_problem, significance
-from palt_pymc.errors import DataError, NoFiniteMLE
+from palt_pymc.errors import DataError, NoFiniteMLE, quietly, warn
+from palt_pymc.likelihood.tally import Tally, exponential_start, tally
+from palt_pymc.mle import fitting
 from palt_pymc.mle.result import Fit
-from palt_pymc.mle.search import Problem, exponential_start
-from palt_pymc.models.batch import tally
-from palt_pymc.models.designs import ConstantStressALT
-from palt_pymc.models.plans import Plan
+from palt_pymc.mle.search import Problem
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
+from palt_pymc.plans.plan import Plan
 
 _MOST_LEVELS = 30
+_DOUBT = 0.05
 
 
 def check_acceleration(
@@ -21,16 +22,40 @@ def check_acceleration(
 ) -> Check:
     """Test that stress has no effect: every factor is 1, or every slope 0.
 
-    The p-value comes from `replications` tests simulated under the hypothesis. It comes from the
-    chi-squared law if that is 0, or if no `plan` is given and the data do not settle it.
+    Parameters
+    ----------
+    fit
+        The result of `fit`, without priors.
+    replications, seed
+        The p-value comes from this many tests simulated under the hypothesis. With 0 it comes from
+        the chi-squared law.
+    plan
+        The test's plan. It is read from the data where they settle it; where they do not and none
+        is given, the chi-squared law is used.
+
+    Returns
+    -------
+    Check
+
+    Raises
+    ------
+    ValueError
+        If the fit estimates no effect of stress, or the plan cannot have given the data.
+
+    Examples
+    --------
+    >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
+    >>> palt.check_acceleration(fit, seed=1).p_value < 0.05
+    True
     """
     problem = plain_problem(fit)
     space = problem.space
-    none = {n: float(space.is_positive[space.names.index(n)]) for n in fit.model._effects}
+    effects = [p for p in space.design.parameters if p.role not in ("shape", "scale")]
+    none = {p.name: float(p.is_positive) for p in effects}
     if not none or set(none) & set(problem.fixed):
         raise ValueError("This fit estimates no effect of stress, so there is none to test.")
     null = Problem(problem.likelihood, {**problem.fixed, **none})
-    optimum = null.search(exponential_start(space, tally(fit.model, problem.likelihood.batch)))
+    optimum = null.search(exponential_start(space, tally(space, problem.likelihood.batch)))
     if not optimum.converged[0]:
         raise NoFiniteMLE("Without acceleration this family has no finite MLE. Test with weibull.")
 
@@ -46,52 +71,123 @@ def check_acceleration(
 def check_common_shape(
     fit: Fit, replications: int = 999, seed: Seed = None, plan: Plan | None = None
 ) -> Check:
-    """Test that the groups or levels share their shape, each with a scale of its own.
+    """Test that the groups or levels of a constant-stress test share their shape.
 
-    The p-value is found as in `check_acceleration`.
+    Each has a scale of its own. If the test rejects, fit the model with ``varying_shape=True``.
+
+    Parameters
+    ----------
+    fit, replications, seed, plan
+        As in `check_acceleration`.
+
+    Returns
+    -------
+    Check
+
+    Raises
+    ------
+    ValueError
+        If the family has no shape, or fewer than two groups have enough failures.
+
+    Examples
+    --------
+    >>> model = palt.ConstantStressPALT("weibull")
+    >>> params = {"shape": 2, "scale": 100, "acceleration": 3}
+    >>> data = palt.simulate(model, params, palt.Plan(60, accelerated_fraction=0.5), seed=1)
+    >>> palt.check_common_shape(palt.fit(model, data), seed=1).df
+    1
     """
-    problem, levels, failures = _levels(fit)
-    if not (shapes := len(problem.space.lifetime.family.parameters) - 1):
-        raise ValueError(f"{fit.model.family.name} has no shape to compare. Fit weibull instead.")
-    if len(levels := levels[failures > shapes + 1]) < 2:
+    problem, stages = _stages(fit)
+    design = problem.space.design
+    if not (design.history.column and design.history.is_steady):
+        raise ValueError("This test is for a constant-stress model with no fixed parameter.")
+    if design.named("tilt"):
+        with quietly():
+            common = fitting.fit(fit.model.replace(varying_shape=False), fit.data)
+            return check_common_shape(common, replications, seed, plan)
+    stressed = [j for j, part in enumerate(design.parts) if part.effect.names]
+    if not (shapes := max(len(design.parts[j].places("shape")) for j in stressed)):
+        raise ValueError(f"{design.family_name} has no shape to compare. Fit weibull instead.")
+    levels = stages.conditions[(stages.known[stressed, 0] > shapes + 1).all(axis=0)]
+    if len(levels) < 2:
         raise DataError(f"Comparing shapes takes two groups with {shapes + 2} failures or more.")
+    own, shared = (FreeLevels.of(problem.space, levels, free) for free in (True, False))
 
     def statistic(tests: Problem, optimum: Optimum) -> Array:
-        own, shared = (free_levels(tests, optimum.point, levels, share) for share in (False, True))
-        return 2 * (own - shared)
+        given = tests.likelihood.batch, optimum.point
+        return 2 * (own.highest(*given) - shared.highest(*given))
 
-    df = shapes * (len(levels) - 1)
-    claim = "the groups share one shape"
-    return significance(claim, statistic, df, fit, problem, fit._optimum, replications, seed, plan)
+    df, claim = own.size - shared.size, "the groups share one shape"
+    check = significance(claim, statistic, df, fit, problem, fit._optimum, replications, seed, plan)
+    if check.p_value < _DOUBT:
+        warn(
+            [
+                "The shape seems to change with stress. To let it, fit the model with "
+                "varying_shape=True (--varying-shape)."
+            ]
+        )
+    return check
 
 
 def check_law(
     fit: Fit, replications: int = 999, seed: Seed = None, plan: Plan | None = None
 ) -> Check:
-    """Test the life–stress law against a free scale at each level.
+    """Test the life–stress law against a free scale at each level, or a free factor in each step.
 
-    The p-value is found as in `check_acceleration`.
+    Parameters
+    ----------
+    fit, replications, seed, plan
+        As in `check_acceleration`.
+
+    Returns
+    -------
+    Check
+
+    Raises
+    ------
+    ValueError
+        If the model has no law or no levels, or the law can pass through every level.
+
+    Examples
+    --------
+    >>> model = palt.StepStressALT("weibull", tau=[40, 60], stress=[2, 3, 4], use_stress=1)
+    >>> data = palt.simulate(model, {"shape": 2, "C": 400, "P": 2}, palt.Plan(80), seed=1)
+    >>> palt.check_law(palt.fit(model, data), seed=1).df
+    1
     """
-    if not isinstance(fit.model, ConstantStressALT):
-        raise ValueError("Only ConstantStressALT has a life–stress law to test.")
-    problem, levels, failures = _levels(fit)
-    if len(levels) <= 1 + len(fit.model._effects):
-        raise DataError("The law can pass through every level. Testing it takes one more level.")
+    problem, stages = _stages(fit)
+    space, design = problem.space, problem.space.design
+    if not design.lead.law:
+        raise ValueError("This model has no life–stress law to test.")
+    if (levels := design.history.stage_levels(stages.conditions)) is None:
+        raise ValueError(
+            "A profile has no levels to set free, so its law cannot be tested this way. For plain "
+            "steps use StepStressALT; otherwise use check_fit, and compare the laws' AIC."
+        )
+    steady = design.history.is_steady
+    larger = FreeLevels.of(space, levels, False) if steady else FreeSteps.of(space, levels)
+    # A level with no failure adds next to nothing to the statistic.
+    empty = sum(
+        (own[0] == 0).sum() for own, p in zip(stages.known, design.parts, strict=True) if p.law
+    )
+    df = larger.size - len(space.names)
+    if df - empty * (not steady) < 1:
+        raise DataError(
+            "The law can pass through every level. Testing it takes one more level with failures."
+        )
 
     def statistic(tests: Problem, optimum: Optimum) -> Array:
-        return 2 * (free_levels(tests, optimum.point, levels, True) - optimum.value)
+        return 2 * (larger.highest(tests.likelihood.batch, optimum.point) - optimum.value)
 
-    # A level with no failure adds next to nothing to the statistic.
-    df = max(int((failures > 0).sum()) - 1 - len(fit.model._effects), 1)
-    claim = "the life–stress law holds"
+    df, claim = max(int(df - empty), 1), "the life–stress law holds"
     return significance(claim, statistic, df, fit, problem, fit._optimum, replications, seed, plan)
 
 
-def _levels(fit: Fit) -> tuple[Problem, Array, Array]:
+def _stages(fit: Fit) -> tuple[Problem, Tally]:
     problem = plain_problem(fit)
-    if not fit.model._column or problem.fixed:
-        raise ValueError("This test is for a constant-stress model with no fixed parameter.")
-    stages = tally(fit.model, problem.likelihood.batch)
-    if len(stages.conditions) > _MOST_LEVELS:
+    if problem.fixed:
+        raise ValueError("This test is for a fit with no fixed parameter.")
+    stages = tally(problem.space, problem.likelihood.batch)
+    if np.shape(stages.failures)[1] > _MOST_LEVELS:
         raise DataError(f"This test takes at most {_MOST_LEVELS} stress levels. Group them.")
-    return problem, np.asarray(stages.conditions), stages.failures[0]
+    return problem, stages

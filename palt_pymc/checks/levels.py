@@ -1,55 +1,132 @@
-"""The larger models that a constant-stress fit is tested against."""
+"""The larger models that a fit is tested against: stress acts as it likes at each level."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from palt_pymc.families.family import with_scale
-from palt_pymc.mle.search import Problem
-from palt_pymc.models.batch import Batch, Block
-from palt_pymc.models.designs import Unaccelerated
-from palt_pymc.models.likelihood import Likelihood
-from palt_pymc.models.space import Space, columns
+from palt_pymc.likelihood.batch import Batch
+from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.models.catalog import StepStressPALT, Unaccelerated
+from palt_pymc.models.causes import CompetingCauses
 from palt_pymc.numerics.newton import Local, maximise
 from palt_pymc.numerics.types import Array
 
 
-def free_levels(tests: Problem, points: Array, levels: Array, share_shape: bool) -> Array:
-    """Each data set's highest log-likelihood over `levels`, with a free scale at each.
-
-    The climb starts from the fitted `points`. A level with no failure runs off to its supremum.
-    """
-    space, family = tests.space, tests.space.lifetime.family
-    plain = Space.around(Unaccelerated(with_scale(family)), np.empty(0))
-    size, scale, first_effect = plain.lifetime.size, plain.scale_index, len(family.parameters)
-    # Level k's parameter i is column slots[k, i] of the joint point.
-    slots = np.arange(len(levels) * size).reshape(-1, size)
-    if share_shape:
-        slots = np.where(np.arange(size) == scale, slots, slots[0])
-        slots = np.unique(slots, return_inverse=True)[1].reshape(slots.shape)
-    start, parts = np.zeros((len(points), slots.max() + 1)), []
-    for level, own in zip(levels, slots, strict=True):
-        start[:, own[:first_effect]] = points[:, :first_effect]
-        effects = columns(points)[first_effect:]
-        start[:, own[scale]] -= space.lifetime.clock.log_speed(effects, space.settings(level))  # type: ignore[union-attr]
-        parts.append(Likelihood(plain, _at_level(tests.likelihood.batch, level), compiled=False))
-
-    def joint(u: Array, which: Array) -> Local:
-        total = Local(u, np.zeros(len(u)), np.zeros(u.shape), np.zeros((*u.shape, u.shape[1])))
-        for part, own in zip(parts, slots, strict=True):
-            _, value, gradient, hessian = part(u[:, own], which)
-            total.value[:] += value
-            total.gradient[:, own] += gradient
-            total.hessian[:, own[:, None], own] += hessian
-        return total
-
-    return maximise(joint, start, np.arange(len(start))).value
+def _side_by_side(space: Space, models: list[Any]) -> Space:
+    """These models in place of the parts, with shapes shared as they were."""
+    design, model = space.design, models[0]
+    if design.causes:
+        shared = [p.name for p in design.parameters if p.role == "shape" and p.cause is None]
+        model = CompetingCauses(dict(zip(design.causes, models, strict=True)), shared)
+    return Space.around(model, np.empty((1, 0)))
 
 
-def _at_level(batch: Batch, level: Array) -> Batch:
+def _at_level(space: Space, points: Array, level: Array) -> list[tuple[list[Array], Array]]:
+    """For each part at a steady level, its family's coordinates and the log speed of its clock."""
+    found = []
+    for part, effect in space.parts:
+        own, u = effect.steady(level), columns(points[:, list(part.slots)])
+        first = len(part.family.parameters)
+        speed = effect.pace.log_speed(u[first:], own.settings) + 0 * u[0]
+        found.append((list(own.clock.tilt(u[:first], u[first:], own.settings)), speed))
+    return found
+
+
+@dataclass(frozen=True)
+class FreeLevels:
+    """A scale of its own at each of `levels`. Level k's parameter i is column ``slots[k, i]``."""
+
+    space: Space
+    plain: Space
+    levels: Array
+    slots: Array
+
+    @classmethod
+    def of(cls, space: Space, levels: Array, free_shapes: bool) -> "FreeLevels":
+        parts = space.design.parts
+        plain = _side_by_side(space, [Unaccelerated(with_scale(part.family)) for part in parts])
+        is_free = np.zeros(len(plain.names), dtype=bool)
+        for part, own in zip(parts, plain.design.parts, strict=True):
+            if part.effect.names:
+                is_free[own.places("scale", *["shape"] * free_shapes)] = True
+            if part.effect.tilted is not None:
+                is_free[own.slots[part.effect.tilted]] = True
+        slots = np.arange(len(levels) * len(is_free)).reshape(len(levels), -1)
+        slots = np.unique(np.where(is_free, slots, slots[0]), return_inverse=True)[1]
+        return cls(space, plain, levels, slots.reshape(len(levels), -1))
+
+    @property
+    def size(self) -> int:
+        return int(self.slots.max()) + 1
+
+    def highest(self, batch: Batch, points: Array) -> Array:
+        """Each data set's log-likelihood, climbing from the fitted `points`.
+
+        A level with no failure runs off to its supremum.
+        """
+        start, parts = np.zeros((len(points), self.size)), []
+        for level, slots in zip(self.levels, self.slots, strict=True):
+            fitted = _at_level(self.space, points, level)
+            for part, (own, log_speed) in zip(self.plain.design.parts, fitted, strict=True):
+                start[:, slots[list(part.slots)]] = 0
+                start[:, slots[list(part.slots[: len(own)])]] = np.transpose(own)
+                start[:, slots[part.places("scale")[0]]] -= log_speed
+            parts.append(Likelihood(self.plain, _rows_at(batch, level), compiled=False))
+
+        def joint(u: Array, which: Array) -> Local:
+            total = Local(u, np.zeros(len(u)), np.zeros(u.shape), np.zeros((*u.shape, u.shape[1])))
+            for part, own in zip(parts, self.slots, strict=True):
+                _, value, gradient, hessian = part(u[:, own], which)
+                total.value[:] += value
+                total.gradient[:, own] += gradient
+                total.hessian[:, own[:, None], own] += hessian
+            return total
+
+        return maximise(joint, start, np.arange(len(start))).value
+
+
+def _rows_at(batch: Batch, level: Array) -> Batch:
     blocks = []
-    for kind, time, upper, weight, conditions in batch.blocks:
-        rows = np.broadcast_to((conditions[0] == level).all(axis=-1), time.shape[1])
+    for block in batch.blocks:
+        rows = np.broadcast_to((block.conditions[0] == level).all(axis=-1), block.time.shape[1])
         if rows.any():
-            blocks.append(
-                Block(kind, time[:, rows], upper[:, rows], weight[:, rows], np.empty((1, 1, 0)))
-            )
+            own = block.take(np.arange(len(batch)), np.flatnonzero(rows))
+            blocks.append(own._replace(conditions=np.empty((1, 1, 0))))
     return Batch(tuple(blocks))
+
+
+@dataclass(frozen=True)
+class FreeSteps:
+    """A free factor for each step, in place of the law."""
+
+    space: Space
+    free: Space
+    levels: Array
+
+    @classmethod
+    def of(cls, space: Space, levels: Array) -> "FreeSteps":
+        tau = space.design.history.steps
+        models = [
+            StepStressPALT(part.family, tau) if part.law else Unaccelerated(part.family)
+            for part in space.design.parts
+        ]
+        return cls(space, _side_by_side(space, models), levels)
+
+    @property
+    def size(self) -> int:
+        return len(self.free.names)
+
+    def highest(self, batch: Batch, points: Array) -> Array:
+        start = np.zeros((len(points), self.size))
+        fitted = [_at_level(self.space, points, level) for level in self.levels]
+        for part, ((own, first), *later) in zip(
+            self.free.design.parts, zip(*fitted, strict=True), strict=True
+        ):
+            start[:, list(part.slots[: len(own)])] = np.transpose(own)
+            start[:, part.places("scale")] -= first[:, None]
+            for i, (_, log_speed) in zip(part.places("factor"), later, strict=False):
+                start[:, i] = log_speed - first
+        return maximise(Likelihood(self.free, batch, False), start, np.arange(len(start))).value

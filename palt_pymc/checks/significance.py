@@ -6,22 +6,39 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from palt_pymc.checks.resolution import as_recorded
 from palt_pymc.errors import MAX_REPLICATIONS, warn, whole
 from palt_pymc.mle.resampling import refits
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
-from palt_pymc.models.as_run import UnclearPlan, plan_as_run
-from palt_pymc.models.plans import Plan
-from palt_pymc.models.simulation import worth_compiling
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
+from palt_pymc.plans.as_run import UnclearPlan, plan_as_run
+from palt_pymc.plans.plan import Plan
+from palt_pymc.plans.simulation import worth_compiling
 
 _FEW_FAILURES = 50
 
 
 @dataclass(frozen=True)
 class Check:
-    """A small `p_value` speaks against the `hypothesis`. `method` says where it comes from."""
+    """The outcome of a significance test.
+
+    Attributes
+    ----------
+    hypothesis
+        What was tested, in words. A small `p_value` speaks against it.
+    statistic, df
+        The test's statistic, and its degrees of freedom if it has a large-sample law.
+    p_value, method
+        The p-value, and where it comes from.
+
+    Examples
+    --------
+    >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
+    >>> palt.check_acceleration(fit, replications=0).method
+    'chi-squared'
+    """
 
     hypothesis: str
     statistic: float
@@ -64,10 +81,11 @@ def significance(
             hypothesis, observed, df, float(scipy.special.chdtrc(df, observed)), "chi-squared"
         )
     rng, compiled = np.random.default_rng(seed), worth_compiling(plan, replications)
+    recorded = as_recorded(fit.data)
     simulated = np.concatenate(
         [
             statistic(refit.problem, refit.optimum)[refit.optimum.converged]
-            for refit in refits(null, optimum.point, plan, replications, rng, compiled)
+            for refit in refits(null, optimum.point, plan, replications, rng, compiled, recorded)
         ]
     )
     p_value = (1 + (~(simulated < observed - 1e-9)).sum()) / (1 + len(simulated))

@@ -3,13 +3,29 @@
 import inspect
 import sys
 from argparse import Namespace
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import palt_pymc as palt
-from palt_pymc.data.lifedata import census
+from palt_pymc.data.lifedata import NOTES, census, columns_of, trusted
+from palt_pymc.errors import one_of
 from palt_pymc.families.registry import as_family
-from palt_pymc.models.censoring import Censoring
-from palt_pymc.models.designs import Model
+from palt_pymc.models.model import Model
+from palt_pymc.plans.as_run import plan_as_run
+from palt_pymc.plans.censoring import Censoring
+from palt_pymc.reading.profile_table import ProfileTable
+
+DEFAULT_FAMILY = "weibull"
+#: A flag, and the one that it cannot go without.
+_NEEDS = {
+    "tamper": "tau", "stress_levels": "tau", "use_stress": "law", "unit": "law",
+    "stress_profile": "law", "repeat": "stress_profile",
+}  # fmt: skip
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def check_families(*names: str | None) -> None:
@@ -20,63 +36,150 @@ def check_families(*names: str | None) -> None:
         raise ValueError(str(error)) from None
 
 
-def model_from(arguments: Namespace, has_groups: bool) -> Model:
-    a = arguments
-    check_families(a.family)
-    if a.tau and a.law:
-        raise ValueError("Give --tau for a step-stress test or --law for an ALT, not both.")
-    if (a.tamper and not a.tau) or ((a.use_stress or a.unit) and not a.law):
-        raise ValueError("--tamper needs --tau, and --use-stress and --unit need --law.")
+def _one_cause(
+    a: Namespace, has_groups: bool, table: ProfileTable | None
+) -> Callable[[str], Model]:
+    """The model, but for its family."""
+    for name, needed in _NEEDS.items():
+        if getattr(a, name) and not getattr(a, needed):
+            raise ValueError(f"{flag(name)} needs {flag(needed)}.")
+    if a.law and not a.use_stress:
+        raise ValueError("--law needs --use-stress, the stress at which life is wanted.")
+    if a.tau and (bool(a.law) != bool(a.stress_levels) or a.stress_profile or (a.law and a.tamper)):
+        raise ValueError(
+            "For a step test under a law, give --tau, --stress-levels (one for each step) and "
+            "--law, and not --stress-profile or --tamper. For one that starts at use, give --tau alone."
+        )
+    law = {"law": a.law, "use_stress": a.use_stress, "unit": a.unit}
+    if a.varying_shape and (a.tau or a.stress_profile or not (a.law or has_groups)):
+        raise ValueError("--varying-shape is for a constant-stress test with groups or levels.")
+    if a.stress_levels:
+        return partial(palt.StepStressALT, tau=a.tau, stress=a.stress_levels, **law)
     if a.tau:
-        return palt.StepStressPALT(a.family, a.tau, a.tamper or "time")
+        return partial(palt.StepStressPALT, tau=a.tau, tamper=a.tamper or "time")
+    if table:
+        try:
+            profiles = {k: palt.StressProfile(*x, a.repeat) for k, x in table.knots.items()}
+        except ValueError as error:
+            raise palt.DataError(f"{a.stress_profile}: {error}") from None
+        return partial(palt.VaryingStressALT, profile=profiles.get(None, profiles), **law)
     if a.law:
-        if not a.use_stress:
-            raise ValueError("--law needs --use-stress, the stress at which life is wanted.")
-        return palt.ConstantStressALT(a.family, a.law, a.use_stress, a.unit)
-    return (palt.ConstantStressPALT if has_groups else palt.Unaccelerated)(a.family)
+        return partial(palt.ConstantStressALT, varying_shape=a.varying_shape, **law)
+    return (
+        partial(palt.ConstantStressPALT, varying_shape=a.varying_shape)
+        if has_groups
+        else palt.Unaccelerated
+    )
 
 
-def read_test(arguments: Namespace) -> tuple[Model, palt.LifeData]:
-    model_from(arguments, False)  # wrong usage is told before the file is read
+def model_from(
+    a: Namespace, has_groups: bool, causes: Sequence[str] = (), table: ProfileTable | None = None
+) -> Model:
+    families = dict(a.cause_family or ())
+    check_families(a.family, *families.values())
+    build, family = _one_cause(a, has_groups, table or _profiles(a)), a.family or DEFAULT_FAMILY
+    if not causes:
+        if families or a.shared or a.unaccelerated:
+            raise ValueError(
+                "--shared, --unaccelerated and --cause-family need --by-cause or --causes."
+            )
+        return build(family)
+    for name in [*families, *(a.unaccelerated or ())]:
+        one_of("cause", name, causes)
+    models = {
+        name: (palt.Unaccelerated if name in (a.unaccelerated or ()) else build)(
+            families.get(name, family)
+        )
+        for name in causes
+    }
+    return palt.CompetingCauses(models, a.shared or ())
+
+
+def _profiles(a: Namespace) -> ProfileTable | None:
+    return ProfileTable(a.stress_profile, len(a.law)) if a.stress_profile and a.law else None
+
+
+def read_test(a: Namespace) -> tuple[Model, palt.LifeData]:
+    check_families(a.family)
+    _one_cause(a, True, table := _profiles(a))(
+        DEFAULT_FAMILY
+    )  # wrong usage is told before the file is read
     names = list(inspect.signature(palt.read_data).parameters)[1:]
-    options = {name: getattr(arguments, name) for name in names}
-    if units := dict(arguments.n_units or ()):
-        if None in units and len(arguments.n_units) > 1:
+    options = {name: getattr(a, name) for name in names}
+    if units := dict(a.n_units or ()):
+        if None in units and len(a.n_units) > 1:
             raise ValueError("Give --n-units as one number, or as GROUP=N for each group.")
         options["n_units"] = units.get(None, units)
-    data = palt.read_data(sys.stdin.buffer if arguments.file == "-" else arguments.file, **options)
+    data = palt.read_data(sys.stdin.buffer if a.file == "-" else a.file, **options)
     has_levels = data.stress is not None and (data.stress != data.stress[0]).any()
-    if has_levels and not (arguments.law or arguments.tau or data.accelerated is not None):
+    if has_levels and not (a.law or a.tau or data.accelerated is not None):
         raise ValueError(
             f"The file has {census(data).rpartition('; ')[2]}. Give --law and --use-stress for an "
             "ALT, --tau for a step-stress test, or --ignore for that column."
         )
-    return model_from(arguments, data.accelerated is not None), data
+    if table:
+        table.require_time_unit(data.time_unit)
+        notes = {name: getattr(data, name) for name in NOTES}
+        notes["_headings"] = {"stress": table.headings, **data._headings}
+        notes["stress_units"] = data.stress_units if any(data.stress_units) else table.stress_units
+        data = trusted(**columns_of(data), **notes)
+    if (by_cause := getattr(a, "by_cause", False)) and not data.causes:
+        raise palt.DataError("--by-cause needs a column of causes. Name it with --cause.")
+    return model_from(a, data.accelerated is not None, data.causes * by_cause, table), data
 
 
-def planned_tests(arguments: Namespace) -> tuple[Model, dict[str, float], list[palt.Plan]]:
-    a = arguments
-    if len(a.n) > 1 and a.command != "study":
-        raise ValueError("Only a study takes several values of --n.")
+def plan_of_test(a: Namespace, model: Model, data: palt.LifeData) -> palt.Plan | None:
+    """The data's groups under the scheme that the flags give, if they give one."""
+    scheme = _censoring(a)
+    try:
+        return scheme and plan_as_run(model, data, censoring=scheme)
+    except ValueError as error:
+        raise palt.DataError(str(error)) from None
+
+
+def planned_tests(a: Namespace) -> tuple[Model, list[dict[str, float]], list[palt.Plan]]:
+    if (len(a.n) > 1 or len(parameter_sets(a.params)) > 1) and a.command != "study":
+        raise ValueError("Only a study takes several values of --n, or of a parameter.")
     shared = _censoring(a), a.accelerated_fraction, a.stress, a.allocation, a.entry
-    model = model_from(a, a.accelerated_fraction is not None)
-    return model, dict(a.params), [palt.Plan(n, *shared) for n in a.n]
+    model = model_from(a, a.accelerated_fraction is not None, a.causes or ())
+    plans = [palt.Plan(n, *shared, masked_fraction=a.masked_fraction) for n in a.n]
+    return model, parameter_sets(a.params), plans
+
+
+def parameter_sets(pairs: list[tuple[str, list[float]]]) -> list[dict[str, float]]:
+    """NAME=1,2 gives a value for each set, and a single value serves them all."""
+    given = dict(pairs)
+    if len(lengths := {len(values) for values in given.values()} - {1}) > 1:
+        raise ValueError("In --params, give each parameter one value, or one for each set.")
+    return [{k: x[i % len(x)] for k, x in given.items()} for i in range(max(lengths, default=1))]
+
+
+def priors_from(a: Namespace) -> dict[str, Any]:
+    if a.prior and not a.bayes:
+        raise ValueError("--prior needs --bayes.")
+    return {name: palt.between(*ends) for name, ends in a.prior or ()}
+
+
+_SCHEMES: dict[tuple[str, ...], Callable[..., Censoring | None]] = {
+    (): lambda: None,
+    ("end",): palt.TypeI,
+    ("failures",): palt.TypeII,
+    ("fail_fraction",): lambda share: palt.TypeII(fraction=share),
+    ("removals",): palt.ProgressiveTypeII,
+    ("inspections",): palt.Inspections,
+    ("end", "failures"): palt.Hybrid,
+    ("end", "failures", "stop"): palt.Hybrid,
+    ("removals", "end"): palt.ProgressiveHybrid,
+    ("removals", "adapt_after"): palt.AdaptiveProgressive,
+    ("removals", "group_size"): palt.FirstFailure,
+    ("failures", "removal_probability"): palt.RandomRemovals,
+    ("withdraw_at", "withdraw_fractions"): palt.ProgressiveTypeI,
+}
 
 
 def _censoring(a: Namespace) -> Censoring | None:
-    schemes: dict[tuple[str, ...], Any] = {
-        (): lambda: None,
-        ("end",): palt.TypeI,
-        ("failures",): palt.TypeII,
-        ("fail_fraction",): lambda share: palt.TypeII(fraction=share),
-        ("removals",): palt.ProgressiveTypeII,
-        ("inspections",): palt.Inspections,
-        ("end", "failures"): palt.Hybrid,
-        ("end", "failures", "stop"): palt.Hybrid,
-    }
-    names = ("end", "failures", "stop", "fail_fraction", "removals", "inspections")
-    given = tuple(name for name in names if getattr(a, name) is not None)
-    if given not in schemes:
-        flags = " with ".join(f"--{name.replace('_', '-')}" for name in given)
-        raise ValueError(f"{flags} is not a censoring scheme. See --help.")
-    return schemes[given](*(getattr(a, name) for name in given))
+    given = [name for name in dict.fromkeys(sum(_SCHEMES, ())) if getattr(a, name) is not None]
+    for names, scheme in _SCHEMES.items():
+        if set(names) == set(given):
+            return scheme(*(getattr(a, name) for name in names))
+    raise ValueError(f"{' with '.join(map(flag, given))} is not a censoring scheme. See --help.")

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
+from warnings import catch_warnings
 
 from palt_pymc.cli.parser import build_parser
 from palt_pymc.errors import DataError, NoFiniteMLE, quietly
@@ -15,14 +16,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        from palt_pymc.cli import commands, output
+        from palt_pymc.cli import analysis, commands, output
 
         try:
             output.check_destinations(arguments)
-            # Whatever a library prints must stay out of the result.
-            with quietly() as warnings, redirect_stdout(sys.stderr):
-                result = getattr(commands, arguments.command)(arguments)
+            # What a library prints must stay out of the result, and its warnings are not ours.
+            with (
+                quietly() as warnings,
+                redirect_stdout(sys.stderr),
+                catch_warnings(action="ignore"),
+            ):
+                result = (vars(commands) | vars(analysis))[arguments.command](arguments)
             output.deliver(result, warnings, arguments)
+            return int(result.status)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (ValueError, OSError, MemoryError) as error:

@@ -6,14 +6,18 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from palt_pymc.display import printable
+from palt_pymc.data.lifedata import LifeData, census
+from palt_pymc.display import as_text, printable
 from palt_pymc.files import replacing, writable
+from palt_pymc.models.model import Model
+from palt_pymc.models.stored import as_plain
 
 JSON_FORMAT = 1
 _SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
@@ -25,6 +29,33 @@ class Result(NamedTuple):
     text: str
     fields: Mapping[str, Any]
     table: pd.DataFrame | None = None
+    #: Ready text for some formats, in place of the table.
+    formats: Mapping[str, str] = {}
+    status: int = 0
+
+
+def about(model: Model, data: LifeData | None = None) -> tuple[list[str], dict[str, Any]]:
+    lines, fields = [f"Model: {model!r}"], {"model": as_plain(model)}
+    if data is not None:
+        lines = [*data.reading, f"Data: {census(data)}", *lines]
+        fields["data"] = {
+            "n_units": data.n_units,
+            "n_failures": data.n_failures,
+            "reading": lines[:-1],
+        }
+        fields["data"] |= {
+            "time_unit": data.time_unit,
+            "stress_units": data.stress_units,
+            "causes": data.causes,
+        }
+        fields["time_unit"] = data.time_unit
+    return lines, fields
+
+
+def sections(lines: list[str], tables: Mapping[str, pd.DataFrame | None]) -> str:
+    """A title with no table is a paragraph."""
+    parts = [f"\n{title}" + ("" if x is None else f"\n{as_text(x)}") for title, x in tables.items()]
+    return "\n".join([*lines, *parts])
 
 
 def tell(message: str) -> None:
@@ -37,8 +68,8 @@ def check_destinations(arguments: Namespace) -> None:
     targets = [writable(path) for path in given if path is not None]
     if len(set(targets)) < len(targets):
         raise ValueError("Two outputs have the same name. Give each its own.")
-    source = getattr(arguments, "file", "")
-    for target in targets if source else ():
+    sources = [getattr(arguments, name, None) for name in ("file", "stress_profile")]
+    for target, source in product(targets, filter(None, sources)):
         try:
             is_input = os.path.samestat(
                 target.stat(), os.fstat(0) if source == "-" else Path(source).expanduser().stat()
@@ -59,6 +90,8 @@ def deliver(result: Result, warnings: list[str], arguments: Namespace) -> None:
     if getattr(arguments, "json", False):
         fields = {"format_version": JSON_FORMAT, "command": arguments.command, **result.fields}
         text = json.dumps(_plain(fields | {"warnings": warnings}), allow_nan=False, indent=2)
+    elif form in result.formats:
+        text = result.formats[form]
     elif form == "text" or result.table is None:
         text = printable(result.text)
     elif form == "latex":

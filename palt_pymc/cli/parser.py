@@ -5,12 +5,20 @@ from importlib.metadata import version
 from typing import Any
 
 _STEP = "--tau 60 --params shape=1.5 scale=100 acceleration=3 --end 90"
+_OVEN = "--law arrhenius --unit C --use-stress 55 --known shape=1 Ea=0.7"
 _COMMANDS = {
     "fit": (
         "fit a life test, and state life at use condition",
         "palt fit test.csv --family weibull --tau 60 --mission 25 --report test.html",
         "palt fit test.csv --tau 60 --bayes --prior acceleration=2:20",
         "palt fit oven.xlsx --family lognormal --law arrhenius --unit C --use-stress 40",
+        "palt fit steps.csv --tau 250 350 --stress-levels 2 3 4 --law inverse_power --use-stress 1.5",
+        "palt fit modes.csv --tau 50 --by-cause --shared acceleration --side lower --level 0.9",
+    ),
+    "demonstrate": (
+        "bound life from a test with few failures or none, or plan such a test",
+        f"palt demonstrate htol.csv {_OVEN} --level 0.6",
+        f"palt demonstrate {_OVEN} --claim 0.99 --mission 50000 --test-stress 125 --duration 1000",
     ),
     "compare": ("rank the families on one test", "palt compare test.csv --tau 60"),
     "simulate": ("write one simulated test as CSV", f"palt simulate {_STEP} --n 40 --seed 1"),
@@ -45,16 +53,18 @@ def build_parser() -> argparse.ArgumentParser:
     root.add_argument("--version", action="version", version=version("palt-pymc"))
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, groups in {
-        "fit": [_fit, _model, _reader, _level, _seed, _json],
-        "compare": [_compare, _model, _reader, _level, _json],
-        "simulate": [_model, _test, _seed, _output, _json],
-        "study": [_study, _model, _test, _seed, _jobs, _table, _json],
-        "plan": [_plan, _model, _test, _level, _seed, _json],
+        "fit": [_file, _fit, _model, _by_cause, _reader, _scheme, _level, _side, _seed, _json],
+        "demonstrate": [_demonstrate, _model, _reader, _level, _json],
+        "compare": [_file, _compare, _model, _by_cause, _reader, _level, _json],
+        "simulate": [_model, _test, _scheme, _seed, _output, _json],
+        "study": [_study, _model, _test, _scheme, _side, _seed, _jobs, _table, _json],
+        "plan": [_plan, _model, _test, _scheme, _level, _seed, _json],
         "reproduce": [_reproduce, _seed, _jobs, _table, _json],
         "example": [],
     }.items():
         summary, *lines = _COMMANDS[name]
         command = commands.add_parser(name, help=summary, description=summary, **examples(*lines))
+        command.set_defaults(cause_family=None, shared=None, unaccelerated=None)
         for add in groups:
             add(command)
     return root
@@ -66,6 +76,18 @@ def _pair(text: str) -> tuple[str, float]:
         return name, float(value)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
+
+
+def _values(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.rpartition("=")
+    return name, [_pair(f"{name}={value}" if name else text)[1] for value in values.split(",")]
+
+
+def _named(text: str) -> tuple[str, str]:
+    if "=" not in text:
+        raise argparse.ArgumentTypeError(f"{text!r} is not CAUSE=FAMILY")
+    name, _, family = text.rpartition("=")
+    return name, family
 
 
 def _range(text: str) -> tuple[str, list[float]]:
@@ -83,7 +105,10 @@ def stress(text: str) -> float | tuple[float, ...]:
 
 def units(text: str) -> tuple[Any, int]:
     place, _, count = text.rpartition("=")
-    return (place or None) if place in ("", "use", "accelerated") else stress(place), int(count)
+    try:
+        return stress(place), int(count)
+    except ValueError:  # the name of a group or a profile
+        return place or None, int(count)
 
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -93,16 +118,49 @@ _NUMBERS: dict[str, Any] = {**_MANY, "type": float}
 def _model(parser: argparse.ArgumentParser) -> None:
     about = "--tau means step-stress, --law an ALT, and groups a constant-stress PALT"
     add = parser.add_argument_group("model", about).add_argument
-    add("--family", default="weibull", help="weibull (the default), lognormal, loglogistic, ...")
+    add("--family", help="weibull (the default), lognormal, loglogistic, ...")
     add("--tau", **_NUMBERS, metavar="TIME", help="when the stress was raised")
     add("--tamper", choices=["time", "hazard"], help="what a step multiplies (default: time)")
-    add("--law", **_MANY, help="for each stress column: inverse_power, arrhenius or eyring")
+    add(
+        "--law",
+        **_MANY,
+        help="for each stress column: inverse_power, arrhenius, eyring, exponential or reciprocal",
+    )
     add("--use-stress", **_NUMBERS, metavar="STRESS", help="the stress at use condition")
     add("--unit", type=str.upper, choices=["C", "F", "K"], help="the temperature unit")
+    add(
+        "--stress-levels",
+        **_MANY,
+        type=stress,
+        metavar="STRESS",
+        help="of each step, with --tau and --law",
+    )
+    add(
+        "--stress-profile",
+        metavar="FILE",
+        help="a table of times and stresses, and names if several",
+    )
+    add("--repeat", action="store_true", help="that profile starts again after its last time")
+    add("--varying-shape", action="store_true", help="let the shape follow the group or the stress")
+
+
+def _causes(parser: argparse.ArgumentParser) -> Any:
+    add = parser.add_argument_group("competing causes").add_argument
+    add("--shared", **_MANY, metavar="NAME", help="parameters with one value for all causes")
+    add("--unaccelerated", **_MANY, metavar="CAUSE", help="causes that stress does not act on")
+    add("--cause-family", **_MANY, type=_named, metavar="CAUSE=FAMILY", help="in place of --family")
+    return add
+
+
+def _by_cause(parser: argparse.ArgumentParser) -> None:
+    _causes(parser)("--by-cause", action="store_true", help="fit each cause in the file apart")
+
+
+def _file(parser: argparse.ArgumentParser, **options: Any) -> None:
+    parser.add_argument("file", help="a text table or a workbook; - is standard input", **options)
 
 
 def _reader(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="a text table or a workbook; - is standard input")
     about = "needed only where the file is ambiguous; a COLUMN is a heading or a number from 1"
     add = parser.add_argument_group("reading the file", about).add_argument
     for role in ("time", "status", "lower", "upper", "count", "group", "entry", "cause", "profile"):
@@ -135,30 +193,87 @@ def _reader(parser: argparse.ArgumentParser) -> None:
 
 
 def _test(parser: argparse.ArgumentParser) -> None:
-    about = "--end with --failures is hybrid censoring; with neither, every unit runs to failure"
-    add = parser.add_argument_group("the test", about).add_argument
-    add("--params", **_MANY, type=_pair, required=True, metavar="NAME=VALUE")
+    add = _causes(parser)
+    add("--causes", **_MANY, metavar="CAUSE", help="their names; then --params 'shape[seal]=2'")
+    add("--masked-fraction", type=float, metavar="SHARE", help="of failures with no known cause")
+    add = parser.add_argument_group("the test").add_argument
+    add(
+        "--params",
+        **_MANY,
+        type=_values,
+        required=True,
+        metavar="NAME=VALUE",
+        help="in a study, NAME=1,2 gives two sets",
+    )
     add("--n", **_MANY, type=int, required=True, help="the number of units; several in a study")
+    add("--accelerated-fraction", type=float, metavar="SHARE", help="for a constant-stress PALT")
+    add("--stress", **_MANY, type=stress, help="the levels of an ALT; two stresses as 170/200")
+    add(
+        "--allocation",
+        **_NUMBERS,
+        metavar="SHARE",
+        help="of each level or profile (default: equal)",
+    )
+    add("--entry", type=float, metavar="TIME", help="when units come under observation")
+
+
+def _scheme(parser: argparse.ArgumentParser) -> None:
+    about = (
+        "for each group; with none, every unit runs to failure, or a fit reads it from the data.\n"
+        "--end with --failures is hybrid censoring, and with --removals progressive hybrid"
+    )
+    add = parser.add_argument_group("censoring", about).add_argument
     add("--end", type=float, metavar="TIME", help="stop at this time (Type-I)")
     add("--failures", type=int, metavar="R", help="stop each group at this failure (Type-II)")
     add("--fail-fraction", type=float, metavar="SHARE", help="or when this share of it has failed")
     add("--stop", choices=["first", "last"], help="for hybrid censoring (default: first)")
     add("--removals", **_MANY, type=int, metavar="R", help="units withdrawn at each failure")
     add("--inspections", **_NUMBERS, metavar="TIME", help="failures are found only at these times")
-    add("--accelerated-fraction", type=float, metavar="SHARE", help="for a constant-stress PALT")
-    add("--stress", **_MANY, type=stress, help="the levels of an ALT; two stresses as 170/200")
-    add("--allocation", **_NUMBERS, metavar="SHARE", help="of each level (default: equal)")
-    add("--entry", type=float, metavar="TIME", help="when units come under observation")
+    add("--adapt-after", type=float, metavar="TIME", help="with --removals: none leave after it")
+    add("--group-size", type=int, metavar="K", help="with --removals: first-failure censoring")
+    add("--removal-probability", type=float, metavar="P", help="with --failures: binomial removals")
+    add(
+        "--withdraw-at",
+        **_NUMBERS,
+        metavar="TIME",
+        help="progressive Type-I; all leave at the last",
+    )
+    add(
+        "--withdraw-fractions", **_NUMBERS, metavar="SHARE", help="of the survivors, at those times"
+    )
+
+
+def _questions(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--mission", **_NUMBERS, metavar="TIME", help="state the reliability at this time")
+    add("--quantiles", **_NUMBERS, metavar="P", help="fractions failed (default: 0.1 0.5)")
+
+
+def _demonstrate(parser: argparse.ArgumentParser) -> None:
+    _file(parser, nargs="?")
+    parser.add_argument(
+        "--known",
+        **_MANY,
+        type=_pair,
+        metavar="NAME=VALUE",
+        help="every parameter but the scale, or C",
+    )
+    _questions(parser)
+    add = parser.add_argument_group("planning a demonstration, with no file").add_argument
+    add("--claim", type=float, metavar="RELIABILITY", help="to be shown at the --mission time")
+    add("--n", type=int, help="the units at hand, to find the duration")
+    add("--duration", type=float, metavar="TIME", help="the time at hand, to find the units")
+    add("--allow-failures", type=int, default=0, metavar="R", help="default: 0")
+    add("--test-stress", type=stress, metavar="STRESS", help="for a constant-stress ALT")
 
 
 def _fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--mission", **_NUMBERS, metavar="TIME", help="state the reliability at this time")
-    add("--quantiles", **_NUMBERS, metavar="P", help="fractions failed (default: 0.1 0.5)")
+    _questions(parser)
     add(
         "--interval",
         default="profile",
-        choices=["wald", "profile", "bootstrap", "calibrated"],
+        choices=["wald", "profile", "calibrated", "bootstrap", "percentile", "bootstrap_t"],
         help="for life at use (default: profile)",
     )
     add("--fix", **_MANY, type=_pair, metavar="NAME=VALUE", help="hold a parameter")
@@ -180,18 +295,35 @@ def _compare(parser: argparse.ArgumentParser) -> None:
 def _study(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--replications", type=int, default=1000, metavar="R", help="default: 1000")
-    add("--intervals", **_MANY, metavar="METHOD", help="wald, log, profile, bootstrap, calibrated")
+    add(
+        "--intervals",
+        **_MANY,
+        metavar="METHOD",
+        help="wald, log, profile, calibrated, bootstrap, percentile, bootstrap_t",
+    )
     add("--levels", **_NUMBERS, metavar="LEVEL", help="default: 0.95")
     add("--reliability", **_NUMBERS, metavar="TIME", help="also study reliability at these times")
     add("--quantiles", **_NUMBERS, metavar="P", help="also study these quantiles")
     add("--scales", action="store_true", help="also study an ALT's scale at each stress")
     add("--fit-family", metavar="FAMILY", help="fit another family than the true one")
-    add("--bayes", action="store_true", help="add posterior estimators under the default priors")
+    add(
+        "--paper",
+        nargs="*",
+        metavar="STATISTIC",
+        help="lay the table out as papers do (default: bias mse risk coverage length)",
+    )
+    add = parser.add_argument_group("Bayes estimators").add_argument
+    add("--bayes", action="store_true", help="add posterior estimators and credible intervals")
+    add("--prior", **_MANY, type=_range, metavar="NAME=LOW:HIGH", help="holds 90%% of the prior")
+    add("--estimators", **_MANY, metavar="NAME", help="mean, median, linex, entropy")
+    add("--asymmetry", **_NUMBERS, metavar="C", help="for linex and entropy (default: 1)")
+    add("--credible", choices=["eti", "hdi"], help="equal tails (the default), or highest density")
+    add("--bayes-method", choices=["auto", "importance", "nuts"], help="default: auto")
 
 
 def _plan(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--criterion", default="gav", choices=["gav", "acceleration", "quantile"])
+    add("--criterion", default="gav", choices=["gav", "acceleration", "quantile", "trace"])
     _quantile(parser)
     add("--compromise", action="store_true", help="give an ALT a middle level")
     add("--within", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the range to choose from")
@@ -219,6 +351,12 @@ def _quantile(parser: argparse.ArgumentParser) -> None:
 
 def _level(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--level", type=float, default=0.95, help="of the bounds (default: 0.95)")
+
+
+def _side(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--side", default="both", choices=["both", "lower", "upper"], help="for a one-sided bound"
+    )
 
 
 def _seed(parser: argparse.ArgumentParser) -> None:

@@ -41,6 +41,12 @@ def log1mexp_of_log(log_x: Tensor) -> Tensor:
     return piecewise(log_x, -40.0, lambda z: z, lambda z: log1mexp(pt.exp(pt.minimum(z, 7.0))))
 
 
+def log_add(a: Tensor, b: Tensor) -> Tensor:
+    """log(exp(a) + exp(b))."""
+    high, low = pt.switch(a > b, a, b), pt.switch(a > b, b, a)
+    return high + pt.log1p(pt.exp(low - high))
+
+
 def normal_log_density(z: Tensor) -> Tensor:
     return -(z * z + math.log(2 * math.pi)) / 2
 

@@ -3,10 +3,9 @@
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, has_intervals, stress_is_step
-from palt_pymc.data.units import temperature_unit
-from palt_pymc.models.batch import Tally, stage_names
-from palt_pymc.models.designs import ConstantStressALT, ConstantStressPALT, Model, StepStressPALT
-from palt_pymc.models.space import Space
+from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.tally import Tally
+from palt_pymc.models.design import Design, Part
 from palt_pymc.numerics.types import Array
 
 _FEW = 5
@@ -15,57 +14,53 @@ _WAY_ON = "hold a parameter with fixed=, or use priors (palt.sample, or --bayes)
 
 def why_no_maximum(space: Space, data: LifeData, stages: Tally, moved: Array) -> str:
     """`moved` is how far the search carried each parameter, on the link scale."""
-    model, failures = space.model, stages.failures[0]
-    far = np.abs(moved) >= 0.3 * np.abs(moved).max()
+    design, far = space.design, np.abs(moved) >= 0.3 * np.abs(moved).max()
+    # The cause that ran off furthest is asked first.
+    order = sorted(enumerate(design.parts), key=lambda x: -np.abs(moved[list(x[1].slots)]).max())
+    for j, part in order:
+        if not (reason := _empty_stage(design, part, stages.known[j, 0])):
+            continue
+        if len(design.parts) == 1:
+            return f"No finite MLE: {reason}. Run the test longer, {_WAY_ON}."
+        return (
+            f"No finite MLE: of the cause {part.cause!r}, {reason}. Tie its parameters to those of "
+            "the other causes with shared= (--shared), make it Unaccelerated (--unaccelerated) if "
+            "stress does not act on it, or use priors (palt.sample, or --bayes)."
+        )
+    times = data.time[data.failed & (data.count > 0)]
+    if times.min() == data.time.max() and not has_intervals(data):
+        reason = "the only failure time is the longest time, so nothing shows the spread of life"
+        return f"No finite MLE: {reason}. Run the test longer, {_WAY_ON}."
     drift = " and ".join(
         f"{name} {'grows' if change > 0 else 'shrinks'}"
         for name, change in zip(np.array(space.names)[far], moved[far], strict=True)
     )
-    cause = _empty_stage(model, stages) if (failures == 0).any() else None
-    times = data.time[data.failed & (data.count > 0)]
-    if not len(times):
-        return f"No finite MLE: no unit failed. Run the test longer, or {_WAY_ON}."
-    if not cause and times.min() == data.time.max() and not has_intervals(data):
-        cause = "the only failure time is the longest time, so nothing shows the spread of life"
-    if cause:
-        return f"No finite MLE: {cause}. Run the test longer, {_WAY_ON}."
-    text = f"No finite MLE: the {model.family.name} likelihood keeps rising, or stays level"
+    text = f"No finite MLE: the {design.family_name} likelihood keeps rising, or stays level"
     text += (
         f", as {drift}." if np.abs(moved).max() > 1 else ": the data do not fix every parameter."
     )
-    if model.family.limit and data.n_failures > len(space.names):
-        text += f" At its edge this family becomes {model.family.limit}."
+    if (limit := order[0][1].named_family.limit) and data.n_failures > len(space.names):
+        text += f" At its edge this family becomes {limit}."
     return f"{text} Try a simpler family such as exponential or weibull, {_WAY_ON}."
 
 
-def _empty_stage(model: Model, stages: Tally) -> str | None:
-    failures = stages.failures[0]
-    empty = int(np.flatnonzero(failures == 0)[-1])
-    if isinstance(model, StepStressPALT):
-        tau = np.atleast_1d(model.tau)
-        if empty == 0:
-            return f"no unit failed at use condition, before tau = {tau[0]:g}"
-        until = f" and before {tau[empty]:g}" if empty < len(tau) else ""
-        return (
-            f"no unit failed after tau = {tau[empty - 1]:g}{until}, so the acceleration runs to 0"
-        )
-    if isinstance(model, ConstantStressPALT):
-        return f"no unit failed in the {stage_names(model, stages.conditions)[empty]} group"
-    if (failures > 0).sum() <= len(model._effects):
-        return f"units failed at only {(failures > 0).sum()} stress level(s), too few for the law"
+def _empty_stage(design: Design, part: Part, failures: Array) -> str | None:
+    if not failures.any():
+        return "no unit failed at all"
+    own = [i for i in part.places("factor", "slope") if design.parameters[i].cause == part.cause]
+    if failures.all() or not own:
+        return None
+    if not part.law:
+        return f"no unit failed {part.history.where(int(np.flatnonzero(failures == 0)[-1]))}"
+    if (seen := np.count_nonzero(failures)) <= len(own) and part.history.choice:
+        return f"units failed at only {seen} stress level(s), too few for the law"
     return None
 
 
-def data_warnings(model: Model, data: LifeData, stages: Tally, wald: bool = True) -> list[str]:
+def data_warnings(space: Space, data: LifeData, stages: Tally, wald: bool = True) -> list[str]:
     """What the data alone show. Few failures matter only to `wald` intervals."""
-    found, counts = [], {"in all": float(data.n_failures)}
-    if isinstance(model, StepStressPALT | ConstantStressPALT):
-        names = stage_names(model, stages.conditions)
-        counts = {"at use condition": 0} | {
-            "at use condition" if name == "use" else f"in the {name} stage": count
-            for name, count in zip(names, stages.failures[0], strict=True)
-        }
-    for where, count in counts.items():
+    design, found = space.design, []
+    for where, count in _failure_counts(design, stages).items():
         if count == 0:
             found.append(f"No unit failed {where}. What is said of it rests on the model alone.")
         elif count < _FEW and wald:
@@ -73,44 +68,80 @@ def data_warnings(model: Model, data: LifeData, stages: Tally, wald: bool = True
                 f"Only {count:g} unit(s) failed {where}. Wald intervals are too narrow with so "
                 "few: use profile or calibrated ones."
             )
-    if model.family.name == "burr12" and "C" not in model.parameters:
+    if any(not part.places("scale") and part.family.name == "burr12" for part in design.parts):
         found.append(
             "burr12 has no scale, so this fit depends on the time unit. burr12_scaled does not."
         )
-    for column, word in (("accelerated", "groups"), ("stress", "stress levels")):
-        values = getattr(data, column)
-        if column == "stress" and isinstance(model, StepStressPALT) and stress_is_step(data):
-            continue
-        if values is not None and model._column != column and (values != values[0]).any():
-            found.append(f"The data have {word}, which {type(model).__name__} pools and ignores.")
-    if isinstance(model, ConstantStressALT):
-        thermal = [law.thermal for law in model._laws]
-        for heading, is_thermal in zip(data._headings.get("stress", ()), thermal, strict=False):
-            if is_thermal and temperature_unit(heading) not in (None, model.unit):
-                found.append(f"The unit is given as {model.unit}, but the column is {heading!r}.")
-        if model.unit == "K" and (stages.conditions[:, thermal] < 200).any():
-            found.append("Some temperatures are below 200 K. If they are Celsius, give unit C.")
+    found += _ignored_columns(space, data)
+    if law := design.lead.law:
+        levels = design.history.levels(stages.conditions)
+        found += law.doubts(levels, data._headings.get("stress", ()))
     return found
+
+
+def _failure_counts(design: Design, stages: Tally) -> dict[str, float]:
+    counts = {"in all": stages.failures[0].sum()}
+    if design.named("factor"):
+        names = design.history.stage_names(stages.conditions)
+        counts = {"at use condition": 0} | {
+            "at use condition" if name == "use" else f"in the {name} stage": count
+            for name, count in zip(names, stages.failures[0], strict=True)
+        }
+    for cause, known in zip(design.causes, stages.known, strict=False):
+        counts[f"of the cause {cause!r}"] = known[0].sum()
+    return counts
+
+
+def _ignored_columns(space: Space, data: LifeData) -> list[str]:
+    design, history, found = space.design, space.design.history, []
+    words = {"accelerated": "groups", "stress": "stress levels", "profile": "stress profiles"}
+    for column, word in words.items():
+        values = getattr(data, column)
+        if values is None or (values == values[0]).all():
+            continue
+        if (
+            column == "stress"
+            and not history.is_steady
+            and (design.lead.law or stress_is_step(data))
+        ):
+            continue
+        if history.column != column or not history.plan_field:
+            model = type(space.model).__name__
+            found.append(f"The data have {word}, which {model} pools and ignores.")
+        elif column == "stress" and _looks_like_steps(data):
+            found.append(
+                "The stress rises with time, as if this were a step test that lists each unit's "
+                "stress at exit. If so, this constant-stress fit is wrong: give the change times "
+                "with --tau and the levels with --stress-levels (StepStressALT in Python)."
+            )
+    if len(data.causes) > 1 and not design.causes:
+        found.append(
+            f"The data have several causes of failure ({', '.join(data.causes[:8])}), which this "
+            "fit pools. Stress may speed them up differently: fit them apart with --by-cause "
+            "(CompetingCauses in Python)."
+        )
+    return found
+
+
+def _looks_like_steps(data: LifeData) -> bool:
+    """Under constant stress, higher levels would end sooner, not strictly later."""
+    return stress_is_step(data) and np.ptp(data.time) > 0
 
 
 def fit_warnings(space: Space, link: Array, link_se: Array) -> list[str]:
     """What the fitted values themselves show."""
-    found = []
+    found, rows = [], list(zip(space.design.parameters, link, link_se, strict=True))
     # C and lam refer to a stress of 1 or a time of 1, which may be far from any data.
     vague = [
-        name
-        for name, se, is_positive in zip(space.names, link_se, space.is_positive, strict=True)
-        if is_positive and name not in ("C", "lam") and se > 1.5
+        p.name for p, _, se in rows if p.is_positive and p.base not in ("C", "lam") and se > 1.5
     ]
     if vague:
         found.append(
             f"The data hardly determine {' and '.join(vague)}: the 95% bounds lie more than a "
             "factor of 19 either side. Trust profile intervals, not Wald ones."
         )
-    if isinstance(space.model, ConstantStressALT):
-        for name in space.model._effects:
-            if link[space.names.index(name)] < 0:
-                found.append(
-                    f"{name} is negative: life rises with stress. Check the stress column."
-                )
-    return found
+    return found + [
+        f"{p.name} is negative: life rises with stress. Check the stress column."
+        for p, value, _ in rows
+        if p.role == "slope" and value < 0
+    ]

@@ -9,29 +9,27 @@ from numpy.typing import ArrayLike
 
 from palt_pymc.data.lifedata import LifeData, census
 from palt_pymc.display import Displayed
-from palt_pymc.errors import fraction
-from palt_pymc.models import quantities
-from palt_pymc.models.designs import At, Model
-from palt_pymc.models.quantities import Quantity
-from palt_pymc.models.space import Space
+from palt_pymc.likelihood.space import At, Space
+from palt_pymc.mle import quantities
+from palt_pymc.mle.intervals import Confidence
+from palt_pymc.mle.quantities import Quantity
+from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
 
 
 class Estimate(Displayed):
-    """Life under a model, with bounds.
-
-    `at` is ``"use"``, ``"accelerated"``, the number of a step, ``"test"`` for the step profile
-    itself, or a stress. `options` are those of `interval`. Each answer has the columns
-    ``estimate``, ``lower`` and ``upper``.
-    """
+    """Life under a model, with bounds."""
 
     model: Model
     data: LifeData
-    _space: Space
+
+    @property
+    @abstractmethod
+    def _space(self) -> Space: ...
 
     @abstractmethod
     def _bounds(
-        self, quantity: Quantity, level: float, **options: Any
+        self, quantity: Quantity, wanted: Confidence, **options: Any
     ) -> tuple[Array, Array, Array]:
         """Estimate, lower and upper bound."""
 
@@ -47,43 +45,143 @@ class Estimate(Displayed):
     @abstractmethod
     def summary(self, level: float = 0.95) -> pd.DataFrame: ...
 
-    def _table(self, quantity: Quantity, level: float, **options: Any) -> pd.DataFrame:
-        bounds = self._bounds(quantity, fraction("level", level), **options)
+    def _table(self, quantity: Quantity, level: float, side: str, **options: Any) -> pd.DataFrame:
+        bounds = self._bounds(quantity, Confidence.checked(level, side), **options)
         name = quantity.argument_name
         index = pd.Index(quantity.arguments if name else quantity.names, name=name)
-        return pd.DataFrame(np.transpose(bounds), index, _COLUMNS)
+        table = pd.DataFrame(np.transpose(bounds), index, _COLUMNS)
+        if self.data.time_unit:
+            table.attrs["time_unit"] = self.data.time_unit
+        return table
 
     def reliability(
-        self, t: ArrayLike, level: float = 0.95, *, at: At = "use", **options: Any
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        *,
+        at: At = "use",
+        side: str = "both",
+        cause: str | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
-        """The probability of surviving past each time t."""
-        return self._table(quantities.reliability(self._space, t, at), level, **options)
+        """The probability of surviving past each time.
+
+        Parameters
+        ----------
+        t
+            One time or several.
+        level
+            The confidence or credibility of the bounds, as a fraction.
+        at
+            Where the unit lives: ``"use"``, ``"accelerated"``, the number of a step, or ``"test"``
+            for the test's own steps or profile. Under a law it may also be a stress, the name of
+            one of the model's profiles, or any `StressProfile`.
+        side
+            ``"lower"`` or ``"upper"`` gives a one-sided bound. The other limit is then the end of
+            the range.
+        cause
+            With competing causes, life if only this one acted. By default all of them do.
+        **options
+            Those of `interval`, such as ``method="profile"``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, with the columns ``estimate``, ``lower`` and ``upper``.
+        """
+        return self._table(
+            quantities.reliability(self._space, t, at, cause), level, side, **options
+        )
 
     def quantile(
-        self, p: ArrayLike, level: float = 0.95, *, at: At = "use", **options: Any
+        self,
+        p: ArrayLike,
+        level: float = 0.95,
+        *,
+        at: At = "use",
+        side: str = "both",
+        cause: str | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
-        """The time by which a fraction p has failed: 0.1 gives the B10 life."""
-        return self._table(quantities.quantile(self._space, p, at), level, **options)
+        """The time by which each fraction `p` has failed: 0.1 gives the B10 life.
+
+        The other arguments and the result are as in `reliability`.
+        """
+        return self._table(quantities.quantile(self._space, p, at, cause), level, side, **options)
 
     def hazard(
-        self, t: ArrayLike, level: float = 0.95, *, at: At = "use", **options: Any
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        *,
+        at: At = "use",
+        side: str = "both",
+        cause: str | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
-        """The failure rate among the survivors at each time t."""
-        return self._table(quantities.hazard(self._space, t, at), level, **options)
+        """The failure rate among the survivors at each time `t`.
 
-    def mean_life(self, level: float = 0.95, *, at: At = "use", **options: Any) -> pd.DataFrame:
-        """Mean life. One that does not exist is infinite, and bounded below by half the median."""
-        table = self._table(quantities.mean_life(self._space, at), level, **options)
+        The other arguments and the result are as in `reliability`.
+        """
+        return self._table(quantities.hazard(self._space, t, at, cause), level, side, **options)
+
+    def mean_life(
+        self,
+        level: float = 0.95,
+        *,
+        at: At = "use",
+        side: str = "both",
+        cause: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Mean life. One that does not exist is infinite, and bounded below by half the median.
+
+        The arguments and the result are as in `reliability`.
+        """
+        table = self._table(quantities.mean_life(self._space, at, cause), level, side, **options)
         if np.isinf(table["estimate"].iloc[0]) and not np.isfinite(table["lower"].iloc[0]):
-            table["lower"] = self.quantile(0.5, level, at=at, **options)["lower"].iloc[0] / 2
-            table["upper"] = np.inf
+            median = self.quantile(0.5, level, at=at, side=side, cause=cause, **options)
+            table["lower"], table["upper"] = median["lower"].iloc[0] / 2, np.inf
         return table
 
     def acceleration_factor(
-        self, level: float = 0.95, *, at: At = "accelerated", **options: Any
+        self,
+        level: float = 0.95,
+        *,
+        at: At = "accelerated",
+        side: str = "both",
+        cause: str | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
-        """How many times faster than at use a unit ages. For an ALT, give a stress as `at`."""
-        return self._table(quantities.acceleration_factor(self._space, at), level, **options)
+        """How many times faster than at use a unit ages. For an ALT, give a stress as `at`.
+
+        Where no one factor holds (causes with their own, a shape that varies, or a profile) it is
+        the ratio of the median lives. The arguments and the result are as in `reliability`.
+        """
+        quantity = quantities.acceleration_factor(self._space, at, cause)
+        return self._table(quantity, level, side, **options)
+
+    def cause_shares(
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        *,
+        at: At = "use",
+        side: str = "both",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """With competing causes, each one's share of the failures up to each time `t`.
+
+        An infinite time gives the share of all failures. Compare ``at="use"`` with the test's
+        condition, to see whether the cause that led in the laboratory will lead in the field. The
+        other arguments are as in `reliability`, and the rows are indexed by time and cause.
+        """
+        if len(causes := self.model.design.causes) < 2:
+            raise ValueError("Shares are for CompetingCauses with two causes or more.")
+        shares = {cause: quantities.cause_share(self._space, t, at, cause) for cause in causes}
+        tables = {cause: self._table(x, level, side, **options) for cause, x in shares.items()}
+        table = pd.concat(tables, names=["cause"]).swaplevel()
+        return table.iloc[np.arange(len(table)).reshape(len(causes), -1).T.ravel()]
 
     @property
     def _heading(self) -> str:

@@ -7,13 +7,14 @@ import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, NoFiniteMLE, warn
+from palt_pymc.likelihood.batch import Batch, as_batch
+from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.tally import exponential_start, tally
 from palt_pymc.mle import diagnosis
 from palt_pymc.mle.result import Fit
-from palt_pymc.mle.search import Problem, exponential_start
-from palt_pymc.models.batch import Batch, as_batch, tally
-from palt_pymc.models.designs import Model
-from palt_pymc.models.likelihood import Likelihood
-from palt_pymc.models.space import Space
+from palt_pymc.mle.search import Problem
+from palt_pymc.models.model import Model
 
 
 def fit(
@@ -22,26 +23,59 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """The maximum likelihood estimate: the MAP under flat priors.
+    """Fit a model by maximum likelihood, which is the MAP under flat priors.
 
-    `fixed` holds parameters at known values. With `priors`, PyMC distributions by parameter name,
-    the result is the MAP on the natural scale with its Laplace approximation; parameters without
-    one stay flat. Raises `NoFiniteMLE` where no maximum exists.
+    No starting values are needed. Standard errors come from the exact Hessian.
+
+    Parameters
+    ----------
+    model
+        How the test was run, such as ``StepStressPALT("weibull", tau=60)``.
+    data
+        Its outcome, from `read_data` or `LifeData`.
+    fixed
+        Parameters to hold at known values, by name.
+    priors
+        PyMC distributions by parameter name. The result is then the MAP on the natural scale, with
+        its Laplace approximation. Parameters without a prior stay flat.
+
+    Returns
+    -------
+    Fit
+        It has the parameters and their intervals, and answers questions about life.
+
+    Raises
+    ------
+    NoFiniteMLE
+        If the likelihood has no maximum. The message says why, and what to try.
+    DataError
+        If the data do not suit the model, or have no failure.
+
+    Examples
+    --------
+    >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
+    >>> fit.params.round(1).to_dict()
+    FITPARAMS
+    >>> fit.quantile(0.1, method="profile").round(1)
+    FITQ
     """
-    fixed = dict({} if fixed is None else fixed)
     if isinstance(data, LifeData) and not data.n_failures:
-        raise DataError("The data have no failures. Check the status column.")
-    space, batch = prepare(model, data, [*fixed, *(priors or ())])
-    likelihood, stages = Likelihood(space, batch), tally(model, batch)
+        raise DataError(
+            "The data have no failures, so there is nothing to fit. If some units did fail, check "
+            "the status column. If none did, palt.demonstrate (palt demonstrate) bounds their life."
+        )
+    space, batch = prepare(model, data, [*dict({} if fixed is None else fixed), *(priors or ())])
+    fixed = space.checked({} if fixed is None else fixed)
+    likelihood, stages = Likelihood(space, batch), tally(space, batch)
     start, with_prior = exponential_start(space, stages), None
     if priors:
         from palt_pymc.mle.penalty import Penalised
 
         with_prior = Penalised(likelihood, priors, fixed)
         start = with_prior.into_support(start)
-    problem = Problem(likelihood, space.checked(fixed), with_prior)
+    problem = Problem(likelihood, fixed, with_prior)
     optimum = problem.search(start)
-    if not optimum.converged[0]:
+    if not optimum.converged[0] or (with_prior and with_prior.beyond(optimum.point).any()):
         moved = (space.link(optimum.point) - space.link(start))[0]
         moved[[space.names.index(name) for name in fixed]] = 0
         raise NoFiniteMLE(
@@ -54,7 +88,7 @@ def fit(
         loglik = (
             likelihood(optimum.point, np.zeros(1, int)).value[0] if priors else optimum.value[0]
         )
-    warnings = diagnosis.data_warnings(model, data, stages)
+    warnings = diagnosis.data_warnings(space, data, stages)
     warnings += diagnosis.fit_warnings(
         space, space.link(optimum.point[0]), np.sqrt(covariance.diagonal())
     )
@@ -69,10 +103,12 @@ def prepare(model: Model, data: LifeData, known: Collection[str] = ()) -> tuple[
             "Give a model, such as StepStressPALT('weibull', tau=5), and then LifeData. "
             "palt.read_data makes LifeData from a file or a DataFrame."
         )
-    batch = as_batch(model, data)
-    if not set(model._effects) <= set(known):
-        model._require_contrast(data)
-    return Space.around(model, model._conditions(data)), batch
+    design, space = model.design, Space.of(model, data)
+    if not set(design.effects) <= set(design.spelt_out(dict.fromkeys(known))):
+        for part in design.parts:
+            if part.effect.names:
+                part.history.require_contrast(part.effect, data)
+    return space, as_batch(design, data)
 
 
 _NO_MODE = (

@@ -3,8 +3,8 @@
 import numpy as np
 
 from palt_pymc.errors import DataError
+from palt_pymc.mle.quantities import Quantity
 from palt_pymc.mle.search import Problem
-from palt_pymc.models.quantities import Quantity
 from palt_pymc.numerics.differences import slope
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
@@ -21,10 +21,10 @@ def link_se(quantity: Quantity, point: Array, covariance: Array) -> tuple[Array,
 
 
 @np.errstate(all="ignore")
-def deviance_at(
+def root_at(
     problem: Problem, optimum: Optimum, quantity: Quantity, target: Array, start: Array
 ) -> Array:
-    """Twice the log-likelihood lost by holding each quantity at its link `target`.
+    """The root of the deviance of each link `target`, negative where it is below the estimate.
 
     `target` and the result are (data set, quantity), and each climb begins at its data set's
     `start`. The result is NaN where there is no finite MLE or no finite target.
@@ -35,24 +35,26 @@ def deviance_at(
     if len(sets):
         held = problem.climb_holding(quantity, element, target[sets, element], start[sets], sets)
         deviance[sets, element] = np.maximum(2 * (optimum.value[sets] - held.value), 0)
-    return deviance
+    return np.copysign(np.sqrt(deviance), target - quantity.link(optimum.point))
 
 
 @np.errstate(all="ignore")
-def profile_limits(problem: Problem, optimum: Optimum, quantity: Quantity, cutoff: Array) -> Array:
-    """(lower, upper) on the link scale, where the deviance reaches each quantity's `cutoff`.
+def profile_limits(problem: Problem, optimum: Optimum, quantity: Quantity, reach: Array) -> Array:
+    """(lower, upper) on the link scale, where the signed root of the deviance is `reach`.
 
     The root of the deviance is nearly linear, so secant steps follow it outward and then close in.
     A side is infinite where the deviance levels off below the cut-off.
     """
     estimate, se = (np.tile(x[0], 2) for x in link_se(quantity, optimum.point, optimum.covariance))
-    element, side = np.tile(np.arange(len(quantity)), 2), np.repeat([-1, 1], len(quantity))
-    goal = np.sqrt(cutoff)[element]
+    reach = np.nan_to_num(reach, posinf=np.inf, neginf=-np.inf)
+    element, side = np.tile(np.arange(len(quantity)), 2), np.sign(reach).ravel()
+    goal = np.abs(reach).ravel()
     inner, inner_root, last, last_root, limit = np.zeros((5, len(side)))
     outer, wall = np.full((2, len(side)), np.inf)
     point = np.repeat(optimum.point, len(side), axis=0)
     distance = np.minimum(goal * np.nan_to_num(se, nan=1), 2.0)
-    i = np.flatnonzero(~(se < 1e-9))
+    limit[np.isinf(goal)] = np.inf
+    i = np.flatnonzero(~(se < 1e-9) & (goal > 1e-9) & (goal < np.inf))
     for _ in range(100):
         if not len(i):
             return (estimate + side * limit).reshape(2, -1)

@@ -4,37 +4,47 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.errors import MAX_REPLICATIONS, NoFiniteMLE, fraction, one_of, warn, whole
-from palt_pymc.mle import resampling
+from palt_pymc.errors import MAX_REPLICATIONS, NoFiniteMLE, one_of, warn, whole
+from palt_pymc.likelihood.space import Space
+from palt_pymc.mle import intervals, resampling
 from palt_pymc.mle.estimate import Estimate
+from palt_pymc.mle.intervals import METHODS, Confidence
 from palt_pymc.mle.profile import link_se, profile_limits
+from palt_pymc.mle.quantities import Quantity
 from palt_pymc.mle.search import Problem
-from palt_pymc.models.as_run import plan_as_run
-from palt_pymc.models.designs import Model
-from palt_pymc.models.plans import Plan
-from palt_pymc.models.quantities import Quantity
-from palt_pymc.models.simulation import worth_compiling
-from palt_pymc.models.space import Space
+from palt_pymc.models.model import Model
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
-
-METHODS = ("wald", "log", "profile", "bootstrap", "calibrated")
-
-
-def normal_multiple(level: float) -> float:
-    return NormalDist().inv_cdf((1 + fraction("level", level)) / 2)
+from palt_pymc.plans.as_run import plan_as_run
+from palt_pymc.plans.plan import Plan
+from palt_pymc.plans.simulation import worth_compiling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Estimate):
-    """What `fit` returns. `loglik` has densities on the time scale and no constant."""
+    """What `fit` returns: estimates, their intervals, and answers about life.
+
+    Attributes
+    ----------
+    model, data
+        What was fitted.
+    loglik
+        The log-likelihood, with densities on the time scale and no constant.
+    warnings
+        What to beware of.
+
+    Examples
+    --------
+    >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
+    >>> fit.reliability(25, level=0.9, method="profile", side="lower").round(2)
+    FITR
+    """
 
     model: Model
     data: LifeData
@@ -45,11 +55,12 @@ class Fit(Estimate):
     _covariance: Array
 
     @property
-    def _space(self) -> Space:  # type: ignore[override]
+    def _space(self) -> Space:
         return self._problem.space
 
     @property
     def fixed(self) -> Mapping[str, float]:
+        """The parameters that were held, and their values."""
         return dict(self._problem.fixed)
 
     @cached_property
@@ -68,6 +79,7 @@ class Fit(Estimate):
 
     @property
     def params(self) -> pd.Series:
+        """The estimates, by name."""
         return pd.Series(self._values.copy(), self._index, name="estimate")
 
     @property
@@ -88,16 +100,18 @@ class Fit(Estimate):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion. Lower is better."""
         return 2 * self._n_free - 2 * self.loglik
 
     @property
     def aicc(self) -> float:
+        """The AIC, corrected for a small number of units."""
         k, spare = self._n_free, self.data.n_units - self._n_free - 1
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
 
     @property
     def bic(self) -> float:
-        """With n the number of units, failed or not."""
+        """The Bayesian information criterion, with n the number of units, failed or not."""
         return self._n_free * math.log(self.data.n_units) - 2 * self.loglik
 
     def interval(
@@ -105,30 +119,49 @@ class Fit(Estimate):
         level: float = 0.95,
         method: str = "wald",
         *,
+        side: str = "both",
         plan: Plan | None = None,
         replications: int = 1999,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Confidence limits of the parameters, in columns ``lower`` and ``upper``.
+        """Confidence limits of the parameters.
 
-        ``"wald"`` is estimate ± z·se, and ``"log"`` the same on the log scale. ``"profile"``
-        inverts the likelihood-ratio test. ``"bootstrap"`` (bias-corrected percentiles) and
-        ``"calibrated"`` (profile, with a simulated cut-off) run the test's `plan` again; it is read
-        from the data where they settle it. A side that never closes is 0 or infinite, and warns.
+        Parameters
+        ----------
+        level
+            The confidence, as a fraction.
+        method
+            ``"wald"`` is estimate ± z·se, and ``"log"`` the same on the log scale. ``"profile"``
+            inverts the likelihood-ratio test. The other four simulate the test again.
+            ``"calibrated"`` is the profile with a simulated cut-off, ``"percentile"`` the plain
+            bootstrap, ``"bootstrap"`` its bias-corrected form, and ``"bootstrap_t"`` the
+            studentised one, on the log scale for a positive parameter.
+        side
+            ``"lower"`` or ``"upper"`` gives a one-sided bound. The other limit is then the end of
+            the parameter's range.
+        plan, replications, seed
+            For the methods that simulate. The plan is read from the data where they settle it.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lower`` and ``upper``. A side that never closes is 0 or infinite, and warns.
+
+        Raises
+        ------
+        ValueError
+            If a plan is needed and missing, or cannot have given the data.
         """
+        wanted = Confidence.checked(level, side)
         if method == "wald":
-            half = normal_multiple(level) * self.se.to_numpy()
-            limits = np.array([self._values - half, self._values + half])
+            limits = intervals.natural_wald(self._values, self.se.to_numpy(), wanted)
+            limits[0] = np.where(self._space.is_positive & (side == "upper"), 0, limits[0])
         else:
-            limits = np.array([self._values, self._values])
-            free = self._problem.free_parameters()
-            options: Any = {
-                "method": method,
-                "plan": plan,
-                "replications": replications,
-                "seed": seed,
-            }
-            limits[:, free.arguments] = self._bounds(free, level, **options)[1:]
+            limits, free = np.array([self._values, self._values]), self._problem.free_parameters()
+            options: Any = {"plan": plan, "replications": replications, "seed": seed}
+            limits[:, free.arguments] = self._bounds(free, wanted, method=method, **options)[1:]
+        if self._problem.with_prior and method != "wald":
+            limits = np.clip(limits, *self._problem.with_prior.support)
         return pd.DataFrame(limits.T, self._index, _LIMITS)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -143,29 +176,31 @@ class Fit(Estimate):
     def _heading(self) -> str:
         return f"{super()._heading}; log-likelihood {self.loglik:.6g}"
 
+    @np.errstate(invalid="ignore")
     def _bounds(
-        self, quantity: Quantity, level: float, method: str = "wald", **simulation: Any
+        self, quantity: Quantity, wanted: Confidence, **options: Any
     ) -> tuple[Array, Array, Array]:
-        z, optimum = normal_multiple(level), self._optimum
-        if unknown := set(simulation) - {"plan", "replications", "seed"}:
+        method, optimum = one_of("method", options.pop("method", "wald"), METHODS), self._optimum
+        if unknown := set(options) - {"plan", "replications", "seed"}:
             raise TypeError(f"Unknown option {unknown.pop()!r}. See Fit.interval for the options.")
         estimate, se = (x[0] for x in link_se(quantity, optimum.point, optimum.covariance))
-        if one_of("method", method, METHODS) in ("wald", "log") or not self._n_free:
-            half = z * np.nan_to_num(se, nan=np.inf)
-            limits = quantity.wald_limit(self._centre, estimate, np.array([-half, half]))
-        elif method == "bootstrap":
-            links = [refit.links(quantity) for refit in self._refits(**simulation)]
-            limits = resampling.bootstrap_limits(estimate, np.vstack(links), level)
+        if method in ("wald", "log") or not self._n_free:
+            step = wanted.z[:, None] * np.nan_to_num(se, nan=np.inf)
+            limits = quantity.wald_limit(self._centre, estimate, step)
+        elif method == "profile":
+            limits = profile_limits(
+                self._problem, optimum, quantity, wanted.z[:, None] + np.zeros(len(se))
+            )
         else:
-            cutoff = np.full(len(quantity), z**2)
+            parts = [refit.statistic(method, quantity) for refit in self._refits(**options)]
+            limits = intervals.simulated(method, np.vstack(parts), estimate, se, wanted)
             if method == "calibrated":
-                deviances = [refit.deviances(quantity) for refit in self._refits(**simulation)]
-                cutoff = resampling.order_statistic(np.vstack(deviances), level)
-            limits = profile_limits(self._problem, optimum, quantity, cutoff)
+                limits = profile_limits(self._problem, optimum, quantity, limits)
+        limits, is_asked = wanted.opened(limits), np.isfinite(wanted.z)[:, None]
         warn(
             f"The {method} interval for {quantity.names[i]} never closes "
             f"{('below', 'above')[side]}: at this level the data set no bound on that side."
-            for side, i in np.argwhere(np.isinf(limits) & np.isfinite(estimate))
+            for side, i in np.argwhere(np.isinf(limits) & np.isfinite(estimate) & is_asked)
         )
         with np.errstate(over="ignore"):
             return quantity.back(estimate), quantity.back(limits[0]), quantity.back(limits[1])

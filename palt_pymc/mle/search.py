@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from palt_pymc.models import quantities
-from palt_pymc.models.batch import Tally, tally
-from palt_pymc.models.designs import StepStressPALT
-from palt_pymc.models.likelihood import Likelihood
-from palt_pymc.models.quantities import Quantity
-from palt_pymc.models.space import Space
+from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.tally import other_starts, tally
+from palt_pymc.mle import quantities
+from palt_pymc.mle.quantities import Quantity
 from palt_pymc.numerics.constraints import Constrained
-from palt_pymc.numerics.newton import Objective, Optimum, maximise
+from palt_pymc.numerics.newton import Optimum, maximise
 from palt_pymc.numerics.types import Array
 
+if TYPE_CHECKING:
+    from palt_pymc.mle.penalty import Penalised
+
 _WEAK = 0.5  # a working variance above this leaves room for a second peak, or a ridge
-_LEAP = 2.5
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Problem:
 
     likelihood: Likelihood
     fixed: Mapping[str, float] = field(default_factory=dict)
-    with_prior: Objective | None = None
+    with_prior: "Penalised | None" = None
 
     @property
     def space(self) -> Space:
@@ -76,7 +78,7 @@ class Problem:
         if not len(doubtful := np.flatnonzero(~(variance < _WEAK))):
             return best
         batch = self.likelihood.batch.take(doubtful)
-        starts = _other_starts(self.space, tally(self.space.model, batch))
+        starts = other_starts(self.space, tally(self.space, batch))
         tries = self.climb(starts.reshape(-1, start.shape[1]), np.tile(doubtful, len(starts)))
         for part in np.split(np.arange(len(tries.value)), len(starts)):
             margin = 1e-7 * (best.converged[doubtful] * 2 - tries.converged[part] * 1)
@@ -89,42 +91,3 @@ class Problem:
         return quantities.parameters(
             self.space, [n for n in self.space.names if n not in self.fixed]
         )
-
-
-@np.errstate(all="ignore")
-def exponential_start(space: Space, stages: Tally) -> Array:
-    """Shapes of 1, with the scale and effects that match each stage's failure rate."""
-    weight = stages.failures + 0.5
-    overall = stages.exposure.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
-    log_rate = np.log(np.where(stages.exposure > 0, weight / stages.exposure, 1 / overall))
-    effects = space.lifetime.clock.n_effects
-    if isinstance(space.model, StepStressPALT):
-        design = np.eye(effects + 1)
-    else:
-        settings = space.settings(stages.conditions)
-        design = np.array([np.ones(len(stages.conditions)), *settings[:effects]]).T
-    design[:, 0] = 1
-    weighted = design.T * weight[:, None]
-    normal = weighted @ design + 1e-9 * np.eye(effects + 1)
-    coefficients = np.linalg.solve(normal, weighted @ log_rate[..., None])[..., 0]
-    start = np.zeros((len(weight), space.lifetime.size))
-    start[:, start.shape[1] - effects :] = coefficients[:, 1:]
-    if space.scale_index is not None:
-        start[:, space.scale_index] = -coefficients[:, 0]
-    return start
-
-
-def _other_starts(space: Space, stages: Tally) -> Array:
-    """(start, data set, p): the plain start, and that with each shape far up and far down."""
-    plain = exponential_start(space, stages)
-    leaps: list[Array | float] = [_LEAP, -_LEAP]
-    if space.scale_index is None:
-        # Some parameter must carry the time unit, as a time or as a rate.
-        log_time = np.log(stages.exposure.sum(axis=1) / (stages.failures.sum(axis=1) + 0.5))
-        leaps += [log_time, -log_time]
-    starts = [plain]
-    for i in range(len(space.lifetime.family.parameters)):
-        for leap in leaps if i != space.scale_index else ():
-            starts.append(plain.copy())
-            starts[-1][:, i] += leap
-    return np.array(starts)

@@ -1,1 +1,1 @@
-"""How stress ages a unit, how a test is run, and the likelihood that follows."""
+"""How stress ages a unit: a history, an effect and a family."""

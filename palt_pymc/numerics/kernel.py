@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pytensor
 from numpy.typing import ArrayLike
 
-from palt_pymc.numerics.lowering import Program, Uses
+from palt_pymc.numerics.lowering import ZERO, Program, Uses, derivatives, opened
 from palt_pymc.numerics.types import Array, Tensor
 
 _TILE = 8192  # values per NumPy call: enough to hide its overhead, few enough to stay in cache
@@ -32,11 +31,15 @@ class Kernel:
     """
 
     def __init__(
-        self, term: Tensor, parameters: Sequence[Tensor], columns: Sequence[Tensor]
+        self, term: Tensor, parameters: Sequence[Tensor], columns: Sequence[Tensor], order: int = 2
     ) -> None:
-        gradient = _derivatives(term, parameters)
-        triangle = [d for i, g in enumerate(gradient) for d in _derivatives(g, parameters[i:])]
-        program = self._program = Program(parameters, columns, [term, *gradient, *triangle])
+        """The outputs are the value, then to that `order` the gradient and Hessian triangle."""
+        outputs = [opened(term)]
+        gradient = derivatives(outputs[0], parameters) if order else []
+        outputs += gradient
+        for i, slope in enumerate(gradient if order > 1 else ()):
+            outputs += derivatives(slope, parameters[i:])
+        program = self.program = Program(parameters, columns, outputs)
 
         once = [line for line in program.lines if Uses.PARAMETERS not in line.uses]
         self._lines = [line for line in program.lines if line.uses != Uses.DATA]
@@ -47,15 +50,23 @@ class Kernel:
         self._terms = program.as_function(*source)
         self._float_terms = program.as_function(*source, **_FOR_FLOATS)
         self._varies = [Uses.DATA in program.uses(name) for name in program.outputs]
-        self._compilable = all(getattr(np, name, 0) is f for name, f in program.functions.items())
         self._work = 0
 
     def prepare(self, columns: Sequence[ArrayLike], shape: tuple[int, ...]) -> Array:
         """Everything that depends on the data alone, such as log times: (column, data set, row)."""
-        prepared = np.empty((len(self._prepared), *shape))
+        prepared = np.empty((self.n_prepared, *shape))
         for i, values in enumerate(self._prepare(*columns)):
             prepared[i] = values
         return prepared
+
+    @property
+    def n_prepared(self) -> int:
+        return len(self._prepared)
+
+    def each_row(self, parameters: Sequence[Array], columns: Sequence[ArrayLike]) -> Array:
+        """The outputs themselves, along a first axis, at inputs that broadcast."""
+        terms = self._terms(*parameters, *self._prepare(*columns))
+        return np.array(np.broadcast_arrays(*terms))
 
     def add_sums(
         self,
@@ -66,14 +77,14 @@ class Kernel:
         weight: Array,
         compiled: bool | None,
     ) -> None:
-        """Add to ``sums[i]`` the value, gradient and Hessian triangle of data set ``which[i]``.
+        """Add to ``sums[i]`` the outputs of data set ``which[i]``.
 
         `compiled` fixes the route, for results that must repeat to the last bit.
         """
         if compiled is None:
             self._work += _CALL_COST + len(which) * weight.shape[1]
             compiled = self._work > _COMPILE_COST or "_loop" in vars(self)
-        if compiled and self._compilable:
+        if compiled and self._loop:
             self._loop(sums, np.ascontiguousarray(points), which, prepared, weight)
         elif len(which) == 1:
             if weight.shape[1] <= _FEW_ROWS and self._add_floats(
@@ -95,7 +106,7 @@ class Kernel:
         try:
             terms = [self._float_terms(*parameters.tolist(), *row) for row in prepared.T.tolist()]
             sums += weight @ np.array(terms, dtype=float)
-        except (ArithmeticError, ValueError):
+        except (ArithmeticError, ValueError, TypeError):
             return False
         return True
 
@@ -104,43 +115,40 @@ class Kernel:
             weights = weight[..., left : left + _TILE]
             total = weights.sum(axis=-1)
             terms = self._terms(*parameters, *prepared[..., left : left + _TILE])
-            sums += [
-                np.vecdot(term, weights) if varies else (term * total[..., None])[..., 0]
-                for term, varies in zip(terms, self._varies, strict=True)
-            ]
+            for n, (term, varies) in enumerate(zip(terms, self._varies, strict=True)):
+                if varies:
+                    sums[n] += np.vecdot(term, weights)
+                elif self.program.outputs[n] != ZERO:
+                    sums[n] += (term * total[..., None])[..., 0]
 
-    @cached_property
-    def _loop(self) -> Callable[..., Any]:
-        from numba import njit
-
-        from palt_pymc.numerics.simd import REPLACEMENTS
-
-        program = self._program
-        outputs = list(enumerate(program.outputs))
-        per_data_set = [
-            "j = which[i]",
-            *(f"{name} = points[i, {n}]" for n, name in enumerate(program.parameters)),
+    def source(self, parameter: str, column: str, weight: str, rows: str, total: str) -> list[str]:
+        """Lines that sum over `rows`. The templates spell the n-th input or output at ``row``."""
+        outputs = [(n, name) for n, name in enumerate(self.program.outputs) if name != ZERO]
+        return [
+            *(f"{name} = {parameter.format(n)}" for n, name in enumerate(self.program.parameters)),
             *(str(line) for line in self._lines if line.uses != Uses.BOTH),
             *(f"sum{n} = 0.0" for n, _ in outputs),
+            f"for row in range({rows}):",
+            *(f"  {name} = {column.format(n)}" for n, name in enumerate(self._prepared)),
+            *(f"  {line}" for line in self._lines if line.uses == Uses.BOTH),
+            *(f"  sum{n} += {weight} * {name}" for n, name in outputs),
+            *(f"{total.format(n)} += sum{n}" for n, _ in outputs),
         ]
-        per_row = [
-            *(f"{name} = prepared[{n}, j, row]" for n, name in enumerate(self._prepared)),
-            *(str(line) for line in self._lines if line.uses == Uses.BOTH),
-            *(f"sum{n} += weight[j, row] * {name}" for n, name in outputs),
-        ]
+
+    @cached_property
+    def _loop(self) -> Callable[..., Any] | None:
+        """None where the term needs a function that compiled code cannot call."""
+        from palt_pymc.numerics import native
+
+        if (functions := native.versions(self.program.functions)) is None:
+            return None
+        loop = self.source(
+            "points[i, {}]", "prepared[{}, j, row]", "weight[j, row]", "width", "sums[i, {}]"
+        )
         body = [
             "def run(sums, points, which, prepared, weight):",
             "  for i in range(len(which)):",
-            *(f"    {line}" for line in per_data_set),
-            "    for row in range(weight.shape[1]):",
-            *(f"      {line}" for line in per_row),
-            *(f"    sums[i, {n}] += sum{n}" for n, _ in outputs),
+            "    j, width = which[i], weight.shape[1]",
+            *(f"    {line}" for line in loop),
         ]
-        # Reordering the sums lets LLVM vectorise. NaN and infinity keep their meaning.
-        compiler = njit(error_model="numpy", fastmath={"reassoc", "contract"}, nogil=True)
-        return compiler(program.define(body, **REPLACEMENTS))
-
-
-def _derivatives(term: Tensor, parameters: Sequence[Tensor]) -> Any:
-    with pytensor.config.change_flags(traceback__limit=0):  # a third of the time goes on these
-        return pytensor.grad(term, list(parameters), disconnected_inputs="ignore")
+        return native.compile_loop(self.program.define(body, **functions))

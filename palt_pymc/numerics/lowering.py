@@ -12,17 +12,25 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Constant
+from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import Elemwise
 
 from palt_pymc.numerics.types import Array, Tensor
 
 ZERO, ONE = "0.0", "1.0"
-_PASS_THROUGH = {"Second", "Cast", "Identity"}
+_PASS_THROUGH = {"Second", "Identity"}
+_LOGICAL = {"AND", "OR", "XOR", "Invert"}
 _COMPARISONS = {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="}
+
+
+class NotLowerable(ValueError):
+    """The graph holds an operation whose value these lines could not keep."""
 
 
 class Uses(IntFlag):
@@ -48,14 +56,22 @@ class Line:
 
 
 class Program:
-    """The lines that compute `outputs` from parameters ``p0, p1, …`` and columns ``c0, c1, …``."""
+    """The lines that compute `outputs` from parameters ``p0, p1, …`` and columns ``c0, c1, …``.
+
+    Every value is a double. A `prefix` keeps the names apart from those of another program.
+    """
 
     def __init__(
-        self, parameters: Sequence[Tensor], columns: Sequence[Tensor], outputs: Sequence[Tensor]
+        self,
+        parameters: Sequence[Tensor],
+        columns: Sequence[Tensor],
+        outputs: Sequence[Tensor],
+        prefix: str = "",
     ) -> None:
-        self.parameters = [f"p{i}" for i in range(len(parameters))]
-        self.columns = [f"c{i}" for i in range(len(columns))]
+        self.parameters = [f"{prefix}p{i}" for i in range(len(parameters))]
+        self.columns = [f"{prefix}c{i}" for i in range(len(columns))]
         self.functions: dict[str, Callable[..., Any]] = {"where": np.where}
+        self._prefix = prefix
         self._lines: dict[tuple[str, tuple[str, ...]], Line] = {}
         self._uses = dict.fromkeys(self.parameters, Uses.PARAMETERS)
         self._uses |= dict.fromkeys(self.columns, Uses.DATA)
@@ -74,25 +90,31 @@ class Program:
         if variable in self._names:
             return str(self._names[variable])
         if not isinstance(variable, Constant) or np.size(variable.data) != 1:
-            raise ValueError(
+            raise NotLowerable(
                 f"The formula depends on {variable}, which is not one of its arguments."
             )
         value = float(np.asarray(variable.data).item())
         return repr(abs(value)) if value >= 0 else f"({value!r})"
 
     def _translate(self, node: Any) -> str:
-        if not isinstance(node.op, Elemwise) or len(node.outputs) != 1:
-            raise ValueError(
+        truths = [getattr(x, "dtype", None) == "bool" for x in node.inputs]
+        operation = getattr(node.op, "scalar_op", None)
+        kind = type(operation).__name__
+        is_bitwise = kind in _LOGICAL and not all(truths)
+        if not isinstance(node.op, Elemwise) or len(node.outputs) != 1 or is_bitwise:
+            raise NotLowerable(
                 f"PyTensor's {node.op} cannot be used here. Write the formula with elementwise "
                 "operations that have two derivatives, such as pt.exp, pt.log1p and pt.softplus."
             )
-        operation = node.op.scalar_op
-        kind = type(operation).__name__
-        arguments = [self._name(variable) for variable in node.inputs]
+        arguments, dtype = [self._name(x) for x in node.inputs], node.outputs[0].dtype
         if kind in _PASS_THROUGH:
             return arguments[-1]
-        if kind in _COMPARISONS:
-            return self._emit(f"1.0 * ({{}} {_COMPARISONS[kind]} {{}})", *arguments)
+        if kind == "Cast":
+            return self._cast(arguments[0], node.inputs[0].dtype, dtype)
+        if symbol := _COMPARISONS.get("NEQ" if kind == "XOR" else kind):
+            return self._emit(f"1.0 * ({{}} {symbol} {{}})", *arguments)
+        if kind == "Add" and dtype == "bool":
+            kind = "OR"
         # Parameters first, so that their part of a sum or product is formed once, not per row.
         ordered = sorted(arguments, key=lambda name: (self.uses(name), name))
         match kind:
@@ -119,7 +141,16 @@ class Program:
         function = _array_function(operation)
         if getattr(function, "nin", None) == 2:  # PyTensor's minimum and maximum take any number
             return reduce(partial(self._call, function), arguments)
-        return self._call(function, *arguments)
+        result = self._call(function, *arguments)
+        return self._emit("1.0 * {}", result) if dtype == "bool" else result
+
+    def _cast(self, x: str, source: str, target: str) -> str:
+        if np.can_cast(source, target):
+            return x
+        if target == "bool":
+            return self._emit("1.0 * ({} != 0)", x)
+        whole = x if target.startswith("float") else self._call(np.trunc, x)
+        return self._call(np.float64, self._call(getattr(np, target), whole))
 
     def _logistic(self, kind: str, x: str) -> str:
         # Both share one exponential, which cannot overflow.
@@ -149,7 +180,7 @@ class Program:
     def _emit(self, template: str, *arguments: str) -> str:
         key = (template, arguments)
         if key not in self._lines:
-            target = f"v{len(self._lines)}"
+            target = f"{self._prefix}v{len(self._lines)}"
             self._uses[target] = reduce(Uses.__or__, map(self.uses, arguments))
             self._lines[key] = Line(target, template, arguments, self._uses[target])
         return self._lines[key].target
@@ -188,10 +219,32 @@ class Program:
         )
 
 
+def opened(output: Tensor) -> Tensor:
+    """The same graph, with each wrapped subgraph (such as ``pt.logaddexp``) written out."""
+    while wrapped := [
+        node
+        for node in toposort([output])
+        if isinstance(node.op, OpFromGraph) and node.outputs[0].ndim == 0
+    ]:
+        node = wrapped[0]
+        inner = clone_replace(
+            node.op.inner_outputs, dict(zip(node.op.inner_inputs, node.inputs, strict=True))
+        )
+        output = clone_replace(output, dict(zip(node.outputs, inner, strict=True)))
+    return output
+
+
+def derivatives(term: Tensor, parameters: Sequence[Tensor]) -> list[Tensor]:
+    with pytensor.config.change_flags(traceback__limit=0):  # a third of the time goes on these
+        return pytensor.grad(
+            term, list(parameters), disconnected_inputs="ignore", return_disconnected="zero"
+        )
+
+
 def numpy_function(formula: Callable[..., Tensor], n_arguments: int) -> Callable[..., Array]:
     """A PyTensor formula of scalars as a NumPy function that broadcasts its arguments."""
     symbols = [pt.dscalar() for _ in range(n_arguments)]
-    program = Program([], symbols, [formula(*symbols)])
+    program = Program([], symbols, [opened(formula(*symbols))])
     run = program.as_function(program.columns, program.lines, program.outputs)
 
     def evaluate(*arguments: ArrayLike) -> Array:

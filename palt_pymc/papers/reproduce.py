@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from palt_pymc.errors import one_of, quietly
-from palt_pymc.mle.result import normal_multiple
+from palt_pymc.mle.intervals import normal_multiple
 from palt_pymc.numerics.types import Seed
 from palt_pymc.papers.settings import PAPERS, Paper, Setting
 from palt_pymc.planning.information import information
@@ -32,9 +32,26 @@ def reproduce(
 ) -> pd.DataFrame:
     """Rerun the papers' tables, by default all five at their own replication counts.
 
-    There is a row for each published figure. Its ``verdict`` is ``agrees`` or ``differs``, allowing
-    for Monte Carlo error and the paper's rounding, or ``too noisy`` where so heavy a tail makes
-    agreement meaningless.
+    Parameters
+    ----------
+    papers
+        Any of ``"burr12"``, ``"lomax"``, ``"rayleigh"``, ``"birnbaum_saunders"`` and
+        ``"loglogistic"``.
+    replications, seed, n_jobs
+        As in `study`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each published figure. Its ``verdict`` is ``agrees`` or ``differs``, allowing for
+        Monte Carlo error and the paper's rounding, or ``too noisy`` where so heavy a tail makes
+        agreement meaningless.
+
+    Examples
+    --------
+    >>> table = palt.reproduce("rayleigh", replications=200)
+    >>> {"published", "ours", "mcse", "verdict"} <= set(table)
+    True
     """
     names = [papers] if isinstance(papers, str) else papers or list(PAPERS)
     with files(__package__).joinpath("published.csv").open(encoding="utf-8") as file:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from palt_pymc.models.censoring import TypeI, TypeII
-from palt_pymc.models.designs import ConstantStressALT, ConstantStressPALT, Model, StepStressPALT
-from palt_pymc.models.plans import Plan
+from palt_pymc.models.catalog import ConstantStressALT, ConstantStressPALT, StepStressPALT
+from palt_pymc.models.model import Model
+from palt_pymc.plans.plan import Plan
+from palt_pymc.plans.schemes import TypeI, TypeII
 
 
 class Setting(NamedTuple):

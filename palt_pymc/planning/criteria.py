@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from palt_pymc.errors import fraction, one_of
+from palt_pymc.likelihood.space import Space
+from palt_pymc.mle import quantities
 from palt_pymc.mle.estimate import Estimate
 from palt_pymc.mle.profile import link_se
-from palt_pymc.models import quantities
-from palt_pymc.models.designs import ConstantStressALT, Model
-from palt_pymc.models.plans import Cell, Plan
-from palt_pymc.models.quantities import Quantity
-from palt_pymc.models.space import Space
+from palt_pymc.mle.quantities import Quantity
+from palt_pymc.models.design import Design
 from palt_pymc.numerics.newton import invert_positive
 from palt_pymc.numerics.types import Array, Seed
-from palt_pymc.planning.information import expected_information, natural_jacobian
+from palt_pymc.planning.failures import Simulation, is_simulated
+from palt_pymc.planning.information import REPEATS, expected_information, monte_carlo_error
+from palt_pymc.plans.plan import Cell, Plan, group_conditions
 
 #: Parameters by name, or a fit or a posterior to average over.
 Guess: TypeAlias = Mapping[str, float] | Estimate
@@ -25,9 +26,10 @@ CRITERIA = {
     "gav": "the generalized asymptotic variance",
     "acceleration": "the variance of the log acceleration factor",
     "quantile": "the variance of a log quantile at use",
+    "trace": "the sum of the parameters' variances",
 }
 _DRAWS = 200
-_CHUNK = 2000
+_CHUNK = 500
 
 
 def planning_points(space: Space, guess: Guess, seed: Seed) -> Array:
@@ -35,36 +37,47 @@ def planning_points(space: Space, guess: Guess, seed: Seed) -> Array:
     if not isinstance(guess, Estimate):
         return space.point(guess)[None]
     theirs, ours = guess.model, space.model
-    if (theirs.family, theirs.parameters) != (ours.family, ours.parameters) or any(
-        theirs._options.get(key, value) != value
-        for key, value in ours._options.items()
-        if key in ("tamper", "law")
-    ):
+    if _meaning(theirs.design) != _meaning(ours.design):
         raise ValueError(f"The planning values are of {theirs!r}, which does not match {ours!r}.")
     draws = guess._draws(_DRAWS, np.random.default_rng(seed))
     return space.working(guess._space.natural(np.vstack([guess._centre, draws])))
 
 
-def criterion_quantity(space: Space, plan: Plan, name: str, p: float) -> Quantity | None:
-    """The quantity whose log is to be precise. The GAV has none."""
-    model: Model = space.model
-    if one_of("criterion", name, CRITERIA) == "gav":
-        return None
-    if name == "quantile":
-        return quantities.quantile(space, fraction("p", p), "use")
-    at = max(plan.stress or ()) if isinstance(model, ConstantStressALT) else "accelerated"
-    return quantities.acceleration_factor(space, at)
+def _meaning(design: Design) -> list[object]:
+    """All that the values of the parameters depend on."""
+    effects = [part.law.laws if part.law else part.effect for part in design.parts]
+    return [design.names, [part.named_family for part in design.parts], effects]
 
 
 @dataclass(frozen=True)
 class Criterion:
+    """The variance of the log of `quantity`; or with none, the trace or the determinant."""
+
     space: Space
     quantity: Quantity | None
+    is_trace: bool = False
+
+    @classmethod
+    def named(cls, space: Space, plan: Plan, name: str, p: float) -> Self:
+        if one_of("criterion", name, CRITERIA) in ("gav", "trace"):
+            return cls(space, None, name == "trace")
+        if name == "quantile":
+            return cls(space, quantities.quantile(space, fraction("p", p), "use"))
+        design = space.design
+        levels = design.history.levels(group_conditions(space.model, plan))
+        at = max(levels.tolist()) if design.lead.law else "accelerated"
+        return cls(space, quantities.acceleration_factor(space, at))
+
+    @property
+    def order(self) -> int:
+        """The power of n that the criterion falls with."""
+        return 1 if self.quantity or self.is_trace else len(self.space.names)
 
     @np.errstate(all="ignore")
-    def log_values(self, points: Array, groups: list[Cell]) -> Array:
+    def log_values(self, points: Array, groups: list[Cell], simulation: Simulation) -> Array:
         """(design, point). It is infinite where a design cannot estimate the model."""
         designs = max(max(np.size(c.n), len(np.atleast_2d(c.condition))) for c in groups)
+        simulation = simulation._replace(effort=simulation.effort / len(points))
         values = np.empty(designs * len(points))
         sizes = [np.broadcast_to(c.n, designs) for c in groups]
         conditions = [
@@ -76,19 +89,32 @@ class Criterion:
                 cell._replace(n=n[design], condition=condition[design])
                 for cell, n, condition in zip(groups, sizes, conditions, strict=True)
             ]
-            values[part] = self._log_value(u, expected_information(self.space, u, chosen))
+            values[part] = self._log_value(
+                u, expected_information(self.space, u, chosen, simulation)
+            )
         return values.reshape(designs, -1)
 
     def _log_value(self, u: Array, information: Array) -> Array:
         covariance, regular = invert_positive(information)
         inflation = (covariance * information).diagonal(axis1=1, axis2=2).max(axis=1)
-        if self.quantity is None:
-            stretch = np.linalg.slogdet(natural_jacobian(self.space, u))[1]
+        if self.is_trace:
+            jacobian = self.space.natural_jacobian(u)
+            value = np.log(np.vecdot(jacobian @ covariance, jacobian).sum(axis=1))
+        elif self.quantity is None:
+            stretch = np.linalg.slogdet(self.space.natural_jacobian(u))[1]
             value = 2 * stretch - np.linalg.slogdet(information)[1]
         else:
             value = 2 * np.log(link_se(self.quantity, u, covariance)[1][:, 0])
         return np.where(regular & (inflation < 1e12) & np.isfinite(value), value, np.inf)
 
-    def averaged(self, points: Array, groups: list[Cell]) -> Array:
+    def averaged(self, points: Array, groups: list[Cell], effort: float = 1.0) -> Array:
         """The mean log criterion of each design. Logs keep one wild draw from deciding the plan."""
-        return self.log_values(points, groups).mean(axis=1)
+        return self.log_values(points, groups, Simulation(effort=effort)).mean(axis=1)
+
+    def with_error(self, points: Array, groups: list[Cell]) -> tuple[float, float]:
+        """The criterion of one design, and its Monte Carlo error."""
+        value = float(np.exp(self.averaged(points, groups)[0]))
+        if not any(map(is_simulated, groups)) or not np.isfinite(value):
+            return value, 0.0
+        again = [self.log_values(points, groups, run).mean() for run in REPEATS]
+        return value, value * float(monte_carlo_error(np.array(again)))

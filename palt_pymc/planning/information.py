@@ -1,115 +1,160 @@
-"""Expected Fisher information: the one likelihood, summed over the rows that a test expects."""
+"""Expected Fisher information, from the derivatives of the one likelihood.
 
-from collections.abc import Mapping
+For failures seen as they happen it is the expected sum, over those failures, of the outer product
+of the gradient of the log hazard. That holds under any scheme that does not look ahead.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from palt_pymc.models.batch import Batch, join
-from palt_pymc.models.censoring import Complete, Group, Inspections, Rows, TypeI, TypeII, rows
-from palt_pymc.models.designs import Model, StepStressPALT
-from palt_pymc.models.likelihood import Likelihood
-from palt_pymc.models.plans import Cell, Plan, cells, plan_space
-from palt_pymc.models.simulation import as_blocks, as_group
-from palt_pymc.models.space import Space
+from palt_pymc.likelihood.objective import row_terms
+from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.models.life import Life
+from palt_pymc.models.model import Model
+from palt_pymc.numerics.quadrature import edges_between, over_pieces, tanh_sinh
 from palt_pymc.numerics.types import Array
+from palt_pymc.planning.failures import Expected, Simulation, expected_failures, is_simulated
+from palt_pymc.plans.plan import Cell, Plan, cells, plan_space
+from palt_pymc.plans.running import Group
+from palt_pymc.plans.schemes import Inspections
+from palt_pymc.plans.simulation import as_group
 
-# The tanh-sinh rule on (0, 1), in probability. Its nodes crowd toward both ends, where the
-# score is unbounded, and it never meets the density itself.
-_S = np.linspace(-3, 3, 61)
-_NODE = 1 / (1 + np.exp(-np.pi * np.sinh(_S)))
-_WEIGHT = _NODE * _NODE[::-1] * np.pi * np.cosh(_S) * (_S[1] - _S[0])
+#: Further runs, each with an eighth of the work, whose spread gives the Monte Carlo error.
+REPEATS = [Simulation(seed, 1 / 8) for seed in range(1, 9)]
 
 
 def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.DataFrame:
-    """The expected Fisher information of the whole test, on the natural scale.
+    """The expected Fisher information of a whole test, on the natural scale.
 
-    Its inverse is the large-sample covariance of the MLE. Type-II censoring is taken in the
-    large-sample sense: as Type-I at the quantile where it stops.
+    Its inverse is the large-sample covariance of the MLE. It is exact for complete, Type-I,
+    inspected and progressive Type-II tests, with or without a time limit. Type-II censoring is
+    taken in the large-sample sense, as Type-I at the quantile where it stops. For other schemes the
+    times of the failures are simulated, with fixed random numbers.
+
+    Parameters
+    ----------
+    model, params
+        The model, and a planning value for each of its parameters.
+    plan
+        How many units run where, and when they stop.
+
+    Returns
+    -------
+    DataFrame
+        A row and a column for each parameter. Where it was simulated, ``attrs["mcse"]`` holds the
+        Monte Carlo standard error of each entry, as a nested list.
+
+    Raises
+    ------
+    ValueError
+        If the plan does not suit the model, or the information overflows.
+
+    Examples
+    --------
+    >>> plan = palt.Plan(10, palt.ProgressiveTypeII([2, 0, 0, 4]))
+    >>> palt.information(palt.Unaccelerated("exponential"), {"scale": 2}, plan).round(6)
+           scale
+    scale    1.0
     """
-    space = plan_space(model, plan)
+    space, groups = plan_space(model, plan), cells(model, plan)
     u = space.point(params)[None]
-    working = expected_information(space, u, cells(model, plan))[0]
-    if not np.isfinite(working).all():
+    jacobian = np.linalg.inv(space.natural_jacobian(u)[0])
+    runs = [Simulation(), *REPEATS * any(map(is_simulated, groups))]
+    found, *again = (
+        jacobian.T @ expected_information(space, u, groups, x)[0] @ jacobian for x in runs
+    )
+    if not np.isfinite(found).all():
         raise ValueError("The information overflows at these parameters. Check their time unit.")
-    jacobian = np.linalg.inv(natural_jacobian(space, u)[0])
-    return pd.DataFrame(jacobian.T @ working @ jacobian, space.names, space.names)
+    table = pd.DataFrame(found, space.names, space.names)
+    if again:
+        table.attrs["mcse"] = monte_carlo_error(np.array(again)).tolist()
+    return table
 
 
-def natural_jacobian(space: Space, u: Array) -> Array:
-    return np.where(space.is_positive, space.natural(u), 1)[..., None] * space.link_jacobian(u)
+def monte_carlo_error(repeats: Array) -> Array:
+    return repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
 
 
 @np.errstate(all="ignore")
-def expected_information(space: Space, u: Array, groups: list[Cell]) -> Array:
+def expected_information(
+    space: Space, u: Array, groups: list[Cell], simulation: Simulation
+) -> Array:
     """(design, p, p) in working coordinates. Each design may have its own n and conditions."""
-    batch = expected_rows(space, u, groups)
-    return -Likelihood(space, batch, compiled=False)(u, np.arange(len(u))).hessian
-
-
-@np.errstate(all="ignore")
-def expected_rows(space: Space, u: Array, groups: list[Cell]) -> Batch:
-    blocks = []
+    total = np.zeros((*u.shape, u.shape[1]))
     for cell in groups:
-        conditions = np.broadcast_to(cell.condition, (len(u), cell.condition.shape[-1]))
-        group = as_group(space, u, cell._replace(n=1), len(u), np.random.default_rng(0))
-        for block in as_blocks(_one_unit(space.model, group, cell), group, conditions):
-            blocks.append(block._replace(weight=block.weight * np.reshape(cell.n, (-1, 1))))
-    return join(blocks)
+        life, group = life_and_group(space, u, cell)
+        if isinstance(cell.censoring, Inspections):
+            outcomes = _inspected(life, u, cell, cell.censoring)
+        else:
+            outcomes = _failures(life, u, cell, group, expected_failures(cell, group, simulation))
+        for weight, score in outcomes:
+            # A node beyond floating point is left out, unless it has weight.
+            usable = np.isfinite(score).all(axis=0) & (weight > 1e-300)
+            lost = np.where(usable, 0, weight).sum(axis=1, keepdims=True)
+            weight = np.where(lost > 1e-7, np.nan, np.where(usable, weight, 0))
+            score = np.where(usable, score, 0).swapaxes(0, 1)
+            total += (score * (weight * np.reshape(cell.n, (-1, 1)))[:, None]) @ score.mT
+    return total
 
 
-def last_hazard(group: Group, cell: Cell) -> Array:
-    """The cumulative hazard since entry at which the group stops, as (design, 1)."""
-    scheme = cell.censoring
-    if isinstance(scheme, TypeI | Inspections):
-        return group.hazard(np.array([[scheme._end]]))
-    if not isinstance(scheme, Complete | TypeII):
-        raise ValueError(
-            f"Expected information is not available for {type(scheme).__name__} censoring. Use "
-            "palt.study, which simulates the plan."
-        )
-    share = 1.0
-    if isinstance(scheme, TypeII):
-        share = scheme.fraction or scheme.failures / np.reshape(cell.n, (-1, 1))  # type: ignore[assignment]
-    return -np.log1p(-np.minimum(share, 1)) + np.zeros((group.size, 1))
+def life_and_group(space: Space, u: Array, cell: Cell) -> tuple[Life, Group]:
+    life = space.under(np.atleast_2d(cell.condition)[:, None])
+    return life, as_group(life, u, cell, len(u), np.random.default_rng(0))
 
 
-def _step_edges(model: Model, group: Group, cell: Cell) -> Array:
-    """The cumulative hazard since entry at the start, at each change time and at the end."""
-    end, conditions = last_hazard(group, cell), np.atleast_2d(cell.condition)
-    changes = conditions if isinstance(model, StepStressPALT) else conditions[:, :0]
-    return np.hstack([np.zeros_like(end), np.clip(group.hazard(changes), 0, end), end])
+def _causes(life: Life, cell: Cell) -> Iterator[tuple[Any, float]]:
+    """What may be recorded of a failure's cause, and the chance of recording that much."""
+    known = len(life.treatments) * (len(life.treatments) > 1)
+    yield from ((np.full((1, 1), float(j)), 1 - cell.masked) for j in range(known))
+    if cell.masked or not known:
+        yield None, cell.masked if known else 1.0
 
 
-def _one_unit(model: Model, group: Group, cell: Cell) -> list[Rows]:
-    if isinstance(cell.censoring, Inspections):
-        return cell.censoring._share_out(group, np.asarray)
-    # The integrand jumps at a change time, so each step is a piece of its own.
-    edges = _step_edges(model, group, cell)
-    start, width, end = edges[:, :-1, None], np.diff(edges)[..., None], edges[:, -1:]
-    chance = -np.expm1(-width)
-    early = -np.log1p(-_NODE * chance)
-    late = -np.log(np.exp(-width) + _NODE[::-1] * chance)
-    h = (start + np.where(_NODE < 0.5, early, late)).reshape(len(end), -1)
-    weight = (np.exp(-start) * chance * _WEIGHT).reshape(h.shape)
-    time, last = group.time(h), group.time(end)
-    # A node beyond floating point, or with next to no weight, is moved to a harmless time.
-    usable = (weight > 1e-300) & (time > 1e-280) & (time < 1e280)
-    lost = np.where(usable, 0, weight).sum(axis=1, keepdims=True)
-    harmless = group.time(np.minimum(end, 1) / 2)
-    weight = np.where(lost > 1e-7, np.nan, weight * usable)
-    running = np.exp(-end)
-    return [
-        rows("exact", np.where(usable, time, harmless), weight),
-        rows("right", np.where(running > 0, last, harmless), running),
-    ]
+def _failures(
+    life: Life, u: Array, cell: Cell, group: Group, expected: Expected
+) -> Iterator[tuple[Array, Array]]:
+    """Weights as (design, node), and gradients of the log hazard as (p, design, node)."""
+    point = columns(u[:, None])
+    spent = life.cumulative_hazard(point, cell.entry)
+    last = expected.hazard_at(expected.total)[:, None]
+    cuts = np.maximum(life.cuts(point, last + spent, 2) - spent, 0)[..., 0]
+    # The integrand jumps at a change of stress, so each stretch is a piece of its own.
+    edges = edges_between(0 * expected.total, expected.total, expected.by(cuts))
+    failed, weight = over_pieces(edges, tanh_sinh(0.1))
+    time = group.time(expected.hazard_at(failed).T)
+    time = np.where((time > 1e-280) & (time < 1e280), time, np.nan)
+    survival = row_terms(life, "right", point, time, None, None, 1)[1:]
+    shares = life.shares(point, time) if len(life.treatments) > 1 else None
+    for j, (cause, chance) in enumerate(_causes(life, cell)):
+        share = chance if cause is None or shares is None else chance * shares[j]
+        yield weight.T * share, row_terms(life, "exact", point, time, None, cause, 1)[1:] - survival
+
+
+def _inspected(
+    life: Life, u: Array, cell: Cell, scheme: Inspections
+) -> Iterator[tuple[Array, Array]]:
+    """The chance and the score of each thing that a unit can be seen to do."""
+    point, late = columns(u[:, None]), np.full((1, 1), cell.entry)
+    entry = row_terms(life, "entry", point, late, None, None, 1) if cell.entry else 0.0
+    slots = np.zeros((1, 1 + sum(t > cell.entry for t in scheme.times)))
+    for kind, time, upper, _ in scheme._rows(cell.entry, slots):
+        causes = [(None, 1.0)] if kind == "right" else _causes(life, cell)
+        for cause, chance in causes if time.size else ():
+            terms = row_terms(life, kind, point, time, upper, cause, 1) + entry
+            yield chance * np.nan_to_num(np.exp(terms[0])), terms[1:]
 
 
 @np.errstate(all="ignore")
 def stage_chances(space: Space, u: Array, groups: list[Cell]) -> Array:
-    """(design, cell, step): the probability that a unit fails there before the test ends."""
+    """(design, cell, step): the probability that a unit is seen to fail there."""
     chances = []
     for cell in groups:
-        group = as_group(space, u, cell, len(u), np.random.default_rng(0))
-        chances.append(-np.diff(np.exp(-_step_edges(space.model, group, cell))))
+        group = life_and_group(space, u, cell)[1]
+        expected = expected_failures(cell, group, Simulation(effort=1 / len(u)))
+        steps = np.atleast_2d(cell.condition)[:, : len(space.design.history.steps)]
+        before = expected.by(np.maximum(group.hazard(steps), 0).T)
+        chances.append(np.diff([0 * expected.total, *before, expected.total], axis=0).T)
     return np.stack(chances, axis=1)

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from palt_pymc.display import Displayed, number
-from palt_pymc.errors import one_of, positive, warn
-from palt_pymc.mle.result import normal_multiple
-from palt_pymc.models import quantities
-from palt_pymc.models.censoring import TypeII
-from palt_pymc.models.designs import Model
-from palt_pymc.models.plans import MAX_UNITS, Plan, cells, plan_space
+from palt_pymc.errors import fraction, one_of, positive, warn
+from palt_pymc.mle import quantities
+from palt_pymc.mle.intervals import normal_multiple
+from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
-from palt_pymc.planning.criteria import Criterion, Guess, criterion_quantity, planning_points
+from palt_pymc.planning.criteria import Criterion, Guess, planning_points
 from palt_pymc.planning.information import stage_chances
+from palt_pymc.plans.plan import MAX_UNITS, Plan, cells, plan_space, suited
 from palt_pymc.studies.study import study
 
 _FEW_FAILURES = 20
@@ -24,7 +23,23 @@ _FEW_FAILURES = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SampleSize(Displayed):
-    """What `sample_size` returns: the `plan` with `n` units, and the `precision` it reaches."""
+    """What `sample_size` returns.
+
+    Attributes
+    ----------
+    plan
+        Your plan with `n` units.
+    quantity, precision, level
+        What is estimated, and the precision that this plan reaches at that level.
+    precision_mcse
+        The Monte Carlo error of `precision`. It is 0 unless the scheme had to be simulated.
+
+    Examples
+    --------
+    >>> size = palt.sample_size(palt.Unaccelerated("exponential"), {"scale": 1}, palt.Plan(10), 1.5)
+    >>> size.n, round(size.precision, 2)
+    (24, 1.49)
+    """
 
     model: Model
     params: dict[str, float]
@@ -33,11 +48,13 @@ class SampleSize(Displayed):
     precision: float
     level: float
     warnings: tuple[str, ...]
+    precision_mcse: float
     _wanted: float
     _study_options: dict[str, Any]
 
     @property
     def n(self) -> int:
+        """The number of units."""
         return self.plan.n
 
     def check(self, replications: int = 1000, seed: Seed = None, n_jobs: int = 1) -> pd.Series:
@@ -86,16 +103,44 @@ def sample_size(
 ) -> SampleSize:
     """The smallest n at which an interval is expected to reach `precision`.
 
-    `quantity` is a parameter, or ``"quantile"`` for the `p` quantile at use. A precision of 1.5
-    asks for bounds within a factor of 1.5 of the estimate; for a parameter that may be
-    negative it is the half-width. `plan` gives all but n, and `params` is as in `optimal_plan`.
+    Parameters
+    ----------
+    model, params, seed
+        As in `optimal_plan`.
+    plan
+        It gives all but n. The shares of the groups are kept, and so is the share of failures
+        that a scheme waits for.
+    precision
+        1.5 asks for bounds within a factor of 1.5 of the estimate. For a parameter that may be
+        negative it is the half-width.
+    quantity, p
+        A parameter, or ``"quantile"`` for the `p` quantile at use.
+    level
+        The confidence of the interval.
+
+    Returns
+    -------
+    SampleSize
+
+    Raises
+    ------
+    ValueError
+        If it would take more than ten million units.
+
+    Examples
+    --------
+    >>> model = palt.StepStressPALT("weibull", tau=60)
+    >>> params = {"shape": 1.5, "scale": 100, "acceleration": 3}
+    >>> palt.sample_size(model, params, palt.Plan(100, palt.TypeI(90)), precision=1.3).n
+    SIZEN
     """
-    space = plan_space(model, plan)
+    space, plan = plan_space(model, plan), suited(model, plan)
     centre, *draws = planning_points(space, params, seed)
     points = np.array(draws or [centre])
     is_quantile = one_of("quantity", quantity, ["quantile", *space.names]) == "quantile"
-    target = criterion_quantity(space, plan, quantity, p) if is_quantile else None
-    target = target or quantities.parameters(space, [quantity])
+    target = quantities.parameters(space, [] if is_quantile else [quantity])
+    if is_quantile:
+        target = quantities.quantile(space, fraction("p", p), "use")
     is_factor = is_quantile or space.is_positive[space.names.index(quantity)]
     if positive("precision", precision) <= 1 and is_factor:
         raise ValueError("precision is a factor above 1: 1.2 asks for bounds within about 20%.")
@@ -107,16 +152,23 @@ def sample_size(
     def reached(trial: Plan) -> float:
         return z * math.exp(judge.averaged(points, cells(model, trial))[0] / 2)
 
+    # The variance falls about as 1 / n, though a scheme with removals changes a little with n.
+    is_smooth = all(scheme._share_failing(1) for scheme in plan._schemes)
+    needed = float(MAX_UNITS if is_smooth else plan.n)
+    for _ in range(1 if is_smooth else 3):
+        trial = _first_possible(plan, math.ceil(needed))
+        if not (needed := trial.n * (reached(trial) / half_width) ** 2) < MAX_UNITS:
+            raise ValueError(
+                f"That takes over {MAX_UNITS:,} units. Ask for less, or test for longer."
+            )
     # Whole units shift the shares a little, so the search starts below the continuous answer.
-    reached(plan)  # refuses a scheme that has no expected information
-    large = _resized(plan, MAX_UNITS)
-    needed = MAX_UNITS * (reached(large) / half_width) ** 2
-    if not needed < MAX_UNITS:
-        raise ValueError(f"That takes over {MAX_UNITS:,} units. Ask for less, or test for longer.")
-    n = max(len(space.names), int(needed - 2 / plan._shares.min()))
-    while (trial := _try_size(plan, n)) is None or (achieved := reached(trial)) > half_width:
-        n += 1
+    below = needed - 2 / plan._shares.min() if is_smooth else 0.97 * needed - 4 / plan._shares.min()
+    trial = _first_possible(plan, max(len(space.names), int(below)))
+    while (achieved := reached(trial)) > half_width:
+        trial = _first_possible(plan, trial.n + 1 + (0 if is_smooth else trial.n // 500))
     groups = cells(model, trial)
+    variance, error = judge.with_error(points, groups)
+    error *= achieved / (2 * variance) * (math.exp(achieved) if is_factor else 1)
     failures = stage_chances(space, centre[None], groups)[0].sum(axis=1) @ trial.group_sizes
     few = f"Only {failures:.0f} failures are expected, too few to trust this n. Run .check()."
     warn(warnings := (few,) * bool(failures < _FEW_FAILURES))
@@ -128,25 +180,22 @@ def sample_size(
         math.exp(achieved) if is_factor else achieved,
         level,
         warnings,
+        error,
         precision,
         {"quantiles": p} if is_quantile else {},
     )
 
 
-def _resized(plan: Plan, n: int) -> Plan:
-    """The same shares of units and, under Type-II, of failures."""
-    schemes: list[Any] = []
-    for scheme, size in zip(plan._schemes, plan.group_sizes, strict=True):
-        counted = isinstance(scheme, TypeII) and scheme.failures
-        schemes.append(TypeII(fraction=counted / size) if counted else scheme)
+def _first_possible(plan: Plan, least: int) -> Plan:
+    """The same shares of units and of failures, with the first n from `least` on that can be run."""
     shares = plan.allocation and plan._shares.tolist()
-    return replace(
-        plan, n=n, allocation=shares, censoring=schemes if len(set(schemes)) > 1 else schemes[0]
-    )
-
-
-def _try_size(plan: Plan, n: int) -> Plan | None:
-    try:
-        return _resized(plan, n)
-    except ValueError:  # too few units to fill every group
-        return None
+    for n in range(least, least + 100_000):
+        try:
+            bare = replace(plan, n=n, allocation=shares, censoring=[None] * len(plan._shares))
+            sizes = zip(plan._schemes, plan.group_sizes, bare.group_sizes, strict=True)
+            schemes = [scheme._resized(old, new, keep_failures=False) for scheme, old, new in sizes]
+            censoring = plan.censoring and (schemes if len(set(schemes)) > 1 else schemes[0])
+            return replace(bare, censoring=censoring)
+        except ValueError:  # too few units to fill every group, or sets that do not come out even
+            continue
+    raise ValueError(f"{plan!r} cannot be run with about {least:,} units.")

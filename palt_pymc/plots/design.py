@@ -13,13 +13,33 @@ from palt_pymc.studies.study import Study
 def plot_study(study: Study, statistic: str = "mse", ax: Axes | None = None) -> Axes:
     """A column of the table against n, such as ``"bias"``, ``"mse"`` or ``"coverage_wald"``.
 
-    Bars are two Monte Carlo errors. ``"coverage"`` shows every method at the first level.
+    Parameters
+    ----------
+    study, statistic
+        The result of `study`, and the column. ``"coverage"`` shows every method at the first level.
+    ax
+        Where to draw. Bars are two Monte Carlo errors.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> plans = [palt.Plan(n) for n in (20, 50, 100)]
+    >>> result = palt.study(palt.Unaccelerated("exponential"), {"scale": 1}, plans, 200, seed=1)
+    >>> palt.plot_study(result, "mse").get_xlabel()
+    'units on test'
     """
     ax, table = axes(ax), study.table
+    if "params" in table:
+        table = table.assign(
+            parameter=table["parameter"] + ", set " + (table["params"] + 1).astype(str)
+        )
     known = [name for name in table if f"{name}_mcse" in table]
     columns = [one_of("statistic", statistic, ["coverage", *known])]
     if statistic == "coverage":
-        columns = list(table.filter(regex=r"^coverage_[a-z]+$"))
+        columns = list(table.filter(regex=r"^coverage_[a-z_]+(?<!mcse)$"))
     for i, (name, rows) in enumerate(
         table.sort_values("n", kind="stable").groupby("parameter", sort=False)
     ):
@@ -50,14 +70,32 @@ def plot_study(study: Study, statistic: str = "mse", ax: Axes | None = None) -> 
     ax.set(
         xlabel="units on test",
         ylabel=statistic,
-        title=f"{study.model.family.name}: {statistic} against n",
+        title=f"{study.model.design.family_name}: {statistic} against n",
     )
     ax.legend(fontsize="small", ncols=len(columns))
     return ax
 
 
 def plot_plan(best: OptimalPlan, ax: Axes | None = None, setting: str | None = None) -> Axes:
-    """The criterion against τ, the accelerated fraction or another `setting` that was chosen."""
+    """The criterion against τ, the accelerated fraction or another `setting` that was chosen.
+
+    Parameters
+    ----------
+    best, ax
+        The result of `optimal_plan`, and where to draw.
+    setting
+        By default the first that was chosen.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> model, params = palt.StepStressPALT("exponential", 60), {"scale": 100, "acceleration": 3}
+    >>> palt.plot_plan(palt.optimal_plan(model, params, palt.Plan(100))).get_xlabel()
+    'tau'
+    """
     ax, chosen = axes(ax), best._settings
     name = one_of("setting", setting or next(iter(chosen)), chosen)
     curve = best.curve(199)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, has_intervals
-from palt_pymc.models.batch import distinct_rows
-from palt_pymc.models.designs import Model, StepStressPALT
+from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
-from palt_pymc.plots.style import NotPlottable
+from palt_pymc.plans.as_run import groups_in
+from palt_pymc.plots.style import NotPlottable, plain
 
 _MOST_POINTS, _MOST_GROUPS = 400, 12
 
@@ -23,37 +23,37 @@ class Curve(NamedTuple):
     survival: Array
     position: Array
     end: float
+    units: int
+
+    @property
+    def staircase(self) -> tuple[Array, Array]:
+        heights = np.append(1, self.survival)
+        return np.array([0, *self.time, self.end]), np.append(heights, heights[-1])
 
 
 def curves(model: Model, data: LifeData) -> Iterator[Curve]:
-    """One for each group or level: Kaplan–Meier, or Turnbull's estimate for inspection data."""
-    groups: list[tuple[str, Any, Array]] = []
-    if model._column:
-        levels, index = distinct_rows(model._conditions(data))
-        if len(levels) > _MOST_GROUPS:
-            raise NotPlottable(f"This plot shows at most {_MOST_GROUPS} stress levels. Group them.")
-        for i, level in enumerate(levels):
-            label = model._label(level)
-            groups.append(
-                (label, level.tolist() if model._column == "stress" else label, index == i)
-            )
-    else:
-        groups.append(
-            ("on test", "test" if isinstance(model, StepStressPALT) else "use", np.array(True))
-        )
-    for label, at, rows in groups:
-        if not (rows := rows & (data.count > 0)).any():
-            continue
-        entry = np.zeros(rows.sum()) if data.entry is None else data.entry[rows]
-        estimator = _turnbull if has_intervals(data) else _kaplan_meier
-        time, survival = estimator(data.lower[rows], data.upper[rows], data.count[rows], entry)
-        before = np.append(1, survival[:-1])
-        # An exact failure is plotted at the middle of its jump, so that the last one shows too.
-        position = survival if has_intervals(data) else (before + survival) / 2
-        kept = np.unique(
-            np.linspace(0, len(time) - 1, min(len(time), _MOST_POINTS)).round().astype(int)
-        )
-        yield Curve(label, at, time[kept], survival[kept], position[kept], data.time[rows].max())
+    """One for each group, level or profile."""
+    history, groups = model.design.history, list(groups_in(model.design, data))
+    if len(groups) > _MOST_GROUPS:
+        raise NotPlottable(f"This plot shows at most {_MOST_GROUPS} stress levels. Group them.")
+    for condition, rows in groups:
+        label = plain(history.label(condition)) if history.plan_field else "on test"
+        yield curve_of(label, history.at(condition), data, rows)
+
+
+def curve_of(label: str, at: Any, data: LifeData, rows: Array | None = None) -> Curve:
+    """Kaplan–Meier, or Turnbull's estimate for inspection data."""
+    rows = np.flatnonzero(data.count) if rows is None else rows
+    entry = np.zeros(len(rows)) if data.entry is None else data.entry[rows]
+    estimator = _turnbull if has_intervals(data) else _kaplan_meier
+    time, survival = estimator(data.lower[rows], data.upper[rows], data.count[rows], entry)
+    # An exact failure is plotted at the middle of its jump, so that the last one shows too.
+    position = survival if has_intervals(data) else (np.append(1, survival)[:-1] + survival) / 2
+    kept = np.unique(
+        np.linspace(0, len(time) - 1, min(len(time), _MOST_POINTS)).round().astype(int)
+    )
+    size = data.time[rows].max(), int(data.count[rows].sum())
+    return Curve(label, at, time[kept], survival[kept], position[kept], *size)
 
 
 def _before(values: Array, count: Array, times: Array) -> Array:

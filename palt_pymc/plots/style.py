@@ -1,13 +1,21 @@
 """What the plots have in common."""
 
+import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.display import number, printable
+from palt_pymc.likelihood.space import At
+from palt_pymc.mle.estimate import Estimate
+from palt_pymc.mle.intervals import SIMULATING, method_name
+from palt_pymc.mle.result import Fit
+from palt_pymc.models.effects import label
+from palt_pymc.models.profiles import StressProfile
 
 
 class NotPlottable(ValueError):
@@ -24,10 +32,50 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def band(ax: Axes, x: Any, table: pd.DataFrame, **line: Any) -> None:
-    """A line for ``estimate``, shaded from ``lower`` to ``upper``."""
-    colour = ax.plot(x, table["estimate"], **line)[0].get_color()
-    ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.13, linewidth=0)
+def band(ax: Axes, x: Any, table: pd.DataFrame, options: dict[str, Any], **line: Any) -> None:
+    """A line for ``estimate``, shaded to its bounds, or to the one that `options` ask for."""
+    colour, side = ax.plot(x, table["estimate"], **line)[0].get_color(), options.get("side", "both")
+    lower, upper = (
+        table[end if side in (end, "both") else "estimate"] for end in ("lower", "upper")
+    )
+    # A side that never closes is shaded to well beyond the plot.
+    upper = np.where(np.isposinf(upper), 100 * np.abs(table["estimate"]).max(), upper)
+    ax.fill_between(x, lower, upper, color=colour, alpha=0.13, linewidth=0)
+
+
+def fineness(options: dict[str, Any]) -> int:
+    """The points of a curve. A bound that takes a search or a simulation gets fewer."""
+    method = options.get("method")
+    return 16 if method in SIMULATING else 40 if method == "profile" else 200
+
+
+def bounds_label(result: Estimate, level: float, options: dict[str, Any]) -> str:
+    method = method_name(options.get("method", "wald")) if isinstance(result, Fit) else "credible"
+    side = options.get("side", "both")
+    return f"{100 * level:g}% {method} " + ("bounds" if side == "both" else f"{side} bound")
+
+
+def place(at: At) -> str:
+    if isinstance(at, StressProfile):
+        return "under the profile"
+    if isinstance(at, str):
+        return {"accelerated": "under stress", "test": "on test"}.get(at, f"at {plain(at)}")
+    return f"at {label(np.atleast_1d(at))}"
+
+
+def mark_changes(ax: Axes, result: Estimate) -> None:
+    for i, tau in enumerate(result.model.design.history.steps):
+        ax.axvline(tau, color="grey", linestyle=":", label=None if i else "stress changed (τ)")
+
+
+def legend(ax: Axes, result: Estimate) -> None:
+    has_levels = result.model.design.history.column == "stress"
+    title = (
+        heading(result.data, "stress")
+        if has_levels and result.data.stress_units[1:] == ()
+        else None
+    )
+    ax.legend(title=title, fontsize="small", title_fontsize="small")
 
 
 def log_axis(ax: Axes, name: str) -> None:
@@ -42,5 +90,14 @@ def log_axis(ax: Axes, name: str) -> None:
 
 
 def heading(data: LifeData, role: str, i: int = 0) -> str:
-    """The file's own heading for an axis, kept from being read as mathematics."""
-    return printable(data._headings.get(role, [role] * (i + 1))[i])[:60].replace("$", r"\$")
+    """The file's own heading for an axis, with the unit if that does not say it."""
+    text = [*data._headings.get(role, ()), *[role] * (i + 1)][i]
+    unit = data.time_unit if role == "time" else [*data.stress_units, *[None] * (i + 1)][i]
+    words = re.findall(r"[^\s()\[\]_,]+", text.casefold())
+    is_said = not unit or set(re.findall(r"[^\s()]+", unit.casefold())) <= set(words)
+    return plain(text[:60] if is_said else f"{text[:40]} ({unit})")
+
+
+def plain(text: str) -> str:
+    """The user's text, kept from being read as mathematics."""
+    return printable(text).replace("$", r"\$")

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from palt_pymc.errors import one_of, quietly
+from palt_pymc.mle import quantities
 from palt_pymc.mle.estimate import require_same_test
-from palt_pymc.mle.result import Fit, normal_multiple
-from palt_pymc.models import quantities
-from palt_pymc.plots.style import NotPlottable, axes, log_axis
+from palt_pymc.mle.intervals import Confidence, normal_multiple
+from palt_pymc.mle.result import Fit
+from palt_pymc.plots.style import NotPlottable, axes, log_axis, plain
 
 if TYPE_CHECKING:
     from palt_pymc.bayes.posterior import Posterior
@@ -19,13 +20,33 @@ if TYPE_CHECKING:
 def plot_profile(
     fit: Fit, parameter: str | None = None, ax: Axes | None = None, level: float = 0.95
 ) -> Axes:
-    """The profile likelihood of a parameter, by default the last, against Wald's parabola."""
+    """The profile likelihood of a parameter, by default the last, against Wald's parabola.
+
+    Parameters
+    ----------
+    fit, parameter
+        The result of `fit`, and the name of one of its free parameters.
+    ax, level
+        Where to draw, and the level whose limits are marked.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
+    >>> palt.plot_profile(fit).get_title()
+    'Profile likelihood of acceleration'
+    """
     ax, name = axes(ax), _free_parameter(fit, parameter)
     quantity, optimum = quantities.parameters(fit._space, [name]), fit._optimum
     i, centre = quantity.arguments[0], quantity.link(optimum.point[0])[0]
     reach = 4 * normal_multiple(level) * np.sqrt(fit._covariance[i, i])
     with quietly(), np.errstate(all="ignore"):
-        limits = quantity.forth(np.ravel(fit._bounds(quantity, level, "profile")[1:]))
+        limits = quantity.forth(
+            np.ravel(fit._bounds(quantity, Confidence(level), method="profile")[1:])
+        )
     ends = centre + np.clip(1.4 * (limits - centre), -min(reach, 100), min(reach, 100))
     link, first = np.linspace(ends[0], ends[1], 121), np.zeros(121, dtype=int)
     held = fit._problem.climb_holding(quantity, first, link, optimum.point[first], first)
@@ -35,10 +56,10 @@ def plot_profile(
     cut = np.exp(-(normal_multiple(level) ** 2) / 2)
     ax.axhline(cut, color="grey", linestyle=":", label=f"{100 * level:g}% limits")
     ax.set(
-        xlabel=name,
+        xlabel=plain(name),
         ylabel="relative likelihood",
         ylim=(0, 1.05),
-        title=f"Profile likelihood of {name}",
+        title=f"Profile likelihood of {plain(name)}",
     )
     if fit._space.is_positive[i] and x[-1] > 4 * x[0]:
         log_axis(ax, "x")
@@ -49,17 +70,35 @@ def plot_profile(
 def plot_posterior(
     posterior: "Posterior", fit: Fit, parameter: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A parameter's posterior, by default the last one's, against Wald's normal curve."""
+    """A parameter's posterior, by default the last one's, against Wald's normal curve.
+
+    Parameters
+    ----------
+    posterior, fit
+        Of the same model and data.
+    parameter, ax
+        The name of a parameter, and where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
+    >>> palt.plot_posterior(palt.sample(model, data, seed=1), palt.fit(model, data)).get_xlabel()
+    'acceleration'
+    """
     require_same_test(fit, posterior)
     ax, name = axes(ax), _free_parameter(fit, parameter)
-    draws = np.ravel(posterior.idata["posterior"][name].values)
+    draws = posterior._natural[:, fit.model.parameters.index(name)]
     wald = NormalDist(fit.params[name], fit.se[name])
     low, high = np.quantile(draws, [0.001, 0.985])
     counts, edges = np.histogram(draws, 50, (low, high))
     ax.stairs(counts / len(draws) / np.diff(edges), edges, fill=True, alpha=0.45, label="posterior")
     x = np.linspace(min(low, wald.inv_cdf(0.004)), max(high, wald.inv_cdf(0.996)), 300)
     ax.plot(x, [wald.pdf(value) for value in x], color="C1", label="Wald approximation")
-    ax.set(xlabel=name, ylabel="density", title=f"Posterior of {name} against Wald")
+    ax.set(xlabel=plain(name), ylabel="density", title=f"Posterior of {plain(name)} against Wald")
     ax.legend()
     return ax
 

@@ -157,7 +157,11 @@ def _find_header(head: list[Row], named: Collection[str]) -> _Header:
     for k in range(len(filled) - 1):
         if numbers[k]:
             # Levels such as 85°C head their columns, where the cells below have no unit.
-            if len(numbers[k]) > 1 and _with_units(filled[k][1]) and not _with_units(filled[k + 1][1]):
+            if (
+                len(numbers[k]) > 1
+                and _with_units(filled[k][1])
+                and not _with_units(filled[k + 1][1])
+            ):
                 numbers[k] = set()
             break
     best = _Header((0, 0, 0, len(filled[0][1]) if filled and numbers[0] else 0), 0)

@@ -1,14 +1,24 @@
-"""The answers that an engineer came for, as one table."""
+"""The answers that an engineer came for: as a table, in a sentence, and what undermines them."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from palt_pymc.checks.comparison import PLAUSIBLE, compare_families
 from palt_pymc.display import number
+from palt_pymc.errors import quietly
+from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.mle.estimate import Estimate
-from palt_pymc.models.designs import ConstantStressALT
+from palt_pymc.mle.intervals import method_name
+from palt_pymc.mle.result import Fit
+from palt_pymc.models.effects import label
+
+MOST_SIMULATED = 5_000  # units or rows, above which checks and comparisons would hold things up
+_FAILURES_PER_PARAMETER = 10
+_ROWS = ["kind", "argument", "estimate", "lower", "upper"]
 
 
 def life_at_use(
@@ -22,22 +32,148 @@ def life_at_use(
 
     ``kind`` and ``argument`` say what each row is.
     """
-    model, rows = result.model, []
-    stresses: dict[str, Any] = {name: i + 1 for i, name in enumerate(model._effects)}
-    if isinstance(model, ConstantStressALT):
-        top = model._conditions(result.data).max(axis=0)
-        stresses = {f"acceleration at {model._label(top)}": top.tolist()}
-    elif len(stresses) == 1:
-        stresses = {"acceleration": "accelerated"}
-    for name, at in stresses.items():
-        factor = result.acceleration_factor(level, at=at, **options).iloc[0]
-        rows.append((name, "acceleration", np.nan, factor))
+    design, data, rows = result.model.design, result.data, {}
+    unit = f" {data.time_unit}" if data.time_unit else ""
+    for part in design.parts:
+        stresses: dict[str, Any] = {name: i + 1 for i, name in enumerate(part.effect.names)}
+        if part.law:
+            top = design.history.levels(design.history.conditions(data), data.time.max()).max(
+                axis=0
+            )
+            stresses = {f"acceleration at {label(top)}": top.tolist()}
+        for name, at in stresses.items():
+            factor = result.acceleration_factor(level, at=at, cause=part.cause, **options).iloc[0]
+            rows[name + f" [{part.cause}]" * bool(part.cause)] = ("acceleration", np.nan, *factor)
     for p, row in result.quantile(quantiles, level, **options).iterrows():
-        rows.append(("median life" if p == 0.5 else f"B{100 * p:g} life", "quantile", p, row))
-    rows.append(("mean life", "mean", np.nan, result.mean_life(level, **options).iloc[0]))
-    times = mission or [float(f"{result.data.time.max():.2g}")]
+        rows[life_name(p)] = ("quantile", p, *row)
+    rows["mean life"] = ("mean", np.nan, *result.mean_life(level, **options).iloc[0])
+    times = mission or [float(f"{data.time.max():.2g}")]
     for t, row in result.reliability(times, level, **options).iterrows():
-        rows.append((f"reliability at {number(t)}", "reliability", t, row))
-    return pd.DataFrame(
-        {name: {"kind": kind, "argument": x, **row} for name, kind, x, row in rows}
-    ).T.infer_objects()
+        rows[f"reliability at {number(t)}"] = ("reliability", t, *row)
+    for cause in design.causes * (len(design.causes) > 1):
+        for p, row in result.quantile(quantiles[:1], level, cause=cause, **options).iterrows():
+            rows[f"{life_name(p)} [{cause} alone]"] = ("cause", p, *row)
+    table = pd.DataFrame.from_dict(rows, "index", columns=_ROWS)
+    is_life = table["kind"].isin(["quantile", "mean", "cause"])
+    return table.assign(unit=np.where(is_life, unit.strip(), "")) if unit else table
+
+
+def life_name(p: float) -> str:
+    return "median life" if p == 0.5 else f"B{100 * p:g} life"
+
+
+def shares(result: Estimate, level: float, **options: Any) -> pd.DataFrame | None:
+    """Each cause's share of the failures on test, and of those up to the B10 life at use."""
+    design, data = result.model.design, result.data
+    if len(design.causes) < 2:
+        return None
+    groups, index = distinct_rows(design.row_conditions(data))
+    places = {
+        "on test" + f" ({design.history.label(x)})" * (len(groups) > 1): (
+            design.history.at(x),
+            data.time[index == i].max(),
+        )
+        for i, x in enumerate(groups[:12])
+    }
+    places["at use, up to the B10 life"] = "use", result.quantile(0.1).iloc[0, 0]
+    tables = {
+        name: result.cause_shares(t, level, at=at, **options) for name, (at, t) in places.items()
+    }
+    table = pd.concat(tables.values())
+    return table.set_axis([f"{cause} {name}" for name in tables for cause in design.causes])
+
+
+def rough(value: float, digits: int = 3) -> str:
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "−∞" if value < 0 else "∞"
+    text = number(value, digits)
+    return f"{int(text):,}" if text.isdigit() else text
+
+
+def percent(value: float) -> str:
+    """With enough digits to tell a high reliability from certainty."""
+    if value > 0.9999999:
+        return "over 99.99999%"
+    digits = 1 if value < 0.99 else 1 - math.floor(math.log10(100 - 100 * value))
+    return f"{100 * value:.{digits}f}%" if value > 0.001 else f"{100 * value:.2g}%"
+
+
+def sentences(
+    life: pd.DataFrame, has_mission: bool, unit: str | None, level: float, side: str, method: str
+) -> list[str]:
+    """The first life asked for and the first mission. The `method` of a posterior is "credible"."""
+    suffix, sureness = f" {unit}" if unit else "", f"{100 * level:g}%"
+    sureness += (
+        " posterior probability"
+        if method == "credible"
+        else f" confidence ({method_name(method)} method)"
+    )
+
+    def bounded(row: Any, shown: Any) -> str:
+        between = f"between {shown(row.lower)} and {shown(row.upper)}"
+        words = {"lower": f"at least {shown(row.lower)}", "upper": f"at most {shown(row.upper)}"}
+        return f"{words.get(side, between)} with {sureness}"
+
+    found = [
+        f"At use, {100 * row.argument:g}% of units fail by about {rough(row.estimate)}{suffix}: the "
+        f"{row.Index} is {bounded(row, lambda x: rough(x) + suffix)}."
+        for row in life[life["kind"] == "quantile"][:1].itertuples()
+    ]
+    return found + [
+        f"About {percent(row.estimate)} of units survive to {number(row.argument)}{suffix}: the "
+        f"reliability is {bounded(row, percent)}."
+        for row in life[life["kind"] == "reliability"][: int(has_mission)].itertuples()
+    ]
+
+
+def other_families(fit: Fit, level: float) -> pd.DataFrame | None:
+    """None where the comparison would not be fair, or the failures are so many that it is slow."""
+    rows = sum(block.time.size for block in fit._problem.likelihood.batch.blocks)
+    if fit.fixed or fit._problem.with_prior or rows > 20 * MOST_SIMULATED:
+        return None
+    is_large = rows > MOST_SIMULATED or len(fit.model.design.parts) > 1
+    with quietly():
+        try:
+            few = [fit.model.design.lead.named_family, "weibull", "lognormal", "loglogistic"]
+            return compare_families(fit.model, fit.data, few if is_large else None, level=level)
+        except ValueError:  # the model shares a parameter that those families lack
+            return None
+
+
+def doubts(fit: Fit, families: pd.DataFrame | None, level: float, **options: Any) -> list[str]:
+    """What makes the bounds on life less sure than they look."""
+    found, failures = [], fit.data.n_failures
+    if (
+        options["method"] in ("profile", "wald", "log")
+        and failures < _FAILURES_PER_PARAMETER * fit._n_free
+    ):
+        found.append(
+            f"With only {failures} failures, {method_name(options['method'])} bounds run narrow: a "
+            "95% interval may cover about 91% of the time. --interval calibrated "
+            "(method='calibrated') corrects that by simulation."
+        )
+    if families is None:
+        return found
+    with quietly():
+        _, lower, upper = fit.quantile(0.1, level, **options).iloc[0]
+    rivals = families.loc[families["aicc"] < fit.aicc + PLAUSIBLE, "quantile"]
+    if len(outside := rivals[(rivals < lower) | (rivals > upper)]):
+        unit = f" {fit.data.time_unit}" if fit.data.time_unit else ""
+        listed = ", ".join(
+            f"{name} gives {rough(life)}{unit}" for name, life in outside[:4].items()
+        )
+        found.append(
+            f"Another family fits about as well or better, and puts the B10 life outside these "
+            f"bounds: {listed}. The bounds assume {fit.model.design.family_name}. See palt compare."
+        )
+    return found
+
+
+def negative_limits(fit: Fit, summary: pd.DataFrame) -> str | None:
+    below = summary.index[(summary["wald_lower"] < 0) & fit._space.is_positive]
+    return (
+        f"The Wald limit of {' and '.join(below)} is below 0 only because estimate ± z·se ignores "
+        "that it must be positive. Use the profile limits."
+        if len(below)
+        else None
+    )

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from palt_pymc.mle import resampling
-from palt_pymc.mle.profile import deviance_at, link_se
-from palt_pymc.mle.result import normal_multiple
-from palt_pymc.mle.search import Problem, exponential_start
-from palt_pymc.models import quantities
-from palt_pymc.models.batch import Batch, stage_names, tally
-from palt_pymc.models.designs import Model
-from palt_pymc.models.likelihood import Likelihood
-from palt_pymc.models.plans import Plan, plan_space
-from palt_pymc.models.quantities import Quantity
-from palt_pymc.models.simulation import simulate_batch
-from palt_pymc.models.space import Space
+from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.tally import exponential_start, tally
+from palt_pymc.mle import intervals, quantities, resampling
+from palt_pymc.mle.intervals import SIMULATING, Confidence
+from palt_pymc.mle.profile import link_se, root_at
+from palt_pymc.mle.quantities import Quantity
+from palt_pymc.mle.search import Problem
+from palt_pymc.models.model import Model
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
+from palt_pymc.plans.plan import Plan, plan_space
+from palt_pymc.plans.simulation import simulate_batch
 
 #: Arrays with a row per replication. A key is a name, or (name, method, level).
 Records = dict[Any, Array]
@@ -34,7 +33,7 @@ class Experiment:
     fitted: Model
     fixed: Mapping[str, float]
     intervals: tuple[str, ...]
-    levels: tuple[float, ...]
+    wanted: tuple[Confidence, ...]
     resamples: int
     reliability: tuple[float, ...]
     quantiles: tuple[float, ...]
@@ -46,11 +45,8 @@ class Experiment:
         free = [name for name in space.names if name not in self.fixed]
         found = [quantities.parameters(space, free)]
         if self.scales:
-            levels = [
-                *(plan.stress or ()),
-                *(["use"] if space.model._options["use_stress"] is not None else []),
-            ]
-            found += [quantities.scale(space, level) for level in levels]
+            levels = [*(plan.stress or ()), *["use"] * space.design.lead.effect.has_use]
+            found += [own for level in levels for own in quantities.scales(space, level)]
         if self.reliability:
             found.append(quantities.reliability(space, self.reliability, "use"))
         if self.quantiles:
@@ -67,8 +63,8 @@ class Experiment:
         if self.fitted == self.model:
             known |= self.params
         else:
-            known = {k: v for k, v in known.items() if not k.startswith("scale(")}
-            known |= {name: self.params[name] for name in self.model._effects}
+            known = {k: v for k, v in known.items() if not k.startswith("scale")}
+            known |= {name: self.params[name] for name in self.model.design.effects}
         wanted = self.targets(plan_space(self.fitted, plan), plan)
         return {name: known.get(name, np.nan) for quantity in wanted for name in quantity.names}
 
@@ -81,7 +77,7 @@ def replicate(
     source, space = plan_space(experiment.model, plan), plan_space(experiment.fitted, plan)
     point = source.point(experiment.params)[None]
     batch = simulate_batch(source, point, plan, size, rng)
-    stages = tally(space.model, batch)
+    stages = tally(source, batch, point)
     problem = Problem(Likelihood(space, batch, compiled), experiment.fixed)
     is_true_family = experiment.fitted == experiment.model
     start = point.repeat(size, axis=0) if is_true_family else exponential_start(space, stages)
@@ -91,33 +87,40 @@ def replicate(
     targets = experiment.targets(space, plan)
     truth = np.array(list(experiment.truth(plan).values()))
     records: Records = {"has_mle": optimum.converged}
-    for name, failures in zip(
-        stage_names(space.model, stages.conditions), stages.failures.T, strict=True
-    ):
-        records[f"failures_{name}"] = failures
-    records |= _estimates(experiment, space, targets, optimum)
+    names = space.design.history.stage_names(stages.conditions)
+    records |= {f"failures_{name}": x for name, x in zip(names, stages.failures.T, strict=True)}
+    for cause, known in zip(space.design.causes, stages.known, strict=False):
+        records[f"failures_of_{cause}"] = known.sum(axis=1)
+    pairs = [link_se(quantity, optimum.point, optimum.covariance) for quantity in targets]
+    records |= _estimates(experiment, space, targets, optimum, pairs)
     if {"profile", "calibrated"} & set(experiment.intervals):
         near = start if is_true_family else optimum.point
-        parts = [
-            deviance_at(problem, optimum, q, q.forth(t), near)
-            for q, t in _by_target(targets, truth)
+        roots = [
+            root_at(problem, optimum, q, q.forth(t), near) for q, t in _by_target(targets, truth)
         ]
-        records["deviance"] = np.hstack(parts)
-    if "profile" in experiment.intervals:
-        for level in experiment.levels:
-            records["cutoff", "profile", level] = np.full((size, 1), normal_multiple(level) ** 2)
-    if {"bootstrap", "calibrated"} & set(experiment.intervals):
-        records |= _resample(experiment, plan, problem, targets, optimum, rng, compiled)
+        records["root"] = np.hstack(roots)
+    for wanted in experiment.wanted if "profile" in experiment.intervals else ():
+        records["reach", "profile", wanted.level] = np.tile(wanted.z[:, None], (size, 1, 1))
+    if methods := [method for method in experiment.intervals if method in SIMULATING]:
+        points, each = optimum.point[optimum.converged], experiment.resamples
+        again = resampling.refits(problem, points, plan, each, rng, compiled)
+        records |= _resample(experiment, methods, again, targets, optimum.converged, pairs)
     if experiment.bayes:
-        records |= _posteriors(experiment, space, batch, targets, rng)
+        from palt_pymc.studies.bayes import Posteriors
+
+        posteriors = Posteriors(experiment.bayes, space, batch, targets, experiment.wanted, rng)
+        records |= posteriors.records(truth)
     return records
 
 
 def _estimates(
-    experiment: Experiment, space: Space, targets: list[Quantity], optimum: Optimum
+    experiment: Experiment,
+    space: Space,
+    targets: list[Quantity],
+    optimum: Optimum,
+    pairs: list[tuple[Array, Array]],
 ) -> Records:
     """Estimates, delta-method standard errors, and the limits that follow from them."""
-    pairs = [link_se(quantity, optimum.point, optimum.covariance) for quantity in targets]
     link, se = (np.hstack(part) for part in zip(*pairs, strict=True))
     estimate = _back(targets, link)
     stretch = (_back(targets, link + 1e-6) - _back(targets, link - 1e-6)) / 2e-6
@@ -126,75 +129,51 @@ def _estimates(
     own = stretch[:, : len(free)]
     records: Records = {"estimate": estimate, "se": se * stretch}
     records["covariance"] = covariance * own[:, None] * own[:, :, None]
-    for level in experiment.levels:
-        for name, side in (("lower", -1), ("upper", 1)):
-            z = side * normal_multiple(level)
-            limit = np.hstack(
-                [
-                    quantity.back(quantity.wald_limit(optimum.point, centre, z * error))
-                    for quantity, (centre, error) in zip(targets, pairs, strict=True)
-                ]
-            )
-            if "log" in experiment.intervals:
-                records[name, "log", level] = limit.copy()
-            if "wald" in experiment.intervals:
-                # As in a fit, only a parameter's Wald limits are on the natural scale.
-                limit[:, : len(free)] = (estimate + z * se * stretch)[:, : len(free)]
-                records[name, "wald", level] = limit
+    for wanted in experiment.wanted:
+        moved = [
+            quantity.wald_limit(optimum.point, centre, wanted.z[:, None, None] * error)
+            for quantity, (centre, error) in zip(targets, pairs, strict=True)
+        ]
+        limits = _back(targets, wanted.opened(np.concatenate(moved, axis=-1)))
+        if "log" in experiment.intervals:
+            records |= _limits("log", wanted, limits.copy())
+        if "wald" in experiment.intervals:
+            # As in a fit, only a parameter's Wald limits are on the natural scale.
+            natural = intervals.natural_wald(estimate, se * stretch, wanted)
+            asked = np.isfinite(wanted.z)
+            limits[asked, :, : len(free)] = natural[asked, :, : len(free)]
+            records |= _limits("wald", wanted, limits)
     return records
+
+
+def _limits(method: str, wanted: Confidence, limits: Array) -> Records:
+    return {("lower", method, wanted.level): limits[0], ("upper", method, wanted.level): limits[1]}
 
 
 def _resample(
     experiment: Experiment,
-    plan: Plan,
-    problem: Problem,
+    methods: list[str],
+    refits: Iterator[resampling.Refit],
     targets: list[Quantity],
-    optimum: Optimum,
-    rng: np.random.Generator,
-    compiled: bool,
+    fitted: Array,
+    pairs: list[tuple[Array, Array]],
 ) -> Records:
-    fitted, each = optimum.converged, experiment.resamples
-    width = sum(len(quantity) for quantity in targets)
-    links, deviances = [np.empty((0, width))], [np.empty((0, width))]
-    for refit in resampling.refits(problem, optimum.point[fitted], plan, each, rng, compiled):
-        if "bootstrap" in experiment.intervals:
-            links.append(np.hstack([refit.links(quantity) for quantity in targets]))
-        if "calibrated" in experiment.intervals:
-            deviances.append(np.hstack([refit.deviances(quantity) for quantity in targets]))
-
-    def by_replication(parts: list[Array]) -> Array:
-        table = np.full((len(fitted), each, width), np.nan)
-        table[fitted] = np.vstack(parts).reshape(-1, each, width)
-        return table.swapaxes(0, 1)
-
+    link, se = (np.hstack(part) for part in zip(*pairs, strict=True))
+    found = {method: [link[:0]] for method in methods}
+    for refit in refits:
+        for method, parts in found.items():
+            parts.append(np.hstack([refit.statistic(method, quantity) for quantity in targets]))
     records: Records = {}
-    estimate = np.hstack([quantity.link(optimum.point) for quantity in targets])
-    for level in experiment.levels:
-        if "bootstrap" in experiment.intervals:
-            limits = _back(
-                targets, resampling.bootstrap_limits(estimate, by_replication(links), level)
-            )
-            records["lower", "bootstrap", level], records["upper", "bootstrap", level] = limits
-        if "calibrated" in experiment.intervals:
-            cutoff = resampling.order_statistic(by_replication(deviances), level)
-            records["cutoff", "calibrated", level] = cutoff
+    for method, parts in found.items():
+        table = np.full((len(fitted), experiment.resamples, link.shape[1]), np.nan)
+        table[fitted] = np.vstack(parts).reshape(-1, *table.shape[1:])
+        for wanted in experiment.wanted:
+            limits = intervals.simulated(method, table.swapaxes(0, 1), link, se, wanted)
+            if method == "calibrated":
+                records["reach", method, wanted.level] = limits.swapaxes(0, 1)
+            else:
+                records |= _limits(method, wanted, _back(targets, limits))
     return records
-
-
-def _posteriors(
-    experiment: Experiment,
-    space: Space,
-    batch: Batch,
-    targets: list[Quantity],
-    rng: np.random.Generator,
-) -> Records:
-    rows = [
-        experiment.bayes._summarise(
-            space, batch.take(np.array([i])), targets, experiment.levels, rng
-        )
-        for i in range(len(batch))
-    ]
-    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
 def _by_target(targets: list[Quantity], values: Array) -> Iterator[tuple[Quantity, Array]]:

@@ -3,9 +3,9 @@
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -14,24 +14,43 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from palt_pymc.display import Displayed
-from palt_pymc.errors import MAX_REPLICATIONS, fraction, one_of, warn, whole
+from palt_pymc.errors import MAX_REPLICATIONS, one_of, warn, whole
 from palt_pymc.families.family import Family
-from palt_pymc.mle.result import METHODS
-from palt_pymc.models.designs import ConstantStressALT, Model
-from palt_pymc.models.plans import Plan, cells, plan_space
-from palt_pymc.models.simulation import batch_sizes, worth_compiling
+from palt_pymc.mle.intervals import METHODS, SIMULATING, Confidence
+from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
+from palt_pymc.plans.plan import Plan, cells, plan_space
+from palt_pymc.plans.simulation import batch_sizes, worth_compiling
+from palt_pymc.studies import paper_table
 from palt_pymc.studies.replication import Experiment, Records, replicate
 from palt_pymc.studies.tabulation import mean, tabulate
+
+_PRINTED = ("bias", "mse", "risk", "coverage", "length")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayed):
     """What `study` returns.
 
-    `table` has a row for each plan and quantity, and `estimates` one for each replication.
-    `covariance` is the mean estimated covariance matrix under each plan, and `covariance_mcse` its
-    Monte Carlo error. Their ``plan`` is a position in `plans`.
+    Attributes
+    ----------
+    table
+        A row for each setting and quantity. Each figure has a Monte Carlo error, in a column that
+        ends in ``_mcse``. ``plan`` is a position in `plans`, and ``params``, where there are
+        several sets, one in `params`.
+    estimates
+        A row for each replication.
+    covariance, covariance_mcse
+        The mean estimated covariance matrix of each setting, and its Monte Carlo error.
+    interrupted
+        Whether Ctrl-C ended the study early. The settings that had finished are kept.
+
+    Examples
+    --------
+    >>> plans = [palt.Plan(20), palt.Plan(50)]
+    >>> result = palt.study(palt.Unaccelerated("exponential"), {"scale": 1}, plans, 2000, seed=1)
+    >>> print(result.to_markdown(["mse", "coverage"], digits=2))
+    MARKDOWN
     """
 
     model: Model
@@ -42,6 +61,25 @@ class Study(Displayed):
     covariance: pd.DataFrame
     covariance_mcse: pd.DataFrame
     warnings: tuple[str, ...]
+    params: tuple[Mapping[str, float], ...] = ()
+    interrupted: bool = False
+
+    def paper_table(self, statistics: Sequence[str] = _PRINTED) -> pd.DataFrame:
+        """The table as papers print it: settings down the side, estimators across the top.
+
+        `statistics` are any of ``mean``, ``bias``, ``rabias``, ``mse``, ``re`` and ``risk`` for
+        the estimators, and ``coverage``, ``length``, ``lower`` and ``upper`` for the intervals.
+        """
+        wanted = [statistics] if isinstance(statistics, str) else statistics
+        return paper_table.paper_table(self.table, self.plans, wanted)
+
+    def to_latex(self, statistics: Sequence[str] = _PRINTED, digits: int = 4) -> str:
+        """`paper_table` as a LaTeX tabular, with `digits` decimals. It needs booktabs."""
+        return paper_table.as_latex(self.paper_table(statistics), digits)
+
+    def to_markdown(self, statistics: Sequence[str] = _PRINTED, digits: int = 4) -> str:
+        """`paper_table` as Markdown, with `digits` decimals."""
+        return paper_table.as_markdown(self.paper_table(statistics), digits)
 
     @property
     def _heading(self) -> str:
@@ -50,13 +88,16 @@ class Study(Displayed):
         )
 
     def _overview(self) -> pd.DataFrame:
-        shown = r"^(true|mean|median|mse|sd|mean_se|no_mle|posterior_[a-z]+_mse|coverage_[a-z]+)$"
-        return self.table.set_index(["plan", "n", "parameter"]).filter(regex=shown)
+        shown = (
+            r"^(true|mean|median|mse|sd|mean_se|no_mle|posterior_.+_mse|coverage_[a-z_]+(?<!mcse))$"
+        )
+        index = [name for name in ("params", "plan", "n", "parameter") if name in self.table]
+        return self.table.set_index(index).filter(regex=shown)
 
 
 def study(
     model: Model,
-    params: Mapping[str, float],
+    params: Mapping[str, float] | Sequence[Mapping[str, float]],
     plan: Plan | Sequence[Plan],
     replications: int = 1000,
     seed: Seed = None,
@@ -72,13 +113,20 @@ def study(
     bayes: Any = False,
     resamples: int = 199,
     progress: bool | None = None,
+    side: str = "both",
 ) -> Study:
     """Simulate each plan many times at `params`, fit each test, and tabulate the estimators.
 
     Parameters
     ----------
-    intervals, levels
-        Methods of `Fit.interval`, and their levels. Columns for a level after the first end in its
+    model, params
+        The model and its true parameters. A list of sets runs each under every plan.
+    plan
+        One `Plan`, or a list of them.
+    replications, seed
+        The number of simulated tests of each setting, and their seed.
+    intervals, levels, side
+        Methods of `Fit.interval`, their levels, and their side. Columns for a level after the first end in its
         percentage, as in ``coverage_wald_99``.
     n_jobs
         Workers, as in joblib; −1 is all. A seed gives the same table for any number.
@@ -90,38 +138,77 @@ def study(
     bayes
         True, or a `Bayes`, adds posterior estimators and credible intervals.
     resamples
-        Simulated tests for each bootstrap or calibrated interval.
+        Simulated tests for each interval that simulates.
     progress
         By default a long run shows a bar on a terminal or in a notebook.
+
+    Returns
+    -------
+    Study
+        If Ctrl-C interrupts it, the settings that had finished.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is missing, or a plan does not suit the model.
+
+    Examples
+    --------
+    >>> model = palt.StepStressPALT("weibull", tau=60)
+    >>> params = {"shape": 1.5, "scale": 100, "acceleration": 3}
+    >>> result = palt.study(model, params, palt.Plan(100, palt.TypeI(90)), 1000, seed=1)
+    >>> result.table[["parameter", "bias", "coverage_wald"]].round(2)
+    STUDIED
     """
     plans = (plan,) if not isinstance(plan, Iterable) else tuple(plan)
     if not plans:
         raise ValueError("Give a Plan, or a list of them.")
     for each in plans:
         cells(model, each)
-    if scales and not isinstance(model, ConstantStressALT):
-        raise ValueError("scales=True is for ConstantStressALT, whose scale depends on the stress.")
+    if scales and not model.design.lead.law:
+        raise ValueError(
+            "scales=True is for a model with a law, whose scale depends on the stress."
+        )
     replications = whole("replications", replications, most=MAX_REPLICATIONS)
-    fitted = model if fit_family is None else model._with(family=fit_family)
+    fitted = model if fit_family is None else model.replace(family=fit_family)
     methods = [intervals] if isinstance(intervals, str) else intervals
+    is_one = isinstance(params, Mapping | pd.Series)
+    given: Any = [params] if is_one else params
+    if not (sets := tuple(plan_space(model, plans[0]).checked(own) for own in given)):
+        raise ValueError("Give the true parameters as a dict, or a list of dicts.")
     experiment = Experiment(
         model,
-        plan_space(model, plans[0]).checked(params),
+        sets[0],
         fitted,
         plan_space(fitted, plans[0]).checked(fixed or {}),
         tuple(one_of("method", method, METHODS) for method in methods),
-        tuple(fraction("A level", level) for level in np.ravel(levels).tolist()),
+        tuple(Confidence.checked(level, side) for level in np.ravel(levels).tolist()),
         whole("resamples", resamples, 39, 100_000),
         tuple(np.ravel(reliability).tolist()),
         tuple(np.ravel(quantiles).tolist()),
         scales,
         _bayes_settings(bayes, fixed),
     )
-    truths = [experiment.truth(each) for each in plans]
-    all_records = _run(experiment, plans, replications, seed, n_jobs, progress)
-    result = _assemble(experiment, plans, truths, all_records)
+    settings = [
+        _Setting(
+            replace(experiment, params=own),
+            each,
+            {"plan": j} if is_one else {"params": i, "plan": j},
+        )
+        for i, own in enumerate(sets)
+        for j, each in enumerate(plans)
+    ]
+    truths = [setting.experiment.truth(setting.plan) for setting in settings]
+    all_records = _run(settings, replications, seed, n_jobs, progress)
+    result = _assemble(settings, truths, all_records, plans, sets)
     warn(result.warnings)
     return result
+
+
+class _Setting(NamedTuple):
+    experiment: Experiment
+    plan: Plan
+    position: dict[str, int]
 
 
 def _bayes_settings(bayes: Any, fixed: Mapping[str, float] | None) -> Any:
@@ -135,22 +222,22 @@ def _bayes_settings(bayes: Any, fixed: Mapping[str, float] | None) -> Any:
 
 
 def _run(
-    experiment: Experiment,
-    plans: Sequence[Plan],
+    settings: list[_Setting],
     replications: int,
     seed: Seed,
     n_jobs: int,
     progress: bool | None,
 ) -> list[Records]:
     """The batches and their seeds depend on the question alone, never on the workers."""
-    resampled = {"bootstrap", "calibrated"} & set(experiment.intervals)
-    most = 25 if experiment.bayes else 100 if resampled else 2000
+    experiment, plans = settings[0].experiment, [setting.plan for setting in settings]
+    resampled = set(SIMULATING) & set(experiment.intervals)
+    most = 100 if resampled or experiment.bayes else 2000
     sizes = [batch_sizes(plan, replications, most) for plan in plans]
     entropy = int(np.random.default_rng(seed).integers(2**63))
     fits = replications * (experiment.resamples if resampled else 1)
     tasks = (
         joblib.delayed(replicate)(
-            experiment,
+            settings[i].experiment,
             plan,
             size,
             np.random.SeedSequence([entropy, i, j]),
@@ -165,27 +252,39 @@ def _run(
         total=replications * len(plans), unit="test", disable=not progress, delay=2, leave=False
     )
     all_records = []
-    with bar, closing(joblib.Parallel(n_jobs, return_as="generator")(tasks)) as results:
-        for own in sizes:
-            parts = []
-            for part in islice(results, len(own)):
-                parts.append(part)
-                bar.update(len(part["has_mle"]))
-            all_records.append({key: np.concatenate([p[key] for p in parts]) for key in parts[0]})
-        next(results, None)
+    try:
+        with bar, closing(joblib.Parallel(n_jobs, return_as="generator")(tasks)) as results:
+            for own in sizes:
+                parts = []
+                for part in islice(results, len(own)):
+                    parts.append(part)
+                    bar.update(len(part["has_mle"]))
+                all_records.append({k: np.concatenate([p[k] for p in parts]) for k in parts[0]})
+            next(results, None)
+    except KeyboardInterrupt:
+        if not all_records:
+            raise
     return all_records
 
 
 def _assemble(
-    experiment: Experiment,
-    plans: tuple[Plan, ...],
+    settings: list[_Setting],
     truths: list[dict[str, float]],
     all_records: list[Records],
+    plans: tuple[Plan, ...],
+    sets: tuple[Mapping[str, float], ...],
 ) -> Study:
     tables, rows, covariances, warnings = [], [], [], []
-    for i, (plan, truth, records) in enumerate(zip(plans, truths, all_records, strict=True)):
+    if interrupted := len(all_records) < len(settings):
+        warnings.append(
+            f"Interrupted: the table has only the {len(all_records)} of {len(settings)} settings "
+            "that had finished."
+        )
+    for (experiment, plan, position), truth, records in zip(
+        settings, truths, all_records, strict=False
+    ):
         fitted, names = records["has_mle"], list(truth)
-        tables.append(tabulate(records, truth, experiment.levels[0]))
+        tables.append(tabulate(records, truth, experiment.wanted[0].level).copy())
         columns = {"replication": np.arange(len(fitted))}
         columns |= dict(zip(names, records["estimate"].T, strict=True))
         for key, values in records.items():
@@ -195,29 +294,37 @@ def _assemble(
                 columns[key] = values
         rows.append(pd.DataFrame(columns))
         for frame in (tables[-1], rows[-1]):
-            frame.insert(0, "n", plan.n)
-            frame.insert(0, "plan", i)
+            for place, (name, value) in enumerate((position | {"n": plan.n}).items()):
+                frame.insert(place, name, value)
         free = names[: records["covariance"].shape[1]]
         covariances.append(
             [pd.DataFrame(x, free, free) for x in mean(records["covariance"][fitted])]
         )
+        where = ", ".join(f"{k} {i}" for k, i in position.items()).capitalize() + f" (n = {plan.n})"
         if (lost := int((~fitted).sum())) > 0.01 * len(fitted):
             warnings.append(
-                f"Plan {i} (n = {plan.n}): {lost:,} of {len(fitted):,} tests had no finite MLE. "
-                "The figures describe the rest."
+                f"{where}: {lost:,} of {len(fitted):,} tests had no finite MLE. The MLE's figures "
+                "describe the rest."
             )
+        if doubtful := int(np.sum(records.get("unreliable", 0))):
+            warnings.append(
+                f"{where}: {doubtful:,} posteriors failed their checks. Use method='auto'."
+            )
+    keys = [tuple(setting.position.values()) for setting in settings[: len(tables)]]
     covariance, error = (
-        pd.concat(dict(enumerate(frames)), names=["plan", "parameter"])
+        pd.concat(frames, keys=keys, names=[*settings[0].position, "parameter"])
         for frames in zip(*covariances, strict=True)
     )
     table, estimates = (pd.concat(frames, ignore_index=True) for frames in (tables, rows))
     return Study(
         experiment.fitted,
         plans,
-        experiment.levels,
+        tuple(wanted.level for wanted in experiment.wanted),
         table,
         estimates,
         covariance,
         error,
         tuple(warnings),
+        sets,
+        interrupted,
     )

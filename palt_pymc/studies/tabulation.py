@@ -24,10 +24,12 @@ def tabulate(records: Records, truth: dict[str, float], main_level: float) -> pd
     for key, values in records.items():
         if isinstance(key, tuple):
             later |= _interval_figures(records, key, true, main_level)
+        elif key.startswith("posterior_") and key.endswith("_risk"):
+            later[key] = mean(values)
         elif key.startswith("posterior_"):
             later[key] = mean(values)
             later |= {f"{key}_{name}": figure for name, figure in _errors(values, true).items()}
-        elif key == "diverged":
+        elif key in ("diverged", "second_try", "by_nuts", "unreliable"):
             counts[key] = int(values.sum())
     later |= {key: mean(v) for key, v in records.items() if str(key).startswith("failures_")}
     return pd.DataFrame(
@@ -46,9 +48,9 @@ def _interval_figures(
     label = method if level == main_level else f"{method}_{100 * level:g}"
     rows = slice(None) if method == "credible" else records["has_mle"]
     known = np.where(np.isnan(true), np.nan, 1)
-    if name == "cutoff":
-        deviance = records["deviance"][rows]
-        covered = np.where(np.isnan(deviance), np.nan, deviance <= records[key][rows])
+    if name == "reach":
+        root, reach = records["root"][rows], records[key][rows]
+        covered = np.where(np.isnan(root), np.nan, (reach[:, 0] <= root) & (root <= reach[:, 1]))
         return {f"coverage_{label}": mean(covered)}
     if name == "upper":
         return {}

@@ -4,10 +4,7 @@ import pytest
 from scipy import stats
 
 import palt_pymc as palt
-from palt_pymc.bayes import nuts
-from palt_pymc.bayes.priors import all_priors
-from palt_pymc.mle.fitting import prepare
-from palt_pymc.mle.penalty import UNCOMPILED
+from palt_pymc.mle.given_priors import UNCOMPILED
 from tests import oracle
 
 
@@ -21,7 +18,7 @@ from tests import oracle
         ("burr12", "two", 0.1),
     ],
 )
-def test_each_row_has_scipys_logp_in_both_forms_of_the_model(family, design, entry, scheme):
+def test_each_row_has_scipys_logp(family, design, entry, scheme):
     model, params, plan = oracle.case(family, design, 30, scheme, entry)
     data = palt.simulate(model, params, plan, seed=1)
     priors = {name: pm.Normal.dist(0, 5) for name in params}
@@ -33,12 +30,6 @@ def test_each_row_has_scipys_logp_in_both_forms_of_the_model(family, design, ent
     rows = built.compile_logp(built.observed_RVs, sum=False, mode=UNCOMPILED)(point)[0]
     np.testing.assert_allclose(
         rows, data.count * oracle.unit_logliks(model, params, data), rtol=1e-7
-    )
-    space, batch = prepare(model, data)
-    chosen = all_priors(space, batch, priors)
-    sampled = nuts._build(space, nuts._inputs(space, batch, chosen), chosen)
-    assert sampled.compile_logp(mode=UNCOMPILED)(point) == pytest.approx(
-        built.compile_logp(mode=UNCOMPILED)(point)
     )
 
 

@@ -1,6 +1,7 @@
 import re
 
 import arviz as az
+import h5py
 import numpy as np
 import pymc as pm
 import pytest
@@ -8,7 +9,7 @@ import xarray as xr
 from scipy import optimize, special, stats
 
 import palt_pymc as palt
-from palt_pymc.bayes import nuts
+from palt_pymc.bayes import compiled
 from palt_pymc.bayes.compat import groups_of
 from tests import oracle
 
@@ -73,10 +74,12 @@ def test_loo_leaves_out_one_unit_not_one_row(posterior):
 
 
 def test_new_data_and_new_prior_numbers_reuse_the_compiled_model(posterior):
-    before = len(nuts._compiled)
-    with pytest.warns(palt.PaltWarning, match="prior rather than the data drives scale"):
-        strong = conjugate(40, 400)
-    assert len(nuts._compiled) == before
+    before = compiled._compile.cache_info().misses
+    strong = conjugate(40, 400)
+    assert strong.warnings == ()
+    with pytest.warns(palt.PaltWarning, match="prior for scale conflicts with the data"):
+        conjugate(40, 4000)
+    assert compiled._compile.cache_info().misses == before
     assert strong.estimate().item() == pytest.approx(471 / 47, rel=0.01)
     assert strong.prior_sensitivity()["prior_share"].item() == pytest.approx(40 / 48, abs=0.12)
     assert conjugate().summary().equals(posterior.summary())
@@ -193,11 +196,12 @@ def test_a_failed_write_leaves_the_old_file_whole(step_posterior, tmp_path, monk
         palt.load_posterior(path)
 
 
-def test_a_later_format_is_refused(step_posterior, tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr("palt_pymc.bayes.storage.FORMAT", 2)
-        step_posterior.save(tmp_path / "p.nc")
-    with pytest.raises(palt.DataError, match="format 2"):
+def test_a_later_format_is_refused(step_posterior, tmp_path):
+    step_posterior.save(tmp_path / "p.nc")
+    with h5py.File(tmp_path / "p.nc", "r+") as file:
+        assert file.attrs["palt_format"] == 1
+        file.attrs["palt_format"] = 3
+    with pytest.raises(palt.DataError, match="format 3"):
         palt.load_posterior(tmp_path / "p.nc")
 
 

@@ -120,14 +120,6 @@ def test_expected_information_is_the_mean_observed_one(design, scheme, entry):
     np.testing.assert_allclose(np.mean(observed, axis=0) / size, expected / size, atol=0.04)
 
 
-@pytest.mark.parametrize("scheme", [palt.Hybrid(2, 5), palt.ProgressiveTypeII([4, 4])])
-def test_other_schemes_are_refused_by_name(scheme):
-    test = oracle.case("weibull", "step", 10, scheme)
-    for ask in (palt.information, palt.optimal_plan, lambda *test: palt.sample_size(*test, 1.5)):
-        with pytest.raises(ValueError, match=f"{type(scheme).__name__}.*palt.study"):
-            ask(*test)
-
-
 def test_no_alt_on_a_grid_beats_the_optimum():
     model, params, plan = oracle.case("weibull", "arrhenius", 200, palt.TypeI(0.7))
     best, compromise = (palt.optimal_plan(model, params, plan, compromise=c) for c in (False, True))

@@ -9,6 +9,7 @@ def test_the_report_is_self_contained_and_answers_first(step_fit, step_posterior
     assert re.findall("<h2>(.*)</h2>", page) == [
         "The answer",
         "Warnings",
+        "Life at use",
         "Plots",
         "Checks",
         "Method",

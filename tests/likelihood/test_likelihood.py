@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import palt_pymc as palt
-from palt_pymc.models.batch import as_batch
-from palt_pymc.models.likelihood import Likelihood
-from palt_pymc.models.space import Space
+from palt_pymc.likelihood.batch import as_batch
+from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.space import Space
 from tests import oracle
 
 
@@ -26,8 +26,8 @@ def every_kind_of_row(plan):
 def test_value_and_derivatives_match_scipy_and_finite_differences(family, design):
     model, params, plan = oracle.case(family, design)
     data = every_kind_of_row(plan)
-    space = Space.around(model, model._conditions(data))
-    u, likelihood = space.point(params), Likelihood(space, as_batch(model, data))
+    space = Space.of(model, data)
+    u, likelihood = space.point(params), Likelihood(space, as_batch(model.design, data))
 
     def local(u):
         return likelihood(u[None], np.zeros(1, int))

@@ -1,18 +1,26 @@
 """How many units run where, and when they stop."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from palt_pymc.data.columns import as_label
 from palt_pymc.errors import fraction, positive, whole
-from palt_pymc.models.censoring import Censoring, Complete, Inspections, TypeI
-from palt_pymc.models.designs import ConstantStressALT, ConstantStressPALT, Model, StepStressPALT
-from palt_pymc.models.space import Space
+from palt_pymc.likelihood.space import Space
+from palt_pymc.models.histories import require_in_range
+from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
+from palt_pymc.plans.censoring import Censoring
+from palt_pymc.plans.schemes import Complete
 
 MAX_UNITS = 10_000_000
+_FIELDS = {
+    "accelerated_fraction": "ConstantStressPALT",
+    "stress": "ConstantStressALT",
+    "profile": "a VaryingStressALT with named profiles",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,10 +37,26 @@ class Plan:
     accelerated_fraction
         For a constant-stress PALT, the share of units in the accelerated group.
     stress, allocation
-        For an ALT, the levels (pairs for two stresses) and their shares, by default equal.
+        For a constant-stress ALT, the levels (pairs for two stresses) and their shares, by default
+        equal. The shares add up to 1, or to `n`.
     entry
         The time at which units come under observation: one for all, or one per unit, group after
         group. The n units are those that survive until then.
+    profile
+        For a model with several stress profiles, the names of those to run, which `allocation`
+        then shares out. By default all are run, with equal shares.
+    masked_fraction
+        With competing causes, the chance that a failure's cause is not found.
+
+    Raises
+    ------
+    ValueError
+        If a group would be empty, or its scheme cannot be run on that many units.
+
+    Examples
+    --------
+    >>> palt.Plan(30, palt.TypeI(500), stress=[85, 125], allocation=[2 / 3, 1 / 3]).group_sizes
+    (20, 10)
     """
 
     n: int
@@ -41,6 +65,8 @@ class Plan:
     stress: Sequence[Any] | None = None
     allocation: Sequence[float] | None = None
     entry: float | Sequence[float] | None = None
+    profile: Sequence[str] | None = None
+    masked_fraction: float | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -57,14 +83,22 @@ class Plan:
                 raise ValueError(
                     f"stress must list two distinct levels or more, not {self.stress}."
                 )
+        if self.profile is not None:
+            values["profile"] = tuple(map(as_label, np.ravel(self.profile).tolist()))
+            if not self.profile or len(set(self.profile)) < len(self.profile):
+                raise ValueError(f"profile must list distinct names, not {self.profile}.")
+        if self.masked_fraction:
+            fraction("masked_fraction", self.masked_fraction)
         if self.allocation is not None:
             values["allocation"] = tuple(positive("A share", x) for x in self.allocation)
-            if len(self.allocation) != len(self.stress or ()):
-                raise ValueError("allocation needs one share for each level in stress.")
+            if len(self.allocation) != len(self.stress or self.profile or self.allocation):
+                raise ValueError("allocation needs one share for each level in stress, or profile.")
             if not np.isclose(sum(self.allocation), [1, self.n], rtol=2e-3).any():
                 raise ValueError(
                     f"allocation must add up to 1 or to n, not {sum(self.allocation):g}."
                 )
+            if self.accelerated_fraction is not None:
+                raise ValueError("allocation is for the levels in stress. Leave it out of a PALT.")
         if self.entry is not None:
             values["entry"] = _frozen(self.entry)
             if np.shape(self.entry) not in ((), (self.n,)) or not np.min(self.entry) >= 0:
@@ -77,10 +111,15 @@ class Plan:
             scheme._check(size)
 
     @property
+    def _groups(self) -> int:
+        listed = self.censoring if isinstance(self.censoring, tuple) else None
+        return len(self.stress or self.profile or listed or [0])
+
+    @property
     def _shares(self) -> Array:
         if self.accelerated_fraction is not None:
             return np.array([1 - self.accelerated_fraction, self.accelerated_fraction])
-        weights = np.array(self.allocation or np.ones(len(self.stress or [0])))
+        weights = np.array(self.allocation or np.ones(self._groups))
         return weights / weights.sum()
 
     @property
@@ -120,46 +159,66 @@ class Cell(NamedTuple):
     condition: Array
     censoring: Censoring
     entry: float
+    masked: float
+    planned: int  # the size of the group that the scheme was written for
 
 
 def cells(model: Model, plan: Plan) -> list[Cell]:
     """The plan's groups under this model, or an error if the two do not suit each other."""
-    conditions = group_conditions(model, plan)
-    result = []
-    starts = np.cumsum([0, *plan.group_sizes])
+    plan, history = suited(model, plan), model.design.history
+    conditions, result = group_conditions(model, plan), []
+    starts, masked = np.cumsum([0, *plan.group_sizes]), plan.masked_fraction or 0.0
     for i, (size, scheme) in enumerate(zip(plan.group_sizes, plan._schemes, strict=True)):
         entries, counts = np.array([plan.entry or 0.0]), np.array([size])
         if isinstance(plan.entry, tuple):
             entries, counts = np.unique(plan.entry[starts[i] : starts[i + 1]], return_counts=True)
-        if len(entries) > 1 and not isinstance(scheme, Complete | TypeI | Inspections):
+        if len(entries) > 1 and not scheme._is_unitwise:
             raise ValueError(f"{scheme} needs one entry time per group. Use TypeI or Inspections.")
         if entries.max() >= getattr(scheme, "time", scheme._end):
             raise ValueError(f"Units enter at {entries.max():g}, which is too late for {scheme}.")
-        if isinstance(model, StepStressPALT) and np.max(model.tau) >= scheme._end:
+        if (last := max(history.steps, default=0)) >= scheme._end:
             raise ValueError(
                 f"The test ends at {scheme._end:g}, before any unit runs at the step that starts "
-                f"at tau = {np.max(model.tau):g}. Lower tau, or end later."
+                f"at tau = {last:g}. Lower tau, or end later."
             )
         pairs = zip(counts.tolist(), entries.tolist(), strict=True)
-        result += [Cell(n, conditions[i], scheme, entry) for n, entry in pairs]
+        result += [Cell(n, conditions[i], scheme, entry, masked, size) for n, entry in pairs]
     return result
 
 
-def group_conditions(model: Model, plan: Plan) -> Array:
+def suited(model: Model, plan: Plan) -> Plan:
+    """The plan with its groups named, once it is seen to be one for this model."""
     if not isinstance(plan, Plan):
         raise TypeError(
             f"plan must be a Plan, such as Plan(n=100, censoring=TypeI(6)), not {plan!r}."
         )
-    for name, kind in (("accelerated_fraction", ConstantStressPALT), ("stress", ConstantStressALT)):
-        if isinstance(model, kind) and getattr(plan, name) is None:
-            raise ValueError(f"A plan for {kind.__name__} needs {name}=.")
-        if not isinstance(model, kind) and getattr(plan, name) is not None:
-            raise ValueError(f"The plan has {name}=, which is for {kind.__name__}, not {model!r}.")
-    if isinstance(model, ConstantStressPALT):
-        return np.array([[0.0], [1.0]])
-    levels = plan.stress or ["test" if isinstance(model, StepStressPALT) else "use"]
-    return np.array([model._condition_at(level) for level in levels])
+    design = model.design
+    if design.history.group_names and plan.profile is None:
+        plan = replace(plan, profile=design.history.group_names)
+    for name, kind in _FIELDS.items():
+        if design.history.plan_field == name and getattr(plan, name) is None:
+            raise ValueError(f"A plan for {kind} needs {name}=.")
+        if design.history.plan_field != name and getattr(plan, name) is not None:
+            raise ValueError(f"The plan has {name}=, which is for {kind}, not {model!r}.")
+    if not design.history.plan_field and len(plan.group_sizes) > 1:
+        raise ValueError(
+            f"{model!r} has one group, so its plan takes one censoring scheme and no allocation."
+        )
+    if plan.masked_fraction and not design.causes:
+        raise ValueError("masked_fraction is for CompetingCauses.")
+    return plan
+
+
+def group_conditions(model: Model, plan: Plan) -> Array:
+    plan, design = suited(model, plan), model.design
+    field = design.history.plan_field
+    conditions = design.history.planned(field and getattr(plan, field))
+    for part in design.parts if design.history.is_steady else ():
+        require_in_range(part.effect, conditions)
+    return conditions
 
 
 def plan_space(model: Model, plan: Plan) -> Space:
-    return Space.around(model, group_conditions(model, plan))
+    conditions = group_conditions(model, plan)
+    end = max(scheme._end for scheme in plan._schemes)
+    return Space.around(model, model.design.history.levels(conditions, end))

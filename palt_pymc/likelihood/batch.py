@@ -1,13 +1,13 @@
 """Many data sets of one design, as rectangular blocks of like rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.models.designs import Model, StepStressPALT
+from palt_pymc.models.design import Design
 from palt_pymc.models.lifetime import Kind
 from palt_pymc.numerics.types import Array
 
@@ -16,7 +16,7 @@ class Block(NamedTuple):
     """Rows of one kind. Arrays are (data set, row); padding has a valid time and weight 0.
 
     `upper` equals `time` except for intervals. `conditions` has one more axis, and its first two
-    may have length 1.
+    may have length 1. `cause` numbers each failure's cause, in a block where all are known.
     """
 
     kind: Kind
@@ -24,6 +24,23 @@ class Block(NamedTuple):
     upper: Array
     weight: Array
     conditions: Array
+    cause: Array | None = None
+
+    def take(self, which: Array, rows: slice | Array = slice(None)) -> "Block":
+        def part(x: Array | None) -> Any:
+            if x is not None and x.shape[1] > 1:
+                x = x[:, rows]
+            return x if x is None or len(x) == 1 else x[which]
+
+        return Block(self.kind, *map(part, self[1:]))
+
+    @property
+    def cause_numbers(self) -> Array:
+        return np.broadcast_to(-1 if self.cause is None else self.cause, self.time.shape)
+
+    @property
+    def needs_integral(self) -> bool:
+        return self.cause is not None and self.kind != "exact"
 
     @property
     def is_failure(self) -> bool:
@@ -49,12 +66,7 @@ class Batch:
         return len(self.blocks[0].time)
 
     def take(self, which: Array) -> "Batch":
-        return Batch(
-            tuple(
-                Block(block.kind, *(x if len(x) == 1 else x[which] for x in block[1:]))
-                for block in self.blocks
-            )
-        )
+        return Batch(tuple(block.take(which) for block in self.blocks))
 
 
 def row_kinds(data: LifeData) -> dict[Kind, tuple[Array, Array]]:
@@ -71,18 +83,36 @@ def row_kinds(data: LifeData) -> dict[Kind, tuple[Array, Array]]:
     return kinds
 
 
-def as_batch(model: Model, data: LifeData) -> Batch:
-    conditions, blocks = model._conditions(data), []
+def row_blocks(design: Design, data: LifeData) -> Iterator[tuple[Array, Block]]:
+    """The numbers of the rows that are alike in kind, and those rows as a block."""
+    conditions, causes = design.history.conditions(data), design.cause_codes(data)
+    counted, known = data.count > 0, causes >= 0
     for kind, (chosen, times) in row_kinds(data).items():
-        if not len(rows := np.flatnonzero(chosen & (data.count > 0))):
-            continue
-        time, weight = times[rows], data.count[rows].astype(float)
-        upper = data.upper[rows] if kind == "interval" else time
-        own = conditions[rows] if len(conditions) > 1 else conditions
-        if kind != "exact":
-            kept, weight = _merge_equal([time, upper, *(own.T if len(own) > 1 else ())], weight)
-            time, upper, own = time[kept], upper[kept], own[kept] if len(own) > 1 else own
-        blocks.append(Block(kind, time[None], upper[None], weight[None], own[None]))
+        has_cause = known & (kind != "entry")
+        for with_cause in (False, True)[: 1 + bool(has_cause.any())]:
+            if not len(rows := np.flatnonzero(chosen & counted & (has_cause == with_cause))):
+                continue
+            time, weight = times[None, rows], data.count[None, rows].astype(float)
+            upper = data.upper[None, rows] if kind == "interval" else time
+            own = conditions[rows] if len(conditions) > 1 else conditions
+            cause = causes[None, rows].astype(float) if with_cause else None
+            yield rows, Block(kind, time, upper, weight, own[None], cause)
+
+
+def as_batch(design: Design, data: LifeData) -> Batch:
+    blocks = []
+    for rows, block in row_blocks(design, data):
+        if block.kind != "exact" and len(rows) > 1:
+            own = block.conditions[0].T if block.conditions.shape[1] > 1 else ()
+            keys = [
+                block.time[0],
+                block.upper[0],
+                *own,
+                *(() if block.cause is None else block.cause),
+            ]
+            kept, weight = _merge_equal(keys, block.weight[0])
+            block = block.take(rows, kept)._replace(weight=weight[None])
+        blocks.append(block)
     return Batch(tuple(blocks))
 
 
@@ -96,10 +126,10 @@ def _merge_equal(keys: list[Array], weight: Array) -> tuple[Array, Array]:
 
 def join(blocks: Iterable[Block]) -> Batch:
     """One block of each kind."""
-    by_kind: dict[Kind, list[Block]] = {}
+    by_kind: dict[tuple[Kind, bool], list[Block]] = {}
     for block in blocks:
         if block.time.shape[1]:
-            by_kind.setdefault(block.kind, []).append(block)
+            by_kind.setdefault((block.kind, block.cause is None), []).append(block)
     return Batch(tuple(_join_kind(parts) for parts in by_kind.values()))
 
 
@@ -111,15 +141,8 @@ def _join_kind(parts: list[Block]) -> Block:
     depth, _, width = parts[0].conditions.shape
     conditions = [np.broadcast_to(p.conditions, (depth, p.time.shape[1], width)) for p in parts]
     weight = np.hstack([part.weight for part in parts])
-    return Block(parts[0].kind, time, upper, weight, np.hstack(conditions))
-
-
-class Tally(NamedTuple):
-    """Failures and time at risk, as (data set, stage), with each stage's condition."""
-
-    failures: Array
-    exposure: Array
-    conditions: Array
+    cause = None if parts[0].cause is None else np.hstack([part.cause_numbers for part in parts])
+    return Block(parts[0].kind, time, upper, weight, np.hstack(conditions), cause)
 
 
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
@@ -133,36 +156,3 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     distinct = np.empty((index.max() + 1, rows.shape[1]))
     distinct[index] = rows
     return distinct, index
-
-
-def tally(model: Model, batch: Batch) -> Tally:
-    """A failure seen only at inspection counts at the middle of its interval."""
-    blocks = batch.blocks
-    time = np.hstack([block.typical_time for block in blocks])
-    failed = np.hstack([block.weight * block.is_failure for block in blocks])
-    at_risk = np.hstack([block.at_risk for block in blocks])
-    if isinstance(model, StepStressPALT):
-        ends = [*np.atleast_1d(model.tau), np.inf]
-        failures = np.array([np.vecdot(failed, time <= end) for end in ends]).T
-        exposure = np.array([np.vecdot(at_risk, np.minimum(time, end)) for end in ends]).T
-        for total in (failures, exposure):
-            total[:, 1:] -= total[:, :-1].copy()
-        return Tally(
-            failures, exposure, np.array([model._condition_at(i) for i in range(len(ends))])
-        )
-    rows = [
-        np.broadcast_to(b.conditions[0], (b.time.shape[1], b.conditions.shape[2])) for b in blocks
-    ]
-    levels, stage = distinct_rows(np.vstack(rows))
-    cell = (np.arange(len(batch))[:, None] * len(levels) + stage).ravel()
-    failures, exposure = (
-        np.bincount(cell, values.ravel()).reshape(len(batch), -1)
-        for values in (failed, at_risk * time)
-    )
-    return Tally(failures, exposure, levels)
-
-
-def stage_names(model: Model, conditions: Array) -> list[str]:
-    if isinstance(model, StepStressPALT):
-        return ["use", *(name.replace("acceleration", "accelerated") for name in model._effects)]
-    return [model._label(condition) for condition in conditions]

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import palt_pymc as palt
-from palt_pymc.models.as_run import plan_as_run
+from palt_pymc.plans.as_run import plan_as_run
 from tests import oracle
 
 UNIT = palt.Unaccelerated("exponential"), {"scale": 1}

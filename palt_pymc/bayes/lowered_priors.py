@@ -1,0 +1,69 @@
+"""From a user's PyMC distribution to a formula that the fast sampler can take."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import toposort
+from pytensor.raise_op import CheckAndRaise
+
+from palt_pymc.bayes.priors import Formula, Prior
+from palt_pymc.likelihood.space import Space
+from palt_pymc.mle.given_priors import checked_priors, is_random, support_of, value_of
+from palt_pymc.numerics.lowering import NotLowerable, Program, derivatives, opened
+from palt_pymc.numerics.types import Tensor
+
+
+def lowered(space: Space, priors: Mapping[str, Any] | None) -> dict[str, Prior]:
+    found = {}
+    for name, given in checked_priors(space, priors).items():
+        low, high = support_of(given, space.is_positive[space.names.index(name)])
+        found[name] = Prior(name, *_formula(given), low, high, given, _describe(given))
+    return found
+
+
+@lru_cache(maxsize=256)
+def _formula(distribution: Any) -> tuple[Formula | None, tuple[float, ...]]:
+    """All that does not depend on the value becomes a number, so like priors get one formula."""
+    value = pt.dscalar()
+    density = opened(pm.logp(distribution, value))
+    moving, symbols, numbers = {value: value}, [], []
+
+    def as_input(x: Tensor) -> Tensor:
+        if x not in moving:
+            if x.ndim:
+                raise NotLowerable
+            symbols.append(symbol := pt.dscalar())
+            numbers.append(float(value_of(x)))
+            return pt.neq(symbol, 0) if x.dtype == "bool" else symbol
+        return moving[x]
+
+    try:
+        for node in toposort([density]):
+            if any(x in moving for x in node.inputs):
+                is_check = isinstance(node.op, CheckAndRaise)
+                inputs = [as_input(x) for x in (node.inputs[:1] if is_check else node.inputs)]
+                outputs = inputs if is_check else node.op.make_node(*inputs).outputs
+                moving |= dict(zip(node.outputs, outputs, strict=True))
+        output = as_input(density)
+        program = Program([value], symbols, [output, *derivatives(output, [value])])
+    except (NotLowerable, NotImplementedError, TypeError):
+        return None, ()
+
+    def log_density(*given: Tensor) -> Tensor:
+        return clone_replace(output, dict(zip([value, *symbols], given, strict=True)))
+
+    key = (len(symbols), *map(str, program.lines), *program.outputs)
+    return Formula(key, log_density), tuple(numbers)
+
+
+def _describe(x: Any) -> str:
+    if not is_random(x):
+        values = np.ravel(value_of(x))
+        return ", ".join(f"{value:.4g}" for value in values if value is not None)
+    inputs = [i for i in x.owner.inputs if hasattr(i, "dtype")]  # not the generator
+    return f"{x.owner.op._print_name[0]}({', '.join(filter(None, map(_describe, inputs)))})"

@@ -1,0 +1,100 @@
+"""NUTS on a PyMC graph: for PyMC's own sampler, and for priors that cannot be lowered."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from palt_pymc.bayes import nuts
+from palt_pymc.bayes.compat import groups_of, nutpie, without_blas_warning
+from palt_pymc.bayes.density import Coordinates, structure
+from palt_pymc.bayes.model import add_parameters, constants
+from palt_pymc.likelihood.batch import Batch
+from palt_pymc.numerics.types import Array
+
+_MOST_COMPILED = 16
+_compiled: dict[Hashable, Any] = {}
+
+
+def run(
+    coordinates: Coordinates, batch: Batch, centre: Array, settings: nuts.Settings, seed: int
+) -> tuple[Array, dict[str, Array]]:
+    space, priors = coordinates.space, coordinates.priors
+    names = [prior.name for prior in priors]
+    with without_blas_warning():
+        if settings.sampler == "pymc":
+            model, start = build(coordinates, batch), coordinates(centre)[0]
+            values = np.where([p.is_reference for p in priors], np.exp(start), space.natural(start))
+            idata = pm.sample(
+                **settings.options,
+                model=model,
+                nuts_sampler="pymc",
+                initvals=dict(zip(names, values, strict=True)),
+                random_seed=seed,
+                progressbar=False,
+                compute_convergence_checks=False,
+            )
+            variables, found = (groups_of(idata)[name] for name in ("posterior", "sample_stats"))
+            statistics = {name: found[name].to_numpy() for name in nuts.STATISTICS.values()}
+        else:
+            model = replace(
+                _for_nutpie(coordinates, batch), initial_point_func=lambda x: nuts.near(centre, x)
+            )
+            variables, statistics = nuts.by_nutpie(model, settings, seed)
+    drawn = np.stack(
+        [np.reshape(np.asarray(variables[name]), (settings.chains, -1)) for name in names], -1
+    )
+    with np.errstate(invalid="ignore"):
+        u = np.where([prior.is_reference for prior in priors], np.log(drawn), space.working(drawn))
+    return u, statistics
+
+
+def _for_nutpie(coordinates: Coordinates, batch: Batch) -> Any:
+    """Compiled once for each model and prior object, unless the data are part of the graph."""
+    space, priors, tables = coordinates.space, coordinates.priors, _tables(coordinates, batch)
+    forms = tuple((p.name, p.formula if p.given is None else p.given) for p in priors)
+    lives = tuple(space.under(block.conditions).lifetime for block in batch.blocks)
+    key = structure(space), forms, lives, tuple(tables), len(tables) > len(batch.blocks) or object()
+    if key not in _compiled:
+        if len(_compiled) >= _MOST_COMPILED:
+            del _compiled[next(iter(_compiled))]
+        names = [prior.name for prior in priors]
+        _compiled[key] = nutpie.compile_pymc_model(build(coordinates, batch), var_names=names)
+    return _compiled[key].with_data(**tables)
+
+
+def _tables(coordinates: Coordinates, batch: Batch) -> dict[str, Array]:
+    """All that changes with the data, in few arrays: each costs nutpie a second of compiling."""
+    space = coordinates.space
+    tables = {"constants": np.array([0.0, *constants(space, coordinates.priors)])}
+    for i, block in enumerate(batch.blocks):
+        if not ((life := space.under(block.conditions)).cost[0] or block.needs_integral):
+            inputs = life.columns(
+                block.kind, np.zeros(len(space.names)), block.time, block.upper, block.cause
+            )
+            tables[f"{block.kind}_{i}_{len(inputs)}"] = np.vstack(
+                np.broadcast_arrays(block.weight, *inputs)
+            )
+    return tables
+
+
+def build(coordinates: Coordinates, batch: Batch) -> pm.Model:
+    """The density of `pymc_model`, with like rows together so that each pays for one term."""
+    space, tables = coordinates.space, _tables(coordinates, batch)
+    with pm.Model() as model:
+        shared = {name: pm.Data(name, values) for name, values in tables.items()}
+        numbers = [shared["constants"][i] for i in range(len(tables["constants"]))]
+        u = add_parameters(space, coordinates.priors, numbers[1:])
+        total = numbers[0]
+        for i, block in enumerate(batch.blocks):
+            life = space.under(block.conditions)
+            if name := next((x for x in tables if x.startswith(f"{block.kind}_{i}_")), None):
+                weight, *inputs = (shared[name][j] for j in range(len(tables[name])))
+                total += (weight * life.lifetime.log_term(block.kind, u, inputs)).sum()
+            else:
+                terms = life.graph(block.kind, u, block.time, block.upper, block.cause)
+                total += (block.weight * terms).sum()
+        pm.Potential("log_likelihood", total)
+    return model

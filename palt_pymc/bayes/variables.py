@@ -1,0 +1,38 @@
+"""Parameters as ArviZ variables. Those that each cause has get a dimension of causes."""
+
+import numpy as np
+import xarray as xr
+
+from palt_pymc.models.design import Design
+from palt_pymc.numerics.types import Array
+
+
+def by_draw(variables: dict[str, Array]) -> xr.Dataset:
+    chains, draws = next(iter(variables.values())).shape
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    return xr.Dataset({name: (("chain", "draw"), x) for name, x in variables.items()}, coords)
+
+
+def as_dataset(design: Design, natural: Array) -> xr.Dataset:
+    """The dimension is ``cause``; or, if only some causes have the parameter, named after it."""
+    variables, coords = {}, {"chain": np.arange(len(natural)), "draw": np.arange(natural.shape[1])}
+    for base in dict.fromkeys(parameter.base for parameter in design.parameters):
+        own = {p.cause: i for i, p in enumerate(design.parameters) if p.base == base}
+        if None in own:
+            variables[base] = ["chain", "draw"], natural[..., own[None]]
+            continue
+        dimension = "cause" if len(own) == len(design.causes) else f"{base}_cause"
+        coords[dimension] = np.array(list(own))
+        variables[base] = ["chain", "draw", dimension], natural[..., list(own.values())]
+    return xr.Dataset(variables, coords)
+
+
+def from_dataset(design: Design, posterior: xr.Dataset) -> Array:
+    """(chain, draw, p)."""
+    found = []
+    for parameter in design.parameters:
+        variable = posterior[parameter.base]
+        if parameter.cause is not None:
+            variable = variable.sel({variable.dims[-1]: parameter.cause})
+        found.append(variable.to_numpy())
+    return np.stack(found, axis=-1)

@@ -1,0 +1,118 @@
+"""The censored log-likelihood of a batch, with its exact gradient and Hessian."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from palt_pymc.likelihood.batch import Batch, Block
+from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.models.life import Life
+from palt_pymc.models.lifetime import Kind, Lifetime
+from palt_pymc.numerics.kernel import Kernel
+from palt_pymc.numerics.newton import Local
+from palt_pymc.numerics.types import Array
+
+_WIDE = 16  # rows per data set, below which a compiled loop gains too little
+_CHUNK = 400_000  # numbers in one array, where they are computed anew for each point
+_NODES_PER_INTERVAL = 500
+
+
+class Likelihood:
+    """An objective for `maximise`, in the working coordinates of `space`.
+
+    `compiled` chooses the route beforehand; by default each kernel decides by its own use.
+    Derivatives are summed up to `order`.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, space: Space, batch: Batch, compiled: bool | None = None, order: int = 2
+    ) -> None:
+        self.space, self.batch, self._compiled, self._order = space, batch, compiled, order
+        #: Blocks whose columns do not depend on the point, each with its kernel.
+        self.prepared: list[tuple[Kernel, Array, Array]] = []
+        #: The others: ages under a profile, and integrals over an interval.
+        self.moving: list[tuple[Life, Block]] = []
+        for block in batch.blocks:
+            life = space.under(block.conditions)
+            if life.cost[0] or block.needs_integral:
+                self.moving.append((life, block))
+                continue
+            unused = np.zeros(len(space.names))
+            inputs = life.columns(block.kind, unused, block.time, block.upper, block.cause)
+            kernel = _kernel(life.lifetime, block.kind, len(inputs), order)
+            weight = np.ascontiguousarray(block.weight)
+            self.prepared.append((kernel, kernel.prepare(inputs, weight.shape), weight))
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """Kernels are generated code, so another process builds its own."""
+        return Likelihood, (self.space, self.batch, self._compiled, self._order)
+
+    def __call__(self, points: Array, which: Array) -> Local:
+        p, sums = points.shape[1], self.sums(points, which)
+        return Local(points, sums[:, 0], sums[:, 1 : 1 + p], sums[:, _triangle_index(p)])
+
+    def sums(self, points: Array, which: Array) -> Array:
+        """For each point, the value, then the gradient, then the Hessian's triangle."""
+        p = points.shape[1]
+        sums = np.zeros((len(points), (1, 1 + p, 1 + p + p * (p + 1) // 2)[self._order]))
+        for kernel, prepared, weight in self.prepared:
+            route = self._compiled and (weight.shape[1] >= _WIDE or not self._order)
+            kernel.add_sums(sums, points, which, prepared, weight, route)
+        for life, block in self.moving:
+            each = max(life.cost[0], 1) * (_NODES_PER_INTERVAL if block.needs_integral else 1)
+            width = max(1, _CHUNK // each)
+            height = max(1, width // block.time.shape[1])
+            for top in range(0, len(which), height):
+                part = slice(top, top + height)
+                for left in range(0, block.time.shape[1], width):
+                    own = block.take(which[part], slice(left, left + width))
+                    is_same = own.conditions.shape == block.conditions.shape
+                    there = life if is_same else self.space.under(own.conditions)
+                    sums[part] += _moving_sums(there, own, points[part], self._order)
+        return sums
+
+
+@np.errstate(all="ignore")
+def _moving_sums(life: Life, block: Block, points: Array, order: int) -> Array:
+    u = columns(points[:, None])
+    terms = row_terms(life, block.kind, u, block.time, block.upper, block.cause, order)
+    return np.vecdot(np.where(block.weight > 0, terms, 0), block.weight).T
+
+
+@np.errstate(all="ignore")
+def row_terms(life: Life, kind: Kind, u: Any, t: Any, upper: Any, cause: Any, order: int) -> Array:
+    """Along a first axis, each row's term and its derivatives up to `order`."""
+    if cause is None or kind == "exact":
+        life = life.with_derivatives() if order else life
+        inputs = life.columns(kind, u, t, upper, cause)
+        return _kernel(life.lifetime, kind, len(inputs), order).each_row(u, inputs)
+    # The log of an integral of the density: its derivatives are moments under the integrand.
+    times, log_weights = life.nodes(kind, t, upper, max(map(np.ndim, [*u, cause])))
+    log_density, *slopes = row_terms(life, "exact", u, times, None, cause, order)
+    logs = np.nan_to_num(log_density + log_weights, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+    highest = logs.max(axis=0)
+    weights = np.exp(logs - highest)
+    total, kept = weights.sum(axis=0), weights > 1e-30
+
+    def mean(x: Array) -> Array:
+        return np.where(kept, x * weights, 0).sum(axis=0) / total
+
+    gradient = [mean(x) for x in slopes[: len(u)]]
+    centred = [x - centre for x, centre in zip(slopes, gradient, strict=False)]
+    pairs = zip(slopes[len(u) :], *np.triu_indices(len(u)), strict=False)
+    hessian = [mean(bend + centred[i] * centred[j]) for bend, i, j in pairs]
+    return np.array([highest + np.log(total), *gradient, *hessian])
+
+
+@cache
+def _kernel(lifetime: Lifetime, kind: Kind, n_columns: int, order: int) -> Kernel:
+    return Kernel(*lifetime.symbolic(kind, n_columns), order)
+
+
+@cache
+def _triangle_index(p: int) -> Array:
+    index = np.zeros((p, p), dtype=int)
+    index[np.triu_indices(p)] = 1 + p + np.arange(p * (p + 1) // 2)
+    return np.maximum(index, index.T)

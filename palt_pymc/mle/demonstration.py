@@ -1,0 +1,296 @@
+"""Bounds on life from few failures or none, when all but the scale is taken as known."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+from numpy.typing import ArrayLike
+
+from palt_pymc.data.lifedata import LifeData, census, has_intervals
+from palt_pymc.data.units import seconds_in
+from palt_pymc.display import Displayed
+from palt_pymc.errors import DataError, fraction, positive, warn, whole
+from palt_pymc.likelihood.space import At, Space
+from palt_pymc.likelihood.tally import tally
+from palt_pymc.mle import quantities
+from palt_pymc.mle.diagnosis import data_warnings
+from palt_pymc.mle.fitting import prepare
+from palt_pymc.mle.quantities import Quantity
+from palt_pymc.models.model import Model
+from palt_pymc.numerics.roots import bisect_positive
+from palt_pymc.numerics.types import Array
+
+_CHANGE = 0.2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Demonstration(Displayed):
+    """What `demonstrate` returns: one-sided bounds, which are only as good as the `known` values.
+
+    Each method takes `at` as `Fit.reliability` does.
+
+    Attributes
+    ----------
+    model, data, known, level
+        As they were given.
+    warnings
+        What to beware of.
+
+    Examples
+    --------
+    >>> data = palt.LifeData([1000], [0], count=[22])
+    >>> shown = palt.demonstrate(palt.Unaccelerated("weibull"), data, {"shape": 2}, level=0.9)
+    >>> shown.reliability(1000).round(2)["lower"].tolist()
+    [0.9]
+    """
+
+    model: Model
+    data: LifeData
+    known: dict[str, float]
+    level: float
+    warnings: tuple[str, ...]
+    _space: Space
+    _point: Array
+
+    def _table(self, quantity: Quantity) -> pd.DataFrame:
+        name = quantity.argument_name
+        index = pd.Index(quantity.arguments if name else quantity.names, name=name)
+        return pd.DataFrame({"lower": quantity.value(self._point)}, index)
+
+    def mean_life(self, *, at: At = "use") -> pd.DataFrame:
+        """The bound on mean life, in a column ``lower``."""
+        return self._table(quantities.mean_life(self._space, at))
+
+    def quantile(self, p: ArrayLike, *, at: At = "use") -> pd.DataFrame:
+        """The bound on the time by which each fraction `p` fails, in a column ``lower``."""
+        return self._table(quantities.quantile(self._space, p, at))
+
+    def reliability(self, t: ArrayLike, *, at: At = "use") -> pd.DataFrame:
+        """The bound on the probability of surviving past each time `t`, in a column ``lower``."""
+        return self._table(quantities.reliability(self._space, t, at))
+
+    def hazard(self, t: ArrayLike, *, at: At = "use") -> pd.DataFrame:
+        """The bound on the failure rate at each time `t`, in a column ``upper``.
+
+        If the data's time unit is hours, ``upper_fit`` gives it in failures per 10⁹ hours (FIT).
+        """
+        quantity = quantities.hazard(self._space, t, at)
+        # In a few families the rate at a given time does not always fall as the scale grows.
+        longer = self._point + np.linspace(0, 8, 161)[:, None] * _scale_axis(self._space)
+        table = pd.DataFrame(
+            {"upper": quantity.value(longer).max(axis=0)}, self._table(quantity).index
+        )
+        if seconds_in(self.data.time_unit) == 3600:
+            table["upper_fit"] = 1e9 * table["upper"]
+        return table
+
+    def sensitivity(self, p: float = 0.1, *, at: At = "use") -> pd.DataFrame:
+        """The bound on the `p` quantile, with each known value in turn 20% lower and higher."""
+        quantile, rows = quantities.quantile(self._space, p, at), {}
+        for name, value in self.known.items():
+            changed = [self.known | {name: value * (1 + x)} for x in (-_CHANGE, 0, _CHANGE)]
+            points = [_bound(self._space, self.data, known, self.level) for known in changed]
+            rows[name] = [value, *quantile.value(np.array(points))[:, 0]]
+        columns = ["assumed", "bound_if_20%_lower", "bound", "bound_if_20%_higher"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns)
+
+    @property
+    def _heading(self) -> str:
+        assumed = ", ".join(f"{name} = {value:g}" for name, value in self.known.items())
+        return (
+            f"{census(self.data)}. Lower bounds at use with {100 * self.level:g}% confidence, under "
+            f"{self.model!r}." + f" They are only as good as the assumed {assumed}." * bool(assumed)
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        lives = self.quantile([0.01, 0.1, 0.5]).set_axis(["B1 life", "B10 life", "median life"])
+        return pd.concat([lives, self.mean_life().set_axis(["mean life"])])
+
+
+def demonstrate(
+    model: Model, data: LifeData, known: Mapping[str, float] | None = None, level: float = 0.95
+) -> Demonstration:
+    """Bound life at use from a test with few failures or none.
+
+    With r failures, the bound is the scale at which the units' cumulative hazards add up to half
+    the chi-squared quantile on 2r + 2 degrees of freedom. With none, that is where the chance of no
+    failure is 1 − `level`. Each unit counts with the age at use that its stress gave it.
+
+    Parameters
+    ----------
+    model
+        Any model with one cause of failure.
+    data
+        The outcome of the test.
+    known
+        A value for every parameter but the scale (or ``C``).
+    level
+        The confidence, as a fraction.
+
+    Returns
+    -------
+    Demonstration
+        Lower bounds on life and reliability, and an upper bound on the failure rate.
+
+    Raises
+    ------
+    ValueError
+        If `known` lacks a parameter, or the model has competing causes.
+
+    Examples
+    --------
+    >>> oven = palt.ConstantStressALT("exponential", "arrhenius", use_stress=55, unit="C")
+    >>> data = palt.LifeData([1000], [0], count=[231], stress=[125], time_unit="h")
+    >>> shown = palt.demonstrate(oven, data, known={"Ea": 0.7}, level=0.6)
+    >>> round(shown.hazard(1000)["upper_fit"].item())
+    51
+    """
+    space, batch = prepare(model, data, getattr(model, "parameters", ()))
+    values, level = _known(space, known), fraction("level", level)
+    found = data_warnings(space, data, tally(space, batch), wald=False)
+    found = [text for text in found if not text.startswith("No unit failed")]
+    if has_intervals(data):
+        found.append("A failure found at inspection is counted at the start of its interval.")
+    point = _bound(space, data, values, level)
+    warn(found)
+    return Demonstration(model, data, values, level, tuple(found), space, point)
+
+
+class DemonstrationPlan(NamedTuple):
+    """What `demonstration_plan` returns: run `n` units for `duration`, and allow `failures`.
+
+    Examples
+    --------
+    >>> model = palt.Unaccelerated("exponential")
+    >>> palt.demonstration_plan(model, {}, 0.9, 1000, level=0.9, duration=1000)
+    DemonstrationPlan(n=22, duration=1000.0, failures=0)
+    """
+
+    n: int
+    duration: float
+    failures: int
+
+
+def demonstration_plan(
+    model: Model,
+    known: Mapping[str, float],
+    reliability: float,
+    time: float,
+    level: float = 0.95,
+    *,
+    n: int | None = None,
+    duration: float | None = None,
+    failures: int = 0,
+    at: At | None = None,
+) -> DemonstrationPlan:
+    """How many units, or how long, it takes to show a reliability: the reverse of `demonstrate`.
+
+    Parameters
+    ----------
+    model, known, level
+        As in `demonstrate`.
+    reliability, time
+        The claim: at least this probability of surviving this long at use.
+    n, duration
+        Give one of them, and the other is found.
+    failures
+        How many may fail. They get no credit, so the claim holds however early they do.
+    at
+        Where the units are tested, as in `Fit.reliability`. By default that is the model's own
+        steps, profile or accelerated condition. A constant-stress ALT needs the stress.
+
+    Returns
+    -------
+    DemonstrationPlan
+
+    Raises
+    ------
+    ValueError
+        If both or neither of `n` and `duration` are given, or `known` lacks a parameter.
+
+    Examples
+    --------
+    >>> oven = palt.ConstantStressALT("weibull", "arrhenius", use_stress=55, unit="C")
+    >>> known = {"shape": 2, "Ea": 0.7}
+    >>> palt.demonstration_plan(oven, known, 0.99, 50_000, 0.9, duration=1000, at=125).n
+    95
+    """
+    if (n is None) == (duration is None):
+        raise ValueError("Give either n, to find the duration, or duration, to find n.")
+    lead, history = model.design.lead, model.design.history
+    if at is None and lead.law and history.is_steady:
+        raise ValueError("Give the stress of the test as at= (--test-stress).")
+    at = "test" if at is None and not history.is_steady else at
+    at = ("accelerated" if lead.effect.names else "use") if at is None else at
+    space = Space.around(model, lead.effect.level_at("use")[None])
+    on_test, in_use, time = space.at(at), space.at("use"), positive("time", time)
+    claimed = -math.log(fraction("reliability", reliability))
+    point = _solve(
+        space, _known(space, known), lambda u: in_use.cumulative_hazard(u, time), claimed
+    )
+    failures = whole("failures", failures, least=0)
+    needed = _allowed_hazard(failures, fraction("level", level))
+    if duration is None:
+        n = whole("n", n, least=failures + 1)
+        return DemonstrationPlan(
+            n, float(on_test.time_at(point, needed / (n - failures))), failures
+        )
+    duration = positive("duration", duration)
+    if not (each := float(on_test.cumulative_hazard(point, duration))) > 1e-12 * needed:
+        raise ValueError("No number of units can show that in so short a test. Test for longer.")
+    return DemonstrationPlan(math.ceil(needed / each - 1e-9) + failures, duration, failures)
+
+
+def _known(space: Space, known: Mapping[str, float] | None) -> dict[str, float]:
+    design, values = space.design, space.checked({} if known is None else known)
+    if len(design.parts) > 1:
+        raise ValueError("A demonstration is for one cause of failure. Pool them, or take each.")
+    if not (scales := design.named("scale")):
+        raise ValueError(f"{design.family_name} has no scale to bound. Use a family that has one.")
+    if scales[0] in values:
+        raise ValueError(f"{scales[0]} is what the test bounds, so leave it out of known.")
+    if missing := [name for name in space.names if name not in (*values, *scales)]:
+        raise ValueError(
+            f"known (--known) also needs {', '.join(missing)}: every parameter but {scales[0]} must "
+            "be assumed. A Weibull shape of 1 is a constant failure rate."
+        )
+    return values
+
+
+def _allowed_hazard(failures: int, level: float) -> float:
+    return float(scipy.special.gammaincinv(failures + 1, level))
+
+
+def _scale_axis(space: Space) -> Array:
+    return np.eye(len(space.names))[space.design.lead.places("scale")[0]]
+
+
+def _bound(space: Space, data: LifeData, known: Mapping[str, float], level: float) -> Array:
+    life = space.under(space.design.history.conditions(data))
+    entry = 0.0 if data.entry is None else data.entry
+
+    def total(u: Array) -> Array:
+        each = life.cumulative_hazard(u, data.lower) - life.cumulative_hazard(u, entry)
+        return (
+            np.nan_to_num(each, nan=np.inf, posinf=np.inf)[data.count > 0]
+            @ data.count[data.count > 0]
+        )
+
+    return _solve(space, known, total, _allowed_hazard(data.n_failures, level))
+
+
+@np.errstate(all="ignore")
+def _solve(
+    space: Space, known: Mapping[str, float], hazard: Callable[[Array], Array], target: float
+) -> Array:
+    """The point with the known values, and the scale at which `hazard` reaches `target`."""
+    axis = _scale_axis(space)
+    rest = space.point({**known, space.design.named("scale")[0]: 1.0}) * (1 - axis)
+    rate = bisect_positive(lambda x: hazard(rest - np.log(x) * axis), np.array(target))
+    if not 0 < rate < np.inf:
+        raise DataError("The test sets no bound: no unit is known to have aged at all.")
+    return rest - np.log(rate) * axis

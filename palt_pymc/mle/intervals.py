@@ -1,0 +1,82 @@
+"""The confidence that is asked for, and the limits that simulated tests give at it."""
+
+from statistics import NormalDist
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from palt_pymc.errors import fraction, one_of
+from palt_pymc.numerics.types import Array
+
+SIMULATING = ("bootstrap", "calibrated", "percentile", "bootstrap_t")
+METHODS = ("wald", "log", "profile", *SIMULATING)
+
+
+def normal_multiple(level: float) -> float:
+    return NormalDist().inv_cdf((1 + fraction("level", level)) / 2)
+
+
+def method_name(method: str) -> str:
+    return {"wald": "Wald", "log": "Wald", "bootstrap_t": "bootstrap-t"}.get(method, method)
+
+
+class Confidence(NamedTuple):
+    level: float
+    side: str = "both"
+
+    @classmethod
+    def checked(cls, level: float, side: str) -> Self:
+        return cls(fraction("level", level), one_of("side", side, ["both", "lower", "upper"]))
+
+    @property
+    def tails(self) -> tuple[float, float]:
+        """The probability below each limit."""
+        if self.side == "both":
+            return (1 - self.level) / 2, (1 + self.level) / 2
+        return (1 - self.level, 1.0) if self.side == "lower" else (0.0, self.level)
+
+    @property
+    def z(self) -> Array:
+        ends = {0.0: -np.inf, 1.0: np.inf}
+        return np.array([ends.get(p) or NormalDist().inv_cdf(p) for p in self.tails])
+
+    def opened(self, limits: Array) -> Array:
+        """Limits on a scale without bounds, with the side that was not asked for at infinity."""
+        z = self.z.reshape(2, *[1] * (limits.ndim - 1))
+        return np.where(np.isinf(z), z, limits)
+
+    def __str__(self) -> str:
+        return f"{100 * self.level:g}%" + ("" if self.side == "both" else f" one-sided {self.side}")
+
+
+@np.errstate(invalid="ignore")
+def natural_wald(estimate: Array, se: Array, wanted: Confidence) -> Array:
+    return wanted.opened(np.array([estimate + z * se for z in wanted.z]))
+
+
+@np.errstate(invalid="ignore")
+def simulated(method: str, statistics: Array, link: Array, se: Array, wanted: Confidence) -> Array:
+    """(lower, upper) from the `statistics` of simulated tests, which lie along a first axis.
+
+    They are on the link scale, but for ``"calibrated"`` they are signed roots of the deviance.
+    """
+    tails: list[Array | float] = list(wanted.tails)
+    if method == "calibrated" and wanted.side == "both":
+        reach = order_statistic(np.abs(statistics), wanted.level)
+        return np.array([-reach, reach])
+    if method == "bootstrap":
+        below = (statistics < link).sum(axis=0) + (statistics <= link).sum(axis=0)
+        bias = scipy.special.ndtri((below + 1) / (2 * len(statistics) + 2))
+        tails = [scipy.special.ndtr(2 * bias + z) for z in wanted.z]
+    limits = np.array([order_statistic(statistics, tail) for tail in tails])
+    if method == "bootstrap_t":
+        limits = link + np.where(se > 0, limits * se, 0)
+    return wanted.opened(limits)
+
+
+def order_statistic(values: Array, p: Array | float) -> Array:
+    """The (B + 1)p-th smallest of the B values that are not NaN: a Monte Carlo test's cut-off."""
+    count = (~np.isnan(values)).sum(axis=0)
+    rank = np.clip(np.round((count + 1) * p).astype(int), 1, np.maximum(count, 1))
+    return np.take_along_axis(np.sort(values, axis=0), rank[None] - 1, axis=0)[0]

@@ -1,0 +1,201 @@
+"""Things worth estimating, each as a smooth and unbounded function of the parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from palt_pymc.likelihood.space import At, Space, columns
+from palt_pymc.models.design import Part
+from palt_pymc.models.effects import Effect, label
+from palt_pymc.models.life import Life
+from palt_pymc.numerics.types import Array
+
+_POINTS_AT_ONCE = 500  # a mean by quadrature takes a thousand numbers for each
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One quantity for each of `arguments`, such as reliability at several times.
+
+    `formula` takes points (…, p) and arguments that broadcast against (…). It returns values on
+    a link scale without bounds. `back` is the rising map from there, and `forth` its inverse.
+    `move`, if given, takes a Wald step on another scale, where the estimate is nearer to normal.
+    """
+
+    formula: Callable[[Array, Array], Array]
+    arguments: Array
+    names: list[str]
+    argument_name: str | None = None
+    back: Callable[[Array], Array] = np.exp
+    forth: Callable[[Array], Array] = np.log
+    is_linear: bool = False
+    move: Callable[[Array, Array, Array], Array] | None = None
+    #: Whether it takes only a few numbers for each point.
+    is_light: bool = False
+
+    def __len__(self) -> int:
+        return len(self.arguments)
+
+    @property
+    def ends(self) -> Array:
+        """The lowest and the highest value of each."""
+        return self.back(np.repeat([[-np.inf], [np.inf]], len(self), axis=1))
+
+    @np.errstate(all="ignore")
+    def link(self, u: Array) -> Array:
+        """(…, p) to (…, quantity)."""
+        return self.formula(u[..., None, :], self.arguments)
+
+    @np.errstate(all="ignore")
+    def value(self, u: Array) -> Array:
+        if u.ndim != 2 or len(u) <= _POINTS_AT_ONCE or self.is_light:
+            return self.back(self.link(u))
+        return np.vstack([self.value(x) for x in np.array_split(u, 1 + len(u) // _POINTS_AT_ONCE)])
+
+    @np.errstate(all="ignore")
+    def wald_limit(self, u: Array, link: Array, step: Array) -> Array:
+        """On the link scale, from the estimates `link` at `u` and a multiple of their errors."""
+        moved = self.move(u, link, step) if self.move else np.nan
+        return np.where(np.isfinite(moved), moved, link + step)
+
+
+def parameters(space: Space, names: Any = None) -> Quantity:
+    names = list(space.names if names is None else names)
+    index = np.array([space.names.index(name) for name in names], dtype=int)
+    unit = np.eye(len(space.names))
+    is_positive = space.is_positive[index]
+    return Quantity(
+        lambda u, i: np.vecdot(space.link(u), unit[i]),
+        index,
+        names,
+        back=lambda link: np.where(is_positive, np.exp(link), link),
+        forth=lambda value: np.where(is_positive, np.log(value), value),
+        is_linear=space.is_linear,
+        is_light=True,
+    )
+
+
+def reliability(space: Space, t: ArrayLike, at: At, cause: str | None = None) -> Quantity:
+    times = _checked(t, lambda t: (t >= 0) & (t < np.inf), "Times must be finite, and 0 or more")
+    life = space.at(at, cause)
+    return Quantity(
+        lambda u, t: -np.log(life.cumulative_hazard(columns(u), t)),
+        times,
+        _named("reliability", times),
+        "time",
+        back=lambda link: np.exp(-np.exp(-link)),
+        forth=lambda value: -np.log(-np.log(value)),
+        move=partial(_move_in_log_age, life.unstressed()),
+        is_light=not life.cost[0],
+    )
+
+
+def _move_in_log_age(life: Life, u: Array, link: Array, step: Array) -> Array:
+    """The family's probability paper: probit for the lognormal, logit for the log-logistic."""
+    point, h = columns(u[..., None, :]), np.exp(-link)
+    age = life.time_at(point, h)
+    elasticity = age * np.exp(life.log_hazard(point, age)) / h
+    return -np.log(life.cumulative_hazard(point, age * np.exp(-step / elasticity)))
+
+
+def quantile(space: Space, p: ArrayLike, at: At, cause: str | None = None) -> Quantity:
+    wanted = "p is a fraction failed, between 0 and 1 (0.1 for the B10 life)"
+    fractions = _checked(p, lambda p: (p > 0) & (p < 1), wanted)
+    life = space.at(at, cause)
+    return Quantity(
+        lambda u, p: np.log(life.time_at(columns(u), -np.log1p(-p))),
+        fractions,
+        _named("quantile", fractions),
+        "p",
+        is_light=not life.cost[0],
+    )
+
+
+def hazard(space: Space, t: ArrayLike, at: At, cause: str | None = None) -> Quantity:
+    times = _checked(t, lambda t: (t > 0) & (t < np.inf), "The hazard needs times above 0")
+    life = space.at(at, cause)
+    return Quantity(
+        lambda u, t: life.log_hazard(columns(u), t),
+        times,
+        _named("hazard", times),
+        "time",
+    )
+
+
+def mean_life(space: Space, at: At, cause: str | None = None) -> Quantity:
+    life = space.at(at, cause)
+    return _single("mean_life", lambda u: np.log(life.mean(columns(u))))
+
+
+def cause_share(space: Space, t: ArrayLike, at: At, cause: str) -> Quantity:
+    """The share of the failures up to each time that this cause takes."""
+    times = _checked(t, lambda t: t > 0, "Shares need times above 0")
+    life, own = space.at(at), space.cause_number(cause)
+
+    def log_odds(u: Array, t: Array) -> Array:
+        logs = life.log_cause_chances(columns(u), t)
+        return logs[own] - np.logaddexp.reduce(np.delete(logs, own, axis=0), initial=-np.inf)
+
+    names = _named(f"share[{cause}]", times)
+    return Quantity(log_odds, times, names, "time", scipy.special.expit, scipy.special.logit)
+
+
+def acceleration_factor(space: Space, at: At, cause: str | None = None) -> Quantity:
+    """The factor on the clock, or on the hazard, at a steady condition against use.
+
+    Where there is no one factor, it is the ratio of the median lives.
+    """
+    if isinstance(at, str) and at != "use" and space.design.history.named(at) is not None:
+        raise ValueError(
+            "The factor changes during the test. Give at='accelerated', a step or a stress."
+        )
+    there, use = space.at(at, cause), space.at("use", cause)
+    parts = space.parts if cause is None else [space.parts[space.cause_number(cause)]]
+    (part, effect), slots = parts[0], {tuple(p.places("factor", "slope", "tilt")) for p, _ in parts}
+    is_common = len(slots) == 1 and all(other == effect for _, other in parts)
+    if not is_common or effect.tilted is not None or there.cost[0]:
+        return _single("acceleration_factor", lambda u: _log_median(use, u) - _log_median(there, u))
+    here, base = (_log_speed(part, effect, x if effect.names else "use") for x in (at, "use"))
+    return _single("acceleration_factor", lambda u: here(u) - base(u))
+
+
+def _log_median(life: Life, u: Array) -> Array:
+    return np.log(life.time_at(columns(u), np.log(2)))
+
+
+def scales(space: Space, at: At) -> list[Quantity]:
+    """The scale at one stress, of each part that follows a law."""
+    where = at if isinstance(at, str) else label(np.atleast_1d(np.asarray(at)))
+
+    def of(part: Part, effect: Effect) -> Quantity:
+        log_speed, name = _log_speed(part, effect, at), f"[{part.cause}]" * bool(part.cause)
+        return _single(
+            f"scale{name}({where})", lambda u: u[..., part.places("scale")[0]] - log_speed(u)
+        )
+
+    return [of(part, effect) for part, effect in space.parts if part.law]
+
+
+def _log_speed(part: Part, effect: Effect, at: At) -> Callable[[Array], Array]:
+    settings, slots = effect.settings(effect.level_at(at)), part.places("factor", "slope")
+    return lambda u: effect.pace.log_speed(columns(u[..., slots]), settings) + 0 * u[..., 0]
+
+
+def _single(name: str, log_value: Callable[[Array], Array]) -> Quantity:
+    return Quantity(lambda u, _: log_value(u), np.zeros(1), [name])
+
+
+def _named(name: str, arguments: Array) -> list[str]:
+    return [f"{name}({argument:.10g})" for argument in arguments]
+
+
+def _checked(values: ArrayLike, is_valid: Callable[[Array], Array], wanted: str) -> Array:
+    array = np.ravel(np.asarray(values, dtype=float))
+    if not (valid := is_valid(array)).all():
+        raise ValueError(f"{wanted}, not {array[~valid][0]:g}.")
+    return array

@@ -1,0 +1,311 @@
+"""The models with one cause of failure. Each is a family, a history and an effect."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from palt_pymc.data.columns import as_label
+from palt_pymc.errors import one_of
+from palt_pymc.families.family import Family
+from palt_pymc.families.registry import as_family
+from palt_pymc.models.design import Design, Part
+from palt_pymc.models.effects import Effect, Factors, Laws
+from palt_pymc.models.histories import Groups, History, Levels, Profiles, Steps, require_in_range
+from palt_pymc.models.model import Model, one_or_all
+from palt_pymc.models.profiles import (
+    StressProfile,
+    as_profile,
+    change_times,
+    knots_of,
+    step_levels,
+)
+
+
+def _design(
+    title: str, family: Family, history: History, effect: Effect, varying_shape: bool = False
+) -> Design:
+    part = Part(family, history, effect)
+    if varying_shape:
+        shapes = [i for i, name in enumerate(part.family.parameters) if name != "scale"]
+        if not shapes:
+            raise ValueError(f"{family.name} has no shape to vary. Use weibull.")
+        if not effect.has_use:
+            raise ValueError("varying_shape needs use_stress, where the shape is stated.")
+        tilted = max(shapes, key=lambda i: part.family.parameters[i] == "shape")
+        part = replace(part, effect=replace(effect, tilted=tilted))
+    return Design.of(title, [part])
+
+
+def _law_fields(law: str | Sequence[str], use_stress: Any, unit: str | None) -> dict[str, Any]:
+    laws = Laws.checked(law, use_stress, unit)
+    return {"law": one_or_all(laws.laws), "use_stress": one_or_all(laws.use), "unit": unit}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Unaccelerated(Model):
+    """Every unit runs at use condition. Among `CompetingCauses`, one that stress does not act on.
+
+    Parameters
+    ----------
+    family
+        A name in `FAMILIES`, or a `Family` of your own.
+
+    Examples
+    --------
+    >>> palt.Unaccelerated("weibull").parameters
+    ('shape', 'scale')
+    """
+
+    family: Family
+
+    def __init__(self, family: str | Family) -> None:
+        self._set(family=as_family(family))
+
+    def _build(self) -> Design:
+        return _design("unaccelerated test", self.family, History(), Factors(0))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class ConstantStressPALT(Model):
+    """One group runs at use condition. The other ages ``acceleration`` times as fast.
+
+    Survival is S(t) at use and S(βt) under stress. The data say which group each row is in.
+
+    Parameters
+    ----------
+    family
+        A name in `FAMILIES`, or a `Family` of your own.
+    varying_shape
+        Give the accelerated group its own shape: the shape at use times ``shape_ratio``.
+
+    Examples
+    --------
+    >>> palt.ConstantStressPALT("weibull", varying_shape=True).parameters
+    ('shape', 'scale', 'acceleration', 'shape_ratio')
+    """
+
+    family: Family
+    varying_shape: bool
+
+    def __init__(self, family: str | Family, varying_shape: bool = False) -> None:
+        self._set(family=as_family(family), varying_shape=bool(varying_shape))
+
+    def _build(self) -> Design:
+        title = "constant-stress PALT"
+        return _design(title, self.family, Groups(), Factors(1), self.varying_shape)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class StepStressPALT(Model):
+    """Every unit starts at use condition, and the stress is raised at time `tau`.
+
+    After τ a unit ages ``acceleration`` times as fast: its age is τ + β(t − τ).
+
+    Parameters
+    ----------
+    family
+        A name in `FAMILIES`, or a `Family` of your own.
+    tau
+        The change time. A list of them gives ``acceleration_1``, ``acceleration_2``, …, each
+        against use.
+    tamper
+        With ``"hazard"``, the hazard is multiplied by β and the age is left as it is.
+
+    Raises
+    ------
+    ValueError
+        If the change times are not positive and rising.
+
+    Examples
+    --------
+    >>> palt.StepStressPALT("weibull", tau=60).parameters
+    ('shape', 'scale', 'acceleration')
+    """
+
+    family: Family
+    tau: float | tuple[float, ...]
+    tamper: str
+
+    def __init__(
+        self, family: str | Family, tau: float | Sequence[float], tamper: str = "time"
+    ) -> None:
+        family, times = as_family(family), one_or_all(change_times(tau))
+        self._set(family=family, tau=times, tamper=one_of("tamper", tamper, ["time", "hazard"]))
+
+    def _build(self) -> Design:
+        steps = Steps(change_times(self.tau))
+        effect = Factors(len(steps.tau), self.tamper == "hazard")
+        return _design("step-stress PALT", self.family, steps, effect)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class ConstantStressALT(Model):
+    """Each unit runs at one stress, and a law gives the scale at any stress.
+
+    Parameters
+    ----------
+    family
+        A name in `FAMILIES`, or a `Family` of your own.
+    law
+        The scale at stress V, or at T kelvin: ``"inverse_power"`` is C·V^(−P), ``"arrhenius"``
+        C·exp(Ea / kT), ``"eyring"`` (C / T)·exp(Ea / kT), ``"exponential"`` C·exp(−B·V) and
+        ``"reciprocal"`` C·exp(B / V). For two stresses give two laws, in the order of the columns.
+    use_stress
+        The stress at use condition; a pair for two stresses.
+    unit
+        ``"C"``, ``"F"`` or ``"K"``. The two thermal laws need it.
+    varying_shape
+        Let the log of the shape follow the law's covariate (log V for the power law), with the
+        slope ``shape_slope``. ``shape`` is then the shape at use.
+
+    Raises
+    ------
+    ValueError
+        If a thermal law has no unit, or the use stress is outside the law's range.
+
+    Examples
+    --------
+    >>> palt.ConstantStressALT("lognormal", "arrhenius", use_stress=40, unit="C").parameters
+    ('shape', 'C', 'Ea')
+    """
+
+    family: Family
+    law: str | tuple[str, ...]
+    use_stress: float | tuple[float, ...] | None
+    unit: str | None
+    varying_shape: bool
+
+    def __init__(
+        self,
+        family: str | Family,
+        law: str | Sequence[str] = "inverse_power",
+        use_stress: float | Sequence[float] | None = None,
+        unit: str | None = None,
+        varying_shape: bool = False,
+    ) -> None:
+        family, rest = as_family(family), _law_fields(law, use_stress, unit)
+        self._set(family=family, varying_shape=bool(varying_shape), **rest)
+
+    def _build(self) -> Design:
+        laws = Laws.checked(self.law, self.use_stress, self.unit)
+        return _design("constant-stress ALT", self.family, Levels(), laws, self.varying_shape)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class StepStressALT(Model):
+    """Every unit runs through the same steps of stress, and a law links them.
+
+    This is Nelson's cumulative exposure model: each step ages a unit at the speed that the law
+    gives its stress. No step need be at use condition, and none need have a failure.
+
+    Parameters
+    ----------
+    family
+        A name in `FAMILIES`, or a `Family` of your own.
+    tau
+        The times at which the stress changes.
+    stress
+        The stress of each step, so one more than there are change times; pairs for two stresses.
+    law, use_stress, unit
+        As in `ConstantStressALT`.
+
+    Raises
+    ------
+    ValueError
+        If the levels do not match the change times, or lie outside the law's range.
+
+    Examples
+    --------
+    >>> palt.StepStressALT("weibull", tau=[250, 350], stress=[2, 3, 4], use_stress=1.5).parameters
+    ('shape', 'C', 'P')
+    """
+
+    family: Family
+    tau: float | tuple[float, ...]
+    stress: tuple[Any, ...]
+    law: str | tuple[str, ...]
+    use_stress: float | tuple[float, ...] | None
+    unit: str | None
+
+    def __init__(
+        self,
+        family: str | Family,
+        tau: float | Sequence[float],
+        stress: Sequence[Any],
+        law: str | Sequence[str] = "inverse_power",
+        use_stress: float | Sequence[float] | None = None,
+        unit: str | None = None,
+    ) -> None:
+        family, times = as_family(family), change_times(tau)
+        levels = tuple(one_or_all(tuple(row)) for row in step_levels(times, stress).tolist())
+        rest = _law_fields(law, use_stress, unit)
+        self._set(family=family, tau=one_or_all(times), stress=levels, **rest)
+
+    def _build(self) -> Design:
+        laws, times = Laws.checked(self.law, self.use_stress, self.unit), change_times(self.tau)
+        require_in_range(laws, levels := step_levels(times, self.stress))
+        steps = Steps(times, tuple(map(tuple, levels.tolist())))
+        return _design("step-stress ALT", self.family, steps, laws)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class VaryingStressALT(Model):
+    """The stress follows a profile: ramps, steps, cycles or a chamber's log.
+
+    A unit's age is the integral over time of the speed that the law gives its stress. Under the
+    power law a profile may pass through zero stress, where nothing ages.
+
+    Parameters
+    ----------
+    family
+        A name in `FAMILIES`, or a `Family` of your own.
+    profile
+        A `StressProfile` for every unit; or several by name, and the data name each row's.
+    law, use_stress, unit
+        As in `ConstantStressALT`.
+
+    Raises
+    ------
+    ValueError
+        If a profile leaves the law's range.
+
+    Examples
+    --------
+    >>> ramp = palt.StressProfile([0, 400], [30, 170])
+    >>> palt.VaryingStressALT("weibull", ramp, "arrhenius", use_stress=40, unit="C").parameters
+    ('shape', 'C', 'Ea')
+    """
+
+    family: Family
+    profile: StressProfile | Mapping[str, StressProfile] = field(hash=False)
+    law: str | tuple[str, ...]
+    use_stress: float | tuple[float, ...] | None
+    unit: str | None
+
+    def __init__(
+        self,
+        family: str | Family,
+        profile: StressProfile | Mapping[str, StressProfile],
+        law: str | Sequence[str] = "inverse_power",
+        use_stress: float | Sequence[float] | None = None,
+        unit: str | None = None,
+    ) -> None:
+        own: Any = as_profile(profile)
+        if own is None and isinstance(profile, Mapping):
+            own = {as_label(name): as_profile(each) for name, each in profile.items()}
+        if not own or (isinstance(own, dict) and None in own.values()):
+            raise ValueError(
+                "profile must be a StressProfile, such as StressProfile([0, 400], [30, 170]), or a "
+                "dict of them by name."
+            )
+        self._set(family=as_family(family), profile=own, **_law_fields(law, use_stress, unit))
+
+    def _build(self) -> Design:
+        laws, given = Laws.checked(self.law, self.use_stress, self.unit), self.profile
+        if isinstance(given, StressProfile):
+            history = Profiles((given,))
+        else:
+            history = Profiles(tuple(given.values()), tuple(given))
+        for profile in history.profiles:
+            require_in_range(laws, knots_of(profile)[1], may_rest=True)
+        return _design("varying-stress ALT", self.family, history, laws)

@@ -1,0 +1,60 @@
+"""A clock with its numbers: how some units are treated, in arrays that broadcast."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from palt_pymc.models.clocks import Clock, Summed, Tensors, Undo
+from palt_pymc.models.panels import Panels
+from palt_pymc.numerics.types import Array, Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Treatment:
+    """The first `n_changes` settings are times at which the stress jumps."""
+
+    clock: Clock
+    settings: Tensors = ()
+    n_changes: int = 0
+
+    #: Numbers computed for each moment and for each point, where moments depend on the point.
+    cost = (0, 0)
+
+    def moment(self, t: Tensor, effects: Tensors) -> list[Tensor]:
+        return [t, *self.settings]
+
+    def time_at(self, use: Undo, h: Array, effects: Tensors) -> Array:
+        return self.clock.time_at(use, h, effects, self.settings)
+
+    def changes(self, until: float) -> Array:
+        """Along a first axis, the times at which the hazard is not smooth."""
+        return np.array(np.broadcast_arrays(*self.settings[: self.n_changes]))
+
+    def with_derivatives(self) -> Self:
+        return self
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OnProfile(Treatment):
+    """Each unit follows the profile at its `index` in `panels`."""
+
+    clock: Summed
+    panels: Panels
+    index: Array
+
+    @property
+    def cost(self) -> Any:
+        return self.panels.cost
+
+    def moment(self, t: Tensor, effects: Tensors) -> list[Tensor]:
+        return self.panels.moment(self.index, np.asarray(t, dtype=float), effects, self.clock)
+
+    def time_at(self, use: Undo, h: Array, effects: Tensors) -> Array:
+        return self.panels.time_at(self.index, use.age(h), effects)
+
+    def changes(self, until: float) -> Array:
+        return self.panels.knots(until)[:, self.index]
+
+    def with_derivatives(self) -> Self:
+        return replace(self, clock=replace(self.clock, expanded=True))

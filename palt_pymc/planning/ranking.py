@@ -1,0 +1,82 @@
+"""`rank_plans`: candidate plans side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from palt_pymc.models.model import Model
+from palt_pymc.numerics.types import Seed
+from palt_pymc.planning.criteria import Criterion, Guess, planning_points
+from palt_pymc.planning.information import stage_chances
+from palt_pymc.plans.plan import Plan, cells, plan_space
+from palt_pymc.plans.simulation import batch_sizes, simulate_batch
+
+_SIMULATED_UNITS = 1_000_000
+
+
+def rank_plans(
+    model: Model,
+    params: Guess,
+    plans: Sequence[Plan],
+    criterion: str = "gav",
+    *,
+    p: float = 0.1,
+    seed: Seed = 0,
+) -> pd.DataFrame:
+    """Rank candidate plans, such as several removal schemes, by one criterion.
+
+    Parameters
+    ----------
+    model, params, criterion, p, seed
+        As in `optimal_plan`.
+    plans
+        The candidates.
+
+    Returns
+    -------
+    DataFrame
+        Best first, indexed by the position in `plans`. ``value`` is the criterion, and
+        ``efficiency`` the share of the units with which the best plan would do as well.
+        ``expected_duration`` is the mean time to the end of the test, which is simulated. Each
+        ``mcse`` is a Monte Carlo standard error, and is 0 where nothing was simulated.
+
+    Raises
+    ------
+    ValueError
+        If a plan does not suit the model.
+
+    Examples
+    --------
+    >>> early, late = [20] + [0] * 9, [0] * 9 + [20]
+    >>> plans = [palt.Plan(30, palt.ProgressiveTypeII(removals)) for removals in (late, early)]
+    >>> table = palt.rank_plans(palt.Unaccelerated("weibull"), {"shape": 2, "scale": 1}, plans)
+    >>> table[["efficiency", "expected_duration"]].round(1)
+    RANKED
+    """
+    if isinstance(plans, Plan) or not len(plans := list(plans)):
+        raise ValueError("Give a list of plans to rank.")
+    entropy, rows = int(np.random.default_rng(seed).integers(2**63)), []
+    for plan in plans:
+        space, groups = plan_space(model, plan), cells(model, plan)
+        centre, *draws = planning_points(space, params, entropy)
+        points, judge = np.array(draws or [centre]), Criterion.named(space, plan, criterion, p)
+        rng, ends = np.random.default_rng(entropy), []
+        for size in batch_sizes(plan, min(max(_SIMULATED_UNITS // plan.n, 20), 10_000)):
+            truth = rng.choice(points, size) if draws else points
+            blocks = simulate_batch(space, truth, plan, size, rng).blocks
+            ends += list(np.hstack([b.upper * (b.weight > 0) for b in blocks]).max(axis=1))
+        chances = stage_chances(space, points, groups).sum(axis=2).mean(axis=0)
+        rows.append(
+            {
+                "n": plan.n,
+                "censoring": repr(plan.censoring),
+                **dict(zip(("value", "value_mcse"), judge.with_error(points, groups), strict=True)),
+                "expected_failures": chances @ [cell.n for cell in groups],
+                "expected_duration": np.mean(ends),
+                "expected_duration_mcse": np.std(ends, ddof=1) / np.sqrt(len(ends)),
+            }
+        )
+    table = pd.DataFrame(rows).rename_axis("plan")
+    table.insert(4, "efficiency", (table["value"].min() / table["value"]) ** (1 / judge.order))
+    return table.sort_values("value", kind="stable")

@@ -1,0 +1,1 @@
+"""How a test is run, and its simulation."""

@@ -1,0 +1,123 @@
+"""The plan that a finished test followed: read from its data, or checked against them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from palt_pymc.data.lifedata import LifeData, has_intervals
+from palt_pymc.errors import DataError
+from palt_pymc.likelihood.batch import distinct_rows
+from palt_pymc.models.design import Design
+from palt_pymc.models.model import Model
+from palt_pymc.numerics.types import Array
+from palt_pymc.plans.censoring import ROUNDING, Censoring
+from palt_pymc.plans.plan import MAX_UNITS, Plan, cells, group_conditions, suited
+from palt_pymc.plans.schemes import TypeI, TypeII
+
+
+class UnclearPlan(DataError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(
+            f"This needs the test's plan, and the data do not settle it: {reason}. In Python, "
+            "give plan=. In the command, give its scheme, such as --inspections or --removals."
+        )
+
+
+def groups_in(design: Design, data: LifeData) -> Iterator[tuple[Array, Array]]:
+    """Each group's condition, and the numbers of its rows."""
+    rows = np.flatnonzero(data.count)
+    levels, group = distinct_rows(design.row_conditions(data)[rows])
+    order = np.argsort(group, kind="stable")
+    return zip(levels, np.split(rows[order], np.cumsum(np.bincount(group))[:-1]), strict=True)
+
+
+def removals_at_failures(data: LifeData, rows: Array) -> Array | None:
+    """How many of a group left at each of its failures, if all that left did so (Type-II)."""
+    failed, left = rows[data.lower[rows] == data.upper[rows]], rows[~data.failed[rows]]
+    if not len(left) or len(failed) + len(left) < len(rows):
+        return None
+    times = np.sort(data.lower[failed].repeat(data.count[failed]))
+    if not np.isin(data.lower[left], times).all():
+        return None
+    place = np.searchsorted(times, data.lower[left], side="right") - 1
+    return np.bincount(place, data.count[left], len(times)).astype(int)
+
+
+def plan_as_run(
+    model: Model, data: LifeData, plan: Plan | None = None, censoring: Censoring | None = None
+) -> Plan:
+    """`plan` if it can have given the data. Otherwise the data's groups under `censoring`, which
+    by default is complete, Type-I or Type-II, as the data show."""
+    if plan is not None:
+        return _checked(model, data, plan)
+    if censoring is None and has_intervals(data):
+        raise UnclearPlan("an inspection that found nothing leaves no trace")
+    if censoring is None and data.entry is not None and data.entry.any():
+        raise UnclearPlan("units entered late")
+    if data.n_units > MAX_UNITS:
+        raise UnclearPlan(f"a plan holds at most {MAX_UNITS:,} units")
+    history = model.design.history
+    levels, members = zip(*groups_in(model.design, data), strict=True)
+    if history.plan_field and not (history.is_steady + 1) <= len(levels) <= 100:
+        raise UnclearPlan(f"there are {len(levels)} stress levels")
+    options = history.plan_options(np.array(levels), [int(data.count[r].sum()) for r in members])
+    if len(model.design.causes) > 1:
+        masked = data.count @ (data.failed & (model.design.cause_codes(data) < 0))
+        options["masked_fraction"] = min(float(masked / max(data.n_failures, 1)), 0.999) or None
+    if censoring is not None:
+        if data.entry is not None:
+            options["entry"] = np.hstack([data.entry[r].repeat(data.count[r]) for r in members])
+        return _checked(model, data, Plan(data.n_units, censoring, **options))
+    schemes = _shared([_scheme(data, rows) for rows in members], data.time[data.count > 0].max())
+    return Plan(data.n_units, schemes[0] if len(set(schemes)) == 1 else schemes, **options)
+
+
+def _scheme(data: LifeData, rows: Array) -> Censoring | None:
+    time, failed = data.time[rows], data.failed[rows]
+    if failed.all():
+        return None
+    if (time[~failed] != time.max()).any() or time.max() == 0:
+        raise UnclearPlan("units were withdrawn at different times")
+    removals = removals_at_failures(data, rows)
+    return TypeI(float(time.max())) if removals is None else TypeII(len(removals))
+
+
+def _shared(schemes: list[Censoring | None], longest: float) -> list[Censoring | None]:
+    """A group that all failed before the others' common end would have stopped there too."""
+    return [TypeI(longest)] * len(schemes) if set(schemes) == {None, TypeI(longest)} else schemes
+
+
+def _checked(model: Model, data: LifeData, plan: Plan) -> Plan:
+    cells(model, plan := suited(model, plan))
+    if plan.n != data.n_units:
+        raise ValueError(f"The plan has {plan.n} units and the data have {data.n_units}.")
+    if reason := _mismatch(model, data, plan):
+        raise ValueError(
+            f"This plan cannot have given the data: {reason}. Give the plan that the test followed."
+        )
+    return plan
+
+
+def _mismatch(model: Model, data: LifeData, plan: Plan) -> str | None:
+    history, seen = model.design.history, list(groups_in(model.design, data))
+    entries = np.split(np.broadcast_to(plan.entry or 0.0, plan.n), np.cumsum(plan.group_sizes)[:-1])
+    for condition, scheme, entry in zip(
+        group_conditions(model, plan), plan._schemes, entries, strict=True
+    ):
+        name = history.label(condition)
+        nearest, rows = min(seen, key=lambda group: np.abs(group[0] - condition).sum())
+        if not np.allclose(nearest, condition, 1e-4, 0):
+            found = ", ".join(history.label(level) for level, _ in seen[:12])
+            return f"it has a group at {name}, and the data's are at {found} (in the same unit?)"
+        units, where = rows.repeat(data.count[rows]), f" in group {name}" * (len(seen) > 1)
+        if len(units) != len(entry):
+            return f"it has {len(entry)} units{where}, and the data have {len(units)}"
+        late = 0 if data.entry is None else np.sort(data.entry[units])
+        if not np.allclose(late, np.sort(entry), ROUNDING, 0):
+            return f"its entry times{where} are not those of the data"
+        if reason := scheme._mismatch(data.lower[units], data.upper[units]):
+            return f"it has {scheme if plan.censoring else 'no censoring'}{where}, but {reason}"
+    if len(model.design.causes) > 1 and not plan.masked_fraction:
+        masked = data.count @ (data.failed & (model.design.cause_codes(data) < 0))
+        return f"{masked} causes are masked, so it needs masked_fraction=" if masked else None
+    return None

@@ -1,0 +1,171 @@
+"""Simulated tests, many at a time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from palt_pymc.data.lifedata import LifeData, trusted
+from palt_pymc.likelihood.batch import Batch, Block, join
+from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.models.life import Life
+from palt_pymc.models.model import Model
+from palt_pymc.numerics.types import Array, Seed
+from palt_pymc.plans.plan import Cell, Plan, cells, plan_space
+from palt_pymc.plans.running import Group, rows
+
+_BATCH_ROWS = 250_000  # bounds the memory of a batch
+_BATCH_TESTS = 4000
+
+
+def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed = None) -> LifeData:
+    """Simulate one test.
+
+    Parameters
+    ----------
+    model, params
+        The model, and a value for each of its parameters.
+    plan
+        How many units run where, and when they stop.
+    seed
+        Makes the result repeat.
+
+    Returns
+    -------
+    LifeData
+        A row for each unit, or for each interval under inspections.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is missing, or the plan does not suit the model.
+
+    Examples
+    --------
+    >>> model = palt.StepStressPALT("weibull", tau=60)
+    >>> params = {"shape": 1.5, "scale": 100, "acceleration": 3}
+    >>> palt.simulate(model, params, palt.Plan(40, palt.TypeII(failures=30)), seed=1)
+    LifeData: 40 units, 30 failed, 10 still running
+    """
+    space, rng = plan_space(model, plan), np.random.default_rng(seed)
+    u, parts = space.point(params)[None], []
+    for cell in cells(model, plan):
+        blocks = _observe(space, u, cell, 1, rng)
+        table = np.vstack([_as_table(block) for block in blocks])
+        table = table[np.lexsort(table.T[1::-1])]
+        if not any(block.kind in ("left", "interval") for block in blocks):
+            table = table.repeat(table[:, 2].astype(int), axis=0)
+            table[:, 2] = 1
+        shared = np.tile([cell.entry, *cell.condition], (len(table), 1))
+        parts.append(np.hstack([table, shared])[table[:, 2] > 0])
+    table = np.vstack(parts)
+    lower, upper, count, cause, entry = table[:, :5].T.copy()
+    names = np.array([*model.design.causes, None], dtype=object)
+    if len(names) == 2:
+        cause = np.where(np.isfinite(upper), 0, -1)
+    return trusted(
+        lower=lower,
+        upper=upper,
+        count=count.astype(np.int64),
+        entry=None if plan.entry is None else entry,
+        cause=names[cause.astype(int)] if model.design.causes else None,
+        **model.design.history.columns(table[:, 5:].copy()),
+    )
+
+
+def _as_table(block: Block) -> Array:
+    """Columns lower, upper, count and cause."""
+    lower = np.zeros_like(block.time) if block.kind == "left" else block.time
+    upper = np.full_like(block.time, np.inf) if block.kind == "right" else block.upper
+    return np.column_stack([lower[0], upper[0], block.weight[0], block.cause_numbers[0]])
+
+
+def worth_compiling(plan: Plan, tests: int) -> bool:
+    """Decided beforehand, so that a seed repeats to the last bit whatever ran before."""
+    return plan.n * tests >= 5_000_000
+
+
+def batch_sizes(plan: Plan, replications: int, most: int = _BATCH_TESTS) -> list[int]:
+    size = max(1, min(most, _BATCH_ROWS // plan.n))
+    return [min(size, replications - done) for done in range(0, replications, size)]
+
+
+def simulate_batch(
+    space: Space, u: Array, plan: Plan, size: int, rng: np.random.Generator
+) -> Batch:
+    """`size` tests, at the one point in `u` or each at its own."""
+    blocks = []
+    for cell in cells(space.model, plan):
+        blocks += _observe(space, u, cell, size, rng)
+        if cell.entry:
+            late = rows("entry", np.full((size, 1), cell.entry), cell.n)
+            blocks.append(Block(*late, cell.condition[None, None]))
+    return join(blocks)
+
+
+@np.errstate(all="ignore")
+def _observe(
+    space: Space, u: Array, cell: Cell, size: int, rng: np.random.Generator
+) -> list[Block]:
+    life, conditions = space.under(cell.condition), cell.condition[None, None]
+    observed = cell.censoring._observe(as_group(life, u, cell, size, rng))
+    blocks = [Block(*part, conditions) for part in observed if part.time.size]
+    if not all(0 < block.time.min() <= block.time.max() < np.inf for block in blocks):
+        raise ValueError(
+            "At these parameters some lives are 0 or infinite in floating point. Check the "
+            "parameters, or end the test with TypeI."
+        )
+    if len(life.treatments) == 1:
+        return blocks
+    point = columns(u[:, None])
+    return [own for block in blocks for own in _by_cause(life, point, block, cell.masked, rng)]
+
+
+def as_group(life: Life, u: Array, cell: Cell, size: int, rng: np.random.Generator) -> Group:
+    point = columns(u[:, None])
+    spent = life.cumulative_hazard(point, cell.entry) if cell.entry else 0.0
+    return Group(
+        size,
+        cell.n,
+        cell.entry,
+        lambda t: life.cumulative_hazard(point, t) - spent,
+        lambda h: life.time_at(point, h + spent if cell.entry else h),
+        rng,
+    )
+
+
+def _by_cause(
+    life: Life, point: list[Array], block: Block, masked: float, rng: np.random.Generator
+) -> list[Block]:
+    """Each failure is given a cause by the chance of each at its time, and some are masked."""
+    if not block.is_failure:
+        return [block]
+    hidden = rng.binomial(block.weight.astype(int), masked) if masked else 0
+    known, numbers = block.weight - hidden, np.arange(len(life.treatments), dtype=float)
+    if block.kind == "exact":
+        below = life.shares(point, block.time).cumsum(axis=0)[:-1]
+        cause = (rng.random(known.shape) > below).sum(axis=0, dtype=float)
+        blocks = [block._replace(weight=known, cause=cause)]
+    else:
+        logs = life.term(block.kind, point, block.time[:1], block.upper[:1], numbers[:, None, None])
+        chances = np.nan_to_num(np.exp(logs - logs.max(axis=0)), nan=1)
+        counts = rng.multinomial(
+            known.astype(int), np.moveaxis(chances / chances.sum(axis=0), 0, -1)
+        )
+        blocks = [
+            block._replace(weight=1.0 * counts[..., j], cause=np.full(known.shape, number))
+            for j, number in enumerate(numbers)
+        ]
+    if not masked:
+        return blocks
+    return [_packed(own) for own in (*blocks, block._replace(weight=1.0 * hidden))]
+
+
+def _packed(block: Block) -> Block:
+    """Without the padding that all the tests can spare."""
+    if block.kind != "exact":
+        return block
+    order = np.argsort(block.weight == 0, axis=1, kind="stable")
+    order = order[:, : np.count_nonzero(block.weight, axis=1).max()]
+    time, weight = (np.take_along_axis(x, order, axis=1) for x in (block.time, block.weight))
+    cause = None if block.cause is None else np.take_along_axis(block.cause, order, axis=1)
+    return Block("exact", time, time, weight, block.conditions, cause)

@@ -1,0 +1,71 @@
+"""The report's pictures of a posterior."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from palt_pymc.bayes.variables import from_dataset
+from palt_pymc.plots.empirical import curves
+from palt_pymc.plots.style import NotPlottable, axes, heading, legend, plain
+
+if TYPE_CHECKING:
+    from palt_pymc.bayes.posterior import Posterior
+
+_REPLICATES = 60
+_ENDS = [0.025, 0.975, 0.25, 0.75]
+
+
+def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> Axes:
+    """For each parameter, the middle 50% and 95% of both, measured against the posterior median."""
+    if not hasattr(posterior.idata, "prior"):
+        raise NotPlottable("This posterior holds no draws from its priors.")
+    ax, design = axes(ax), posterior.model.design
+    prior = from_dataset(design, posterior.idata["prior"])[0]
+    for j, (name, draws) in enumerate((("prior", prior), ("posterior", posterior._natural))):
+        for i, parameter in enumerate(design.parameters):
+            with np.errstate(all="ignore"):
+                link = np.log if parameter.is_positive else np.asarray
+                own, ends = (
+                    link(posterior._natural[:, i]),
+                    np.quantile(draws[:, i], _ENDS, method="nearest"),
+                )
+                ends = (link(ends) - np.median(own)) / own.std()
+            ax.plot(
+                ends[:2].clip(-99, 99),
+                [i + 0.3 * j] * 2,
+                color=f"C{1 - j}",
+                label=None if i else name,
+            )
+            ax.plot(ends[2:].clip(-99, 99), [i + 0.3 * j] * 2, color=f"C{1 - j}", linewidth=6)
+    ax.set_yticks(np.arange(len(design.names)) + 0.15, map(plain, design.names))
+    ax.set(
+        xlim=(-15, 15),
+        ylim=(len(design.names) - 0.3, -0.9),
+        title="Prior against posterior: middle 50% and 95%",
+    )
+    ax.set_xlabel("posterior sd from its median (log scale if positive)")
+    ax.legend(fontsize="small", ncols=2, loc="upper right")
+    return ax
+
+
+def plot_predictive(posterior: "Posterior", ax: Axes | None = None) -> Axes:
+    """Survival in tests of this size drawn from the posterior, under the observed curve."""
+    ax, space, rng = axes(ax), posterior._space, np.random.default_rng(0)
+    points = posterior._draws(_REPLICATES, rng)
+    for i, curve in enumerate(groups := list(curves(posterior.model, posterior.data))):
+        t = np.linspace(0, curve.end, 150)
+        failed = -np.expm1(-space.at(curve.at).cumulative_hazard(points.T[..., None], t))
+        counts = rng.multinomial(curve.units, np.maximum(np.diff(failed, prepend=0, append=1), 0))
+        surviving = 1 - counts[:, :-1].cumsum(axis=1) / curve.units
+        lines = ax.step(
+            t, surviving.T, where="post", color=f"C{i}", alpha=0.13, linewidth=0.8, rasterized=True
+        )
+        ax.plot(
+            [], color=lines[0].get_color(), label=curve.label if groups[1:] else "replicated tests"
+        )
+        ax.step(*curve.staircase, where="post", color="black", label=None if i else "observed")
+    ax.set(xlabel=heading(posterior.data, "time"), ylabel="surviving", ylim=(-0.02, 1.02))
+    ax.set_title("Posterior predictive survival")
+    legend(ax, posterior)
+    return ax

@@ -1,0 +1,72 @@
+"""The plots of a report, as images that a page can hold."""
+
+import base64
+import io
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from palt_pymc.errors import quietly
+from palt_pymc.mle.estimate import Estimate
+from palt_pymc.mle.result import Fit
+from palt_pymc.plots import life, probability, stress, uncertainty
+from palt_pymc.plots.style import NotPlottable
+
+if TYPE_CHECKING:
+    from palt_pymc.bayes.posterior import Posterior
+
+
+class Picture(NamedTuple):
+    title: str
+    source: str
+    is_wide: bool = False
+
+
+def pictures(
+    main: Estimate,
+    fit: Fit | None,
+    posterior: "Posterior | None",
+    level: float,
+    options: dict[str, Any],
+) -> list[Picture]:
+    """Each plot that applies. Its bands are found with `options`, as the text's bounds are."""
+    banded = [
+        life.plot_reliability,
+        life.plot_survival,
+        probability.plot_probability,
+        life.plot_hazard,
+    ]
+    banded += [stress.plot_life_stress, life.plot_causes]
+    jobs: list[Any] = [partial(plot, main, level=level, **options) for plot in banded]
+    jobs += [partial(stress.plot_stress, main)]
+    jobs += [partial(uncertainty.plot_profile, fit, level=level)] if fit else []
+    if posterior:
+        from palt_pymc.bayes.compat import trace_figure
+        from palt_pymc.plots import bayes
+
+        jobs += [partial(uncertainty.plot_posterior, posterior, fit)] if fit else []
+        jobs += [
+            partial(plot, posterior)
+            for plot in (bayes.plot_prior_and_posterior, bayes.plot_predictive)
+        ]
+    found = []
+    for job in jobs:
+        figure = Figure(figsize=(5.4, 3.8), layout="constrained")
+        try:
+            with quietly():
+                title = job(ax=figure.subplots()).get_title()
+        except NotPlottable:
+            continue
+        found.append(Picture(title, _source(figure, "svg")))
+    if posterior:
+        trace = trace_figure(posterior._chains, posterior.model.parameters)
+        found.append(Picture("ArviZ's trace plot of the chains", _source(trace, "png"), True))
+    return found
+
+
+def _source(figure: Figure, form: str) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format=form, dpi=110, metadata={"Date": None} if form == "svg" else None)
+    kind = "svg+xml" if form == "svg" else form
+    return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
