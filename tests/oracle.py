@@ -50,7 +50,10 @@ RAMPS = {
 
 def _causes(family, **options):
     stepped = palt.StepStressPALT(family, 1.0)
-    others = {"coil": stepped.replace(family="lognormal"), "shock": palt.Unaccelerated("exponential")}
+    others = {
+        "coil": stepped.replace(family="lognormal"),
+        "shock": palt.Unaccelerated("exponential"),
+    }
     return palt.CompetingCauses({"seal": stepped, **others}, **options)
 
 
@@ -61,7 +64,11 @@ def _causes_on_ramps(family):
 
 #: These have no plain closed form, or no one family, so fewer tests take them.
 GENERAL = {
-    "law_steps": (palt.StepStressALT, {"tau": [0.5, 1], "stress": [1, 1.5, 2], "use_stress": 0.5}, {}),
+    "law_steps": (
+        palt.StepStressALT,
+        {"tau": [0.5, 1], "stress": [1, 1.5, 2], "use_stress": 0.5},
+        {},
+    ),
     "ramps": (palt.VaryingStressALT, {"profile": RAMPS, "use_stress": 0.5}, {}),
     "two_ramps": (
         palt.VaryingStressALT,
@@ -96,7 +103,9 @@ def case(family, design, n=60, censoring=None, entry=None):
     """A model, its parameters, and a plan whose lives are near 1."""
     kind, options, layout = EVERY[design]
     model = kind(family, **options)
-    values = TYPICAL | {"C": {"arrhenius": 2e-3, "two": 0.6, "two_ramps": 0.6, "law_shapes": 0.8}.get(design, 2.5)}
+    values = TYPICAL | {
+        "C": {"arrhenius": 2e-3, "two": 0.6, "two_ramps": 0.6, "law_shapes": 0.8}.get(design, 2.5)
+    }
     plan = palt.Plan(n, censoring, entry=entry, **layout)
     return model, {x: values.get(x) or values[x.split("[")[0]] for x in model.parameters}, plan
 
@@ -139,7 +148,9 @@ def stress_at(profile, t):
         t = t - times[-1] * max(np.ceil(t / times[-1] - 1e-12) - 1, 0)
     if (i := np.searchsorted(times, t)) in (0, len(times)):
         return levels[min(i, len(times) - 1)]
-    return levels[i - 1] + (levels[i] - levels[i - 1]) * (t - times[i - 1]) / (times[i] - times[i - 1])
+    return levels[i - 1] + (levels[i] - levels[i - 1]) * (t - times[i - 1]) / (
+        times[i] - times[i - 1]
+    )
 
 
 def exposure(model, p, profile, t):
@@ -184,7 +195,9 @@ def on_test(model, p, data, t):
     if "shape_ratio" in p:
         p["shape"] = p["shape"] * np.where(data.accelerated, p["shape_ratio"], 1)
     if "shape_slope" in p:  # the reciprocal law's covariate is −1 / V
-        p["shape"] = p["shape"] * np.exp(p["shape_slope"] * (1 / model.use_stress - 1 / data.stress))
+        p["shape"] = p["shape"] * np.exp(
+            p["shape_slope"] * (1 / model.use_stress - 1 / data.stress)
+        )
     if isinstance(model, palt.ConstantStressALT):
         p["scale"] = alt_scale(model, p, data.stress)
     use, age, speed = law(model.family.name, p), t, 1.0
@@ -225,7 +238,9 @@ def _chance_of_cause(model, p, data, i):
     def density(t):
         return np.exp(on_test(model, p, row, np.array([t]))[1][0])
 
-    return integrate.quad(density, data.lower[i], data.upper[i], points=knots or None, epsrel=1e-10)[0]
+    return integrate.quad(
+        density, data.lower[i], data.upper[i], points=knots or None, epsrel=1e-10
+    )[0]
 
 
 def loglik(model, p, data):

@@ -12,7 +12,8 @@ from tests import oracle
 
 QUICK = ("law_steps", "causes")
 pytestmark = pytest.mark.parametrize(
-    "design", [pytest.param(x, marks=[] if x in QUICK else [pytest.mark.slow]) for x in oracle.EVERY]
+    "design",
+    [pytest.param(x, marks=[] if x in QUICK else [pytest.mark.slow]) for x in oracle.EVERY],
 )
 
 
@@ -44,7 +45,9 @@ def test_the_quantities_of_life_agree_with_each_other(design):
     assert fit.mean_life(at=at).iloc[0, 0] == pytest.approx(t.mean(), rel=5e-3)
     assert fit.reliability(t[299], at=at).iloc[0, 0] == pytest.approx(0.7005)
     near = np.log(fit.reliability(t[299] * np.array([1, 1 + 1e-6]), at=at)["estimate"].to_numpy())
-    assert fit.hazard(t[299], at=at).iloc[0, 0] == pytest.approx(-np.diff(near)[0] / t[299] * 1e6, 1e-4)
+    assert fit.hazard(t[299], at=at).iloc[0, 0] == pytest.approx(
+        -np.diff(near)[0] / t[299] * 1e6, 1e-4
+    )
 
 
 def test_the_posterior_is_near_the_fit_and_survives_saving(design, tmp_path):
@@ -54,7 +57,8 @@ def test_the_posterior_is_near_the_fit_and_survives_saving(design, tmp_path):
     assert lower < posterior.quantile(0.1).iloc[0, 0] < upper
     values = dict(zip(fit.model.parameters, posterior._natural[0], strict=True))
     np.testing.assert_allclose(
-        posterior.idata["log_likelihood"]["time"][0, 0], oracle.unit_logliks(fit.model, values, fit.data)
+        posterior.idata["log_likelihood"]["time"][0, 0],
+        oracle.unit_logliks(fit.model, values, fit.data),
     )
     posterior.save(tmp_path / "p.nc")
     loaded = palt.load_posterior(tmp_path / "p.nc")
@@ -73,7 +77,9 @@ def test_a_study_finds_the_variances_that_the_information_predicts(design):
     plain = np.array([not name.startswith("C") for name in params])
     np.testing.assert_allclose(table["mean_se"][:-1][plain], se[plain], rtol=0.1)
     assert (table["coverage_wald"][:-1][plain] > 0.85).all() and table["no_mle"].max() == 0
-    size = palt.sample_size(model, params, plan, np.exp(1.96 * table.iloc[-1]["mean_se"] / table.iloc[-1]["mean"]))
+    size = palt.sample_size(
+        model, params, plan, np.exp(1.96 * table.iloc[-1]["mean_se"] / table.iloc[-1]["mean"])
+    )
     assert size.n == pytest.approx(1200, rel=0.1)
 
 

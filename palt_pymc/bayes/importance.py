@@ -1,7 +1,8 @@
 """Many posteriors at once, by adaptive importance sampling.
 
 The proposal is a Student t, first at the mode and then moved to the weighted mean and covariance.
-Its points come from a Sobol sequence, turned at random for each data set.
+It is twice as wide as the posterior, so that the tails are well covered and the weights die away
+smoothly. Its points come from a lattice, turned at random for each data set.
 """
 
 from functools import lru_cache
@@ -13,11 +14,12 @@ import scipy
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.space import columns
 from palt_pymc.numerics.differences import curvature
 from palt_pymc.numerics.newton import Local, invert_positive, maximise
 from palt_pymc.numerics.types import Array
 
-_DEGREES = 5
+_DEGREES, _WIDTH = 10, 2.1
 
 
 class Proposal(NamedTuple):
@@ -28,7 +30,7 @@ class Proposal(NamedTuple):
 
 
 class Weighted(NamedTuple):
-    """Working coordinates as (data set, draw, p), weights that add up to 1, and a better proposal."""
+    """Working coordinates as (data set, draw, p), their weights, and a better proposal."""
 
     points: Array
     weights: Array
@@ -43,7 +45,7 @@ class Weighted(NamedTuple):
         """The shape of the weights' upper tail, by the method of Zhang and Stephens (2009)."""
         size = int(3 * np.sqrt(self.weights.shape[1]))
         top = np.sort(np.partition(self.weights, -size - 1, axis=1)[:, -size - 1 :], axis=1)
-        excess, grid = top[:, 1:] - top[:, :1], np.arange(1, 21) - 0.5
+        excess, grid = top[:, 1:] - top[:, :1], np.arange(1, 13) - 0.5
         theta = 1 / excess[:, -1:] + (1 - np.sqrt(len(grid) / grid)) / (3 * excess[:, [size // 4]])
         k = np.log1p(-theta[..., None] * excess[:, None]).mean(axis=-1)
         chances = scipy.special.softmax(size * (np.log(-theta / k) - k - 1), axis=1)
@@ -54,23 +56,32 @@ class Sampler:
     def __init__(self, coordinates: Coordinates, batch: Batch, rng: np.random.Generator) -> None:
         self._coordinates, self._rng = coordinates, rng
         self._likelihood = Likelihood(coordinates.space, batch, compiled=True, order=0)
+        self._exact = Likelihood(coordinates.space, batch, compiled=False)
 
     @np.errstate(all="ignore")
     def _log_posterior(self, x: Array, which: Array) -> tuple[Array, Array]:
-        """`which` broadcasts against all but the last axis of `x`."""
-        u, terms = self._coordinates(x, which)
-        sets = np.broadcast_to(which, x.shape[:-1]).ravel()
-        loglik = self._likelihood.sums(np.ascontiguousarray(u).reshape(len(sets), -1), sets)
-        return loglik.reshape(x.shape[:-1]) + terms.sum(axis=-1), u
+        """Also the working coordinates of `x`, which is (data set, point, p)."""
+        u, terms = self._coordinates(x, which[:, None])
+        return self._likelihood.values(u, which) + sum(columns(terms)), u
 
     def at_mode(self, start: Array) -> Proposal:
         """Where no mode is found the proposal is only a wide one, for adaptation to mend."""
 
-        def objective(x: Array, which: Array) -> Local:
-            return Local(x, *curvature(lambda y: self._log_posterior(y, which)[0], x))
+        coordinates, p = self._coordinates, start.shape[1]
 
-        found = maximise(objective, self._coordinates.of(start), np.arange(len(start)))
-        wide = np.eye(start.shape[1])
+        def objective(x: Array, which: Array) -> Local:
+            def head(y: Array) -> Array:
+                u, terms = coordinates(y[..., 0, :], which)
+                return np.concatenate([u, terms.sum(axis=-1, keepdims=True)], axis=-1)
+
+            value, slopes, bends = curvature(head, x[:, None])
+            _, loglik, gradient, hessian = self._exact(value[:, :p], which)
+            weights, jacobian = np.column_stack([gradient, np.ones(len(x))]), slopes[:, :p]
+            hessian = jacobian.mT @ hessian @ jacobian + np.einsum("bi,bijk->bjk", weights, bends)
+            return Local(x, loglik + value[:, p], (weights[:, None] @ slopes)[:, 0], hessian)
+
+        found = maximise(objective, coordinates.of(start), np.arange(len(start)))
+        wide = np.eye(p)
         return Proposal(
             found.point, np.where(found.converged[:, None, None], found.covariance, wide)
         )
@@ -80,13 +91,15 @@ class Sampler:
         z, log_density = _student_points(size, proposal.centre.shape[1])
         turn = np.linalg.qr(self._rng.standard_normal(proposal.covariance.shape))[0]
         turn *= self._rng.choice([-1, 1], (len(which), 1, z.shape[1]))
-        x = proposal.centre[:, None] + z @ (np.linalg.cholesky(proposal.covariance) @ turn).mT
-        log_posterior, u = self._log_posterior(x, which[:, None])
+        # The draws lie last in memory, so that each coordinate is one run of numbers.
+        x = proposal.centre[..., None] + (np.linalg.cholesky(proposal.covariance) @ turn) @ z.T
+        log_posterior, u = self._log_posterior(x.mT, which)
         logs = np.where(np.isfinite(log_posterior), log_posterior - log_density, -np.inf)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
-        centre = (weights[:, None] @ x)[:, 0]
-        spread = ((x := x - centre[:, None]) * weights[..., None]).mT @ x
+        centre = np.vecdot(x, weights[:, None])
+        x -= centre[..., None]
+        spread = (x * weights[:, None]) @ x.mT
         # With few effective draws, the old proposal keeps a say.
         trust = 1 / (1 + 2 * z.shape[1] * np.vecdot(weights, weights))[:, None, None]
         covariance = trust * spread + (1 - trust) * proposal.covariance
@@ -98,14 +111,29 @@ class Sampler:
         return Weighted(u, weights, better)
 
 
+def _lattice(size: int, dimension: int) -> Array:
+    """A shifted Korobov lattice in the unit cube: the best of some, for smooth integrands."""
+    rng, index = np.random.default_rng(size), np.arange(size)[:, None]
+
+    def points(multiplier: int) -> Array:
+        return index * [pow(multiplier, i, size) for i in range(dimension)] % size / size
+
+    def error(multiplier: int) -> float:
+        x = points(multiplier)
+        return np.prod(3 - 60 * (x * (1 - x)) ** 2, axis=1).mean()
+
+    tried = (rng.integers(2, size, min(300, 2_000_000 // size)) | 1).tolist()
+    return ((points(min(tried, key=error)) + rng.random(dimension)) % 1).clip(1e-12, 1 - 1e-12)
+
+
 @lru_cache(maxsize=16)
 def _student_points(size: int, dimension: int) -> tuple[Array, Array]:
-    """Points of a standard multivariate t, and its log density there up to a constant."""
-    uniform = scipy.stats.qmc.Sobol(dimension, seed=size).random(size).clip(1e-12, 1 - 1e-12)
+    """Points of the wide t, and its log density there up to a constant."""
+    uniform = _lattice(size, dimension)
     # Each coordinate given those before is a t too, so no further dimension is spent on a radius.
     z, squares = np.empty_like(uniform), np.zeros(size)
     for i in range(dimension):
         stretch = np.sqrt((_DEGREES + squares) / (_DEGREES + i))
         z[:, i] = stretch * scipy.special.stdtrit(_DEGREES + i, uniform[:, i])
         squares += z[:, i] ** 2
-    return z, -(_DEGREES + dimension) / 2 * np.log1p(squares / _DEGREES)
+    return _WIDTH * z, -(_DEGREES + dimension) / 2 * np.log1p(squares / _DEGREES)

@@ -53,12 +53,25 @@ class Likelihood:
         p, sums = points.shape[1], self.sums(points, which)
         return Local(points, sums[:, 0], sums[:, 1 : 1 + p], sums[:, _triangle_index(p)])
 
+    def values(self, points: Array, which: Array) -> Array:
+        """At `points` of (data set, point, p), for many points of each of the data sets `which`."""
+        from palt_pymc.numerics.across_points import across_points
+
+        loops = [(loop, *own) for kernel, *own in self.prepared if (loop := across_points(kernel))]
+        if self.moving or len(loops) < len(self.prepared):
+            sums = self.sums(points.reshape(-1, points.shape[-1]), which.repeat(points.shape[1]))
+            return sums[:, 0].reshape(points.shape[:2])
+        total, first = np.zeros(points.shape[:2]), np.ascontiguousarray(points.transpose(2, 0, 1))
+        for loop, prepared, weight in loops:
+            loop(total, first, which, prepared, weight)
+        return total
+
     def sums(self, points: Array, which: Array) -> Array:
         """For each point, the value, then the gradient, then the Hessian's triangle."""
         p = points.shape[1]
         sums = np.zeros((len(points), (1, 1 + p, 1 + p + p * (p + 1) // 2)[self._order]))
         for kernel, prepared, weight in self.prepared:
-            route = self._compiled and (weight.shape[1] >= _WIDE or not self._order)
+            route = self._compiled and weight.shape[1] >= _WIDE
             kernel.add_sums(sums, points, which, prepared, weight, route)
         for life, block in self.moving:
             each = max(life.cost[0], 1) * (_NODES_PER_INTERVAL if block.needs_integral else 1)

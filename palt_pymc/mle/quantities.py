@@ -73,7 +73,7 @@ def parameters(space: Space, names: Any = None) -> Quantity:
         lambda u, i: np.vecdot(space.link(u), unit[i]),
         index,
         names,
-        back=lambda link: np.where(is_positive, np.exp(link), link),
+        back=np.exp if is_positive.all() else lambda x: np.where(is_positive, np.exp(x), x),
         forth=lambda value: np.where(is_positive, np.log(value), value),
         is_linear=space.is_linear,
         is_light=True,

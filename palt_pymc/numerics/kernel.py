@@ -42,11 +42,11 @@ class Kernel:
         program = self.program = Program(parameters, columns, outputs)
 
         once = [line for line in program.lines if Uses.PARAMETERS not in line.uses]
-        self._lines = [line for line in program.lines if line.uses != Uses.DATA]
-        used = [name for line in self._lines for name in line.arguments] + program.outputs
-        self._prepared = [name for name in dict.fromkeys(used) if program.uses(name) == Uses.DATA]
-        self._prepare = program.as_function(program.columns, once, self._prepared)
-        source = program.parameters + self._prepared, self._lines, program.outputs
+        self.lines = [line for line in program.lines if line.uses != Uses.DATA]
+        used = [name for line in self.lines for name in line.arguments] + program.outputs
+        self.prepared = [name for name in dict.fromkeys(used) if program.uses(name) == Uses.DATA]
+        self._prepare = program.as_function(program.columns, once, self.prepared)
+        source = program.parameters + self.prepared, self.lines, program.outputs
         self._terms = program.as_function(*source)
         self._float_terms = program.as_function(*source, **_FOR_FLOATS)
         self._varies = [Uses.DATA in program.uses(name) for name in program.outputs]
@@ -61,7 +61,7 @@ class Kernel:
 
     @property
     def n_prepared(self) -> int:
-        return len(self._prepared)
+        return len(self.prepared)
 
     def each_row(self, parameters: Sequence[Array], columns: Sequence[ArrayLike]) -> Array:
         """The outputs themselves, along a first axis, at inputs that broadcast."""
@@ -126,11 +126,11 @@ class Kernel:
         outputs = [(n, name) for n, name in enumerate(self.program.outputs) if name != ZERO]
         return [
             *(f"{name} = {parameter.format(n)}" for n, name in enumerate(self.program.parameters)),
-            *(str(line) for line in self._lines if line.uses != Uses.BOTH),
+            *(str(line) for line in self.lines if line.uses != Uses.BOTH),
             *(f"sum{n} = 0.0" for n, _ in outputs),
             f"for row in range({rows}):",
-            *(f"  {name} = {column.format(n)}" for n, name in enumerate(self._prepared)),
-            *(f"  {line}" for line in self._lines if line.uses == Uses.BOTH),
+            *(f"  {name} = {column.format(n)}" for n, name in enumerate(self.prepared)),
+            *(f"  {line}" for line in self.lines if line.uses == Uses.BOTH),
             *(f"  sum{n} += {weight} * {name}" for n, name in outputs),
             *(f"{total.format(n)} += sum{n}" for n, _ in outputs),
         ]

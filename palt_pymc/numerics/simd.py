@@ -1,4 +1,4 @@
-"""Branch-free exp and log for Numba loops, accurate to two units in the last place.
+"""Branch-free exp and log for Numba loops, good to two units in the last place unless "rough".
 
 One call to the C library's versions stops LLVM from vectorising the whole loop, and Numba has
 no portable vector maths library.
@@ -15,9 +15,10 @@ _inline = njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
 
 _LOG2_HIGH = float.fromhex("0x1.62e42fee00000p-1")
 _LOG2_LOW = float.fromhex("0x1.a39ef35793c76p-33")
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
-_ATANH_SERIES = tuple(2 / n for n in range(21, 1, -2))
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(2, 14))
+_ATANH_SERIES = tuple(2 / n for n in range(3, 27, 2))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ONE_BITS, _EXPONENT_BITS, _WHOLE_IN_LOW_BITS = 1023 << 52, 2047 << 52, 1.5 * 2**52
 
 
 @_inline
@@ -26,13 +27,22 @@ def _power_of_two(n: Any) -> Any:
 
 
 @_inline
+def _polynomial(c: Any, x: float) -> Any:
+    """Twelve terms by Estrin's scheme, whose products need not wait for each other."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2
+    middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2
+    high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * x2
+    return low + (middle + high * x4) * x4
+
+
+@_inline
 def exp(x: float) -> Any:
     bounded = min(max(x, -750.0), 750.0) if x == x else 0.0
     n = np.floor(bounded * (1 / math.log(2)) + 0.5)
     r = (bounded - n * _LOG2_HIGH) - n * _LOG2_LOW
-    series = 0.0
-    for coefficient in _EXP_SERIES:
-        series = series * r + coefficient
+    series = _polynomial(_EXP_SERIES, r)
     whole = np.int64(np.int32(n))
     # Two factors, so that results near overflow and underflow still come out right.
     result = (1 + (r + r * r * series)) * _power_of_two(whole >> 1)
@@ -46,9 +56,7 @@ def log(x: float) -> Any:
     whole = (bits - _SQRT_HALF_BITS) >> 52
     f = np.int64(bits - (whole << 52)).view(np.float64) - 1
     s = f / (2 + f)
-    series = 0.0
-    for coefficient in _ATANH_SERIES:
-        series = series * (s * s) + coefficient
+    series = _polynomial(_ATANH_SERIES, s * s)
     n = np.float64(np.int32(whole)) - (54.0 if subnormal else 0.0)
     result = n * _LOG2_HIGH + (f - s * (f - s * s * series) + n * _LOG2_LOW)
     edge = x if x > 0 else -np.inf if x == 0 else np.nan
@@ -67,4 +75,30 @@ def where(condition: bool, chosen: float, other: float) -> float:
     return chosen if condition else other
 
 
+@_inline
+def rough_exp(x: float) -> Any:
+    """To eight digits. Beyond ±708 it stays at the ends of the range of floats."""
+    bounded, c = 708.0 if x > 708.0 else x, _EXP_SERIES
+    bounded = -708.0 if bounded < -708.0 else bounded
+    shifted = bounded * (1 / math.log(2)) + _WHOLE_IN_LOW_BITS
+    r = bounded - np.rint(bounded * (1 / math.log(2))) * math.log(2)
+    r2 = r * r
+    series = (c[0] + c[1] * r) + r2 * ((c[2] + c[3] * r) + r2 * (c[4] + c[5] * r + c[6] * r2))
+    return (1 + r + r2 * series) * _power_of_two(np.float64(shifted).view(np.int64))
+
+
+@_inline
+def rough_log(x: float) -> Any:
+    """To eight digits, for numbers above 1e-308."""
+    bits, c = np.float64(x).view(np.int64), _ATANH_SERIES
+    raised = (bits + (_ONE_BITS - _SQRT_HALF_BITS)) & _EXPONENT_BITS
+    f = np.int64(bits - raised + _ONE_BITS).view(np.float64) - 1
+    n = np.float64(np.int32(np.uint64(raised) >> np.uint64(52)) - np.int32(1023))
+    s = f / (2 + f)
+    s2 = s * s
+    result = n * math.log(2) + s * (2 + s2 * ((c[0] + c[1] * s2) + s2 * s2 * (c[2] + c[3] * s2)))
+    return result if x > 0 else -np.inf if x == 0 else np.nan
+
+
 REPLACEMENTS = {"exp": exp, "log": log, "log1p": log1p, "where": where}
+ROUGH = {"exp": rough_exp, "log": rough_log}

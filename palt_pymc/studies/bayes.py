@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,27 @@ from palt_pymc.likelihood.tally import exponential_start, tally
 from palt_pymc.mle.intervals import Confidence
 from palt_pymc.mle.quantities import Quantity
 from palt_pymc.numerics.types import Array
-from palt_pymc.studies.weighted import WeightedSample
+from palt_pymc.studies.weighted import WeightedSample, shortest, tails_to_try
 
-#: For each try, the draws of its rounds of adaptation and then of its answer.
-_TRIES = ((256, 2048), (1024, 2048, 16_384), (16_384, 131_072))
-_MOST_K, _LEAST_SIZE = 0.7, 400
-_MOST_ERROR = 0.08  # posterior sd, were the draws independent; Sobol points do several times better
-_DRAWS_AT_ONCE = 40_000
+
+class _Try(NamedTuple):
+    """The draws of its rounds of adaptation and of its answer, and how it finds and judges limits."""
+
+    sizes: tuple[int, ...]
+    sharpness: float
+    #: In posterior sd, for independent draws. A lattice does about ten times better.
+    most_noise: float
+
+
+_TRIES = (
+    _Try((128, 1024), 5, 0.2),
+    _Try((2048,), 6, 0.14),
+    _Try((8192,), 8, 0.12),
+    _Try((8192, 65_536), 16, 0.1),
+)
+_MOST_K, _LEAST_SIZE, _MOST_CHANGE = 0.7, 50, 0.025  # the last in posterior sd
+_UNSMOOTHED = 100
+_DRAWS_AT_ONCE = 70_000
 _FALLBACK_DRAWS = 10_000
 
 
@@ -99,7 +114,7 @@ class Posteriors:
     rng: np.random.Generator
 
     @np.errstate(all="ignore")
-    def records(self, truth: Array) -> dict[Any, Array]:
+    def records(self, truth: Array, mle: Array) -> dict[Any, Array]:
         flags = ("second_try", "by_nuts", "unreliable", "diverged")
         records: dict[Any, Array] = {name: np.zeros(len(self.batch), dtype=bool) for name in flags}
         stages, left = tally(self.space, self.batch), np.arange(len(self.batch))
@@ -111,7 +126,8 @@ class Posteriors:
             )
         if self.bayes.method != "nuts" and is_lowered:
             sampler = Sampler(Coordinates(self.space, priors), self.batch, self.rng)
-            left = self._by_importance(sampler, exponential_start(self.space, stages), records)
+            start = np.where(np.isfinite(mle), mle, exponential_start(self.space, stages))
+            left = self._by_importance(sampler, start, records)
         records["unreliable" if self.bayes.method == "importance" else "by_nuts"][left] = True
         for i in np.flatnonzero(records["by_nuts"]):
             self._by_nuts(i, self.bayes.method == "auto" and is_lowered, records)
@@ -126,8 +142,7 @@ class Posteriors:
     def _by_importance(self, sampler: Sampler, start: Array, records: dict[Any, Array]) -> Array:
         """It returns the data sets that passed no check."""
         proposal, left = sampler.at_mode(start), np.arange(len(start))
-        tails = np.array([p for wanted in self.wanted for p in wanted.tails if 0 < p < 1])
-        for number, sizes in enumerate(_TRIES):
+        for number, (sizes, sharpness, most_noise) in enumerate(_TRIES):
             records["second_try"][left] |= number > 0
             failed = np.zeros(len(start), dtype=bool)
             for which in np.array_split(
@@ -137,9 +152,10 @@ class Posteriors:
                 for size in sizes:
                     own = (drawn := sampler.draw(own, which, size)).proposal
                 proposal.centre[which], proposal.covariance[which] = own
-                sample = self._summarise(drawn.points, drawn.weights, which, records)
+                sample = self._summarise(drawn.points, drawn.weights, sharpness, which, records)
+                change, noise = self._doubts(sample, sharpness)
                 sound = (drawn.pareto_k() < _MOST_K) & (drawn.effective_size > _LEAST_SIZE)
-                failed[which] = ~(sound & (sample.quantile_error(tails) < _MOST_ERROR))
+                failed[which] = ~(sound & (change < _MOST_CHANGE) & (noise < most_noise))
             if not len(left := np.flatnonzero(failed)):
                 break
         return left
@@ -156,28 +172,60 @@ class Posteriors:
         )
         u, statistics = nuts.run(Coordinates(self.space, priors), test, settings, seed)
         u = u.reshape(1, -1, u.shape[-1])
-        self._summarise(u, np.full(u.shape[:2], 1 / u.shape[1]), np.array([i]), records)
+        self._summarise(
+            u, np.full(u.shape[:2], 1 / u.shape[1]), _UNSMOOTHED, np.array([i]), records
+        )
         records["diverged"][i] = statistics["diverging"].any()
 
     def _summarise(
-        self, u: Array, weights: Array, which: Array, records: dict[Any, Array]
+        self, u: Array, weights: Array, sharpness: float, which: Array, records: dict[Any, Array]
     ) -> WeightedSample:
-        values = [quantity.value(u.reshape(-1, u.shape[-1])).T for quantity in self.targets]
-        sample = WeightedSample(
-            np.vstack(values).reshape(-1, *weights.shape).swapaxes(0, 1), weights
-        )
+        """Record each data set's answers."""
+        free, *derived = self.targets
+        joined = np.empty((len(u), sum(map(len, self.targets)), u.shape[1]))
+        own = self.space.link(u).mT
+        links = [*(own[:, i : i + 1] for i in free.arguments), *(x.link(u).mT for x in derived)]
+        np.concatenate(links, axis=1, out=joined)
+        sample = WeightedSample(joined, self._back(joined), weights)
+
+        def quantiles(p: Any) -> Array:
+            return self._back(sample.quantiles(np.array(p), sharpness))
+
         found: dict[Any, Array] = {
-            column: sample.estimate(*rule) for column, rule in named_estimators(self.bayes).items()
+            column: quantiles([0.5])[..., 0] if rule[0] == "median" else sample.expectation(*rule)
+            for column, rule in named_estimators(self.bayes).items()
         }
         for wanted in self.wanted:
-            is_hdi = self.bayes.interval == "hdi" and wanted.side == "both"
-            limits = (
-                sample.shortest(wanted.level) if is_hdi else sample.quantile(np.array(wanted.tails))
-            )
+            if self.bayes.interval == "hdi" and wanted.side == "both":
+                limits = shortest(quantiles(tails_to_try(wanted.level)))
+            else:
+                ends = np.hstack([quantity.ends for quantity in self.targets]).T
+                limits = np.where(np.isinf(wanted.z), ends, quantiles(wanted.tails))
             for side, name in enumerate(("lower", "upper")):
-                ends = np.hstack([quantity.ends[side] for quantity in self.targets])
-                is_open = np.isinf(wanted.z[side])
-                found[name, "credible", wanted.level] = np.where(is_open, ends, limits[..., side])
+                found[name, "credible", wanted.level] = limits[..., side]
         for key, value in found.items():
             records.setdefault(key, np.empty((len(self.batch), value.shape[1])))[which] = value
         return sample
+
+    def _doubts(self, sample: WeightedSample, sharpness: float) -> tuple[Array, Array]:
+        """In posterior sd: how far the answers move if found another way, and their noise.
+
+        The noise is what gives away a thin, curved tail, in which a few draws hold the weight.
+        """
+        tails = np.array([x for wanted in self.wanted for x in wanted.tails if 0 < x < 1])
+        p, step = np.append(tails, 0.5), 0.2 * np.minimum(tails, 1 - tails)
+        found, sharper, lower, higher = (
+            self._back(sample.quantiles(x, sharpness * factor))
+            for x, factor in ((p, 1), (p, 1.5), (tails - step, 1), (tails + step, 1))
+        )
+        change = np.maximum(np.abs(found - sharper).max(axis=-1), sample.change_in_mean)
+        beyond = [sample.noise_beyond(found[..., i], x > 0.5) for i, x in enumerate(tails)]
+        noise = (np.stack(beyond, axis=-1) * (higher - lower) / (2 * step)).max(axis=-1)
+        change, noise = np.nan_to_num(np.array([change, noise]) / sample.sd).max(axis=-1)
+        return change, noise
+
+    def _back(self, links: Array) -> Array:
+        found, edges = np.empty_like(links), np.cumsum([0, *map(len, self.targets)])
+        for quantity, (start, end) in zip(self.targets, pairwise(edges), strict=True):
+            found[:, start:end] = quantity.back(links[:, start:end].mT).mT
+        return found

@@ -109,7 +109,7 @@ def replicate(
         from palt_pymc.studies.bayes import Posteriors
 
         posteriors = Posteriors(experiment.bayes, space, batch, targets, experiment.wanted, rng)
-        records |= posteriors.records(truth)
+        records |= posteriors.records(truth, optimum.point)
     return records
 
 

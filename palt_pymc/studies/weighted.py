@@ -1,68 +1,118 @@
-"""Summaries of many weighted samples at once."""
+"""Summaries of many weighted samples at once.
+
+A lattice integrates smooth functions far better than it counts the points below a limit. So a
+quantile comes from the weights' histogram on the link scale, with its finest ripples taken out.
+Unlike a kernel density, that filter leaves the first five moments as they are.
+"""
+
+from functools import cached_property
 
 import numpy as np
 import scipy
 
+from palt_pymc.numerics.native import compile_loop
 from palt_pymc.numerics.types import Array
 
-_HDI_GRID = 101
+_BINS, _PER_SD, _MARGIN = 256, 12, 16
+_HDI_GRID = 201
+
+
+@compile_loop
+def _fill_histograms(links: Array, weights: Array, centre: Array, sd: Array, counts: Array) -> None:
+    """Each draw is shared between the two nearest bins."""
+    reach = _BINS // 2 - _MARGIN
+    for i in range(links.shape[0]):
+        for j in range(links.shape[1]):
+            x, w, total, squares = links[i, j], weights[i, 0], 0.0, 0.0
+            for k in range(len(x)):
+                total += w[k] * (x[k] if abs(x[k]) < np.inf else 0.0)
+            for k in range(len(x)):
+                squares += w[k] * (x[k] - total if abs(x[k]) < np.inf else 0.0) ** 2
+            centre[i, j, 0], sd[i, j, 0] = total, squares**0.5 + 1e-300
+            per_bin, own = _PER_SD / sd[i, j, 0], counts[i, j]
+            for k in range(len(x)):
+                place = (x[k] - total) * per_bin
+                place = (min(place, reach) if place > -reach else -reach) + _BINS // 2
+                below = int(place)
+                own[below] += w[k] * (below + 1 - place)
+                own[below + 1] += w[k] * (place - below)
 
 
 class WeightedSample:
-    """`values` are (data set, quantity, draw), and `weights` (data set, draw) add up to 1."""
+    """`values` and their `links` are (data set, quantity, draw). `weights` are (data set, draw)."""
 
     @np.errstate(all="ignore")
-    def __init__(self, values: Array, weights: Array) -> None:
+    def __init__(self, links: Array, values: Array, weights: Array) -> None:
         self._weights = weights[:, None]
-        # A draw with no weight may be anything at all.
-        self._values = np.where(self._weights > 1e-200, values, values[..., :1] * 0 + 1)
-        order = np.argsort(self._values, axis=-1)
-        self._sorted = np.take_along_axis(self._values, order, axis=-1)
-        self._ordered = np.take_along_axis(self._weights, order, axis=-1)
-        self._below = np.cumsum(self._ordered, axis=-1) - self._ordered / 2
+        if not np.isfinite(values).all():  # a draw with no weight may be anything at all
+            values = np.where(self._weights > 1e-200, values, 1)
+        self._values, self._links = values, links
+        self._distributions: dict[float, Array] = {}
 
-    @np.errstate(all="ignore")
-    def quantile(self, p: Array) -> Array:
-        """(data set, quantity, p). `p` may have those first two axes too."""
-        *shape, size = self._sorted.shape
-        row = np.arange(np.prod(shape)).reshape(*shape, 1)
-        below, values = np.nan_to_num(self._below) + 2 * row, self._sorted.ravel()
-        after = np.searchsorted(below.ravel(), p + 2 * row).clip(
-            row * size + 1, row * size + size - 1
+    @cached_property
+    def _histogram(self) -> tuple[Array, Array, Array]:
+        """The centre and sd of each link, and the Fourier transform of its histogram."""
+        shape = self._links.shape[:2]
+        centre, sd, counts = np.empty((*shape, 1)), np.empty((*shape, 1)), np.zeros((*shape, _BINS))
+        _fill_histograms(self._links, self._weights, centre, sd, counts)
+        return centre, sd, np.fft.rfft(counts)
+
+    def _smoothed(self, sharpness: float) -> Array:
+        """The distribution functions end to end, each 2 above the last."""
+        _, sd, spectrum = self._histogram
+        frequency = np.fft.rfftfreq(_BINS)
+        # The sinc undoes the blur of the bins themselves.
+        kept = (
+            np.exp(-((2 * np.pi * _PER_SD * frequency / sharpness) ** 6)) / np.sinc(frequency) ** 3
         )
-        low, high = below.ravel()[after - 1], below.ravel()[after]
-        share = np.clip((p + 2 * row - low) / (high - low), 0, 1)
-        between = values[after - 1] + share * (values[after] - values[after - 1])
-        return np.where(np.isnan(between), values[after], between)
+        below = np.maximum.accumulate(np.fft.irfft(spectrum * kept).cumsum(axis=-1), axis=-1)
+        row = np.arange(sd.size).reshape(sd.shape)
+        return (np.fmax(below, 0).clip(max=1) + 2 * row).ravel()
+
+    def quantiles(self, p: Array, sharpness: float) -> Array:
+        """Links as (data set, quantity, p), less ripples of over `sharpness` radians an sd."""
+        centre, sd, _ = self._histogram
+        if sharpness not in self._distributions:
+            self._distributions[sharpness] = self._smoothed(sharpness)
+        row, stacked = np.arange(sd.size).reshape(sd.shape), self._distributions[sharpness]
+        place = np.interp(p + 2 * row, stacked, np.arange(len(stacked))) - row * _BINS
+        return centre + sd * (place.clip(0, _BINS) + 0.5 - _BINS // 2) / _PER_SD
 
     @np.errstate(all="ignore")
-    def estimate(self, estimator: str, asymmetry: float) -> Array:
+    def expectation(self, estimator: str, asymmetry: float = 1.0) -> Array:
         if estimator == "mean":
             return np.vecdot(self._values, self._weights)
-        if estimator == "median":
-            return self.quantile(np.array([0.5]))[..., 0]
         exponent = -asymmetry * (self._values if estimator == "linex" else np.log(self._values))
         estimate = -scipy.special.logsumexp(exponent, axis=-1, b=self._weights) / asymmetry
         return estimate if estimator == "linex" else np.exp(estimate)
 
-    @np.errstate(all="ignore")
-    def shortest(self, level: float) -> Array:
-        """(lower, upper) of highest density, on a last axis."""
-        lower = np.linspace(0, 1 - level, _HDI_GRID)
-        limits = self.quantile(np.concatenate([lower, lower + level]))
-        widths = np.nan_to_num(limits[..., _HDI_GRID:] - limits[..., :_HDI_GRID], nan=np.inf)
-        best = widths.argmin(axis=-1)[..., None]
-        return np.take_along_axis(limits, best + np.array([0, _HDI_GRID]), axis=-1)
+    @cached_property
+    def sd(self) -> Array:
+        centred = self._values - self.expectation("mean")[..., None]
+        return np.sqrt(np.vecdot(centred * centred, self._weights))
 
-    @np.errstate(all="ignore")
-    def quantile_error(self, p: Array) -> Array:
-        """The largest standard error of these quantiles if the draws were independent, in posterior
-        standard deviations, for each data set."""
-        squares = np.cumsum(self._ordered**2, axis=-1)
-        index = np.stack([(self._below < x).sum(axis=-1) for x in p], axis=-1)
-        early = np.take_along_axis(squares, np.maximum(index - 1, 0), axis=-1)
-        error = np.sqrt(early * (1 - p) ** 2 + (squares[..., -1:] - early) * p**2)
-        centred = self._values - self.estimate("mean", 0)[..., None]
-        sd = np.sqrt(np.vecdot(centred**2, self._weights))[..., None]
-        errors = (self.quantile(p + error) - self.quantile(p - error)) / (2 * sd)
-        return np.nan_to_num(errors).max(axis=(1, 2))
+    def noise_beyond(self, limit: Array, is_upper: bool) -> Array:
+        """The standard error of the weight beyond a limit, had the draws been independent."""
+        beyond = self._values > limit[..., None] if is_upper else self._values < limit[..., None]
+        return np.sqrt(np.einsum("ijk,ik->ij", beyond, self._weights[:, 0] ** 2))
+
+    @property
+    def change_in_mean(self) -> Array:
+        """From leaving out every other draw, which leaves a coarser lattice."""
+        weights = self._weights[..., ::2]
+        half = np.vecdot(self._values[..., ::2], weights) / weights.sum(axis=-1)
+        return np.abs(half - self.expectation("mean"))
+
+
+def tails_to_try(level: float) -> Array:
+    """Pairs of probabilities that hold `level` between them: all the lower ones, then the upper."""
+    lower = (1 - level) * np.linspace(1e-3, 1 - 1e-3, _HDI_GRID)
+    return np.concatenate([lower, lower + level])
+
+
+@np.errstate(invalid="ignore")
+def shortest(limits: Array) -> Array:
+    """Of the limits at `tails_to_try`, the pair nearest together, on a last axis."""
+    widths = np.nan_to_num(limits[..., _HDI_GRID:] - limits[..., :_HDI_GRID], nan=np.inf)
+    best = widths.argmin(axis=-1)[..., None]
+    return np.take_along_axis(limits, best + np.array([0, _HDI_GRID]), axis=-1)

@@ -21,7 +21,9 @@ def test_the_value_is_the_oracles_and_the_derivatives_are_its_own(design, scheme
     likelihood, u = Likelihood(space, as_batch(model.design, data)), space.point(params)
     local = likelihood(u[None], np.zeros(1, int))
     assert local.value[0] == pytest.approx(oracle.loglik(model, params, data), rel=1e-8)
-    moved = likelihood(u + 1e-5 * np.vstack([np.eye(len(u)), -np.eye(len(u))]), np.zeros(2 * len(u), int))
+    moved = likelihood(
+        u + 1e-5 * np.vstack([np.eye(len(u)), -np.eye(len(u))]), np.zeros(2 * len(u), int)
+    )
     for found, values in ((local.gradient, moved.value), (local.hessian, moved.gradient)):
         np.testing.assert_allclose(found[0], np.subtract(*np.split(values, 2)) / 2e-5, 1e-5, 1e-6)
 

@@ -17,11 +17,17 @@ def simulated(n=200, seed=1, **options):
 def test_with_nothing_masked_or_shared_it_is_the_separate_fits():
     data = simulated()
     joint = palt.fit(MODEL, data)
-    apart = {k: palt.fit(m, palt.LifeData(data.time, data.cause == k)) for k, m in MODEL.causes.items()}
+    apart = {
+        k: palt.fit(m, palt.LifeData(data.time, data.cause == k)) for k, m in MODEL.causes.items()
+    }
     assert joint.loglik == pytest.approx(sum(fit.loglik for fit in apart.values()))
-    np.testing.assert_allclose(joint.summary(), np.vstack([x.summary() for x in apart.values()]), 1e-4)
+    np.testing.assert_allclose(
+        joint.summary(), np.vstack([x.summary() for x in apart.values()]), 1e-4
+    )
     np.testing.assert_allclose(joint.quantile(0.1, cause="coil"), apart["coil"].quantile(0.1), 1e-6)
-    np.testing.assert_allclose(joint.acceleration_factor(cause="seal"), apart["seal"].acceleration_factor(), 1e-6)
+    np.testing.assert_allclose(
+        joint.acceleration_factor(cause="seal"), apart["seal"].acceleration_factor(), 1e-6
+    )
     both = np.prod([fit.reliability(80).iloc[0, 0] for fit in apart.values()])
     assert joint.reliability(80).iloc[0, 0] == pytest.approx(both)
 
@@ -37,9 +43,16 @@ def test_shares_agree_with_quadrature(at, t):
     params = PARAMS | {name: 1 for name in PARAMS if "acc" in name and at == "use"}
 
     def density(x, cause):
-        return np.exp(oracle.on_test(MODEL, params, palt.LifeData([1], [1], cause=[cause]), np.array([x]))[1][0])
+        return np.exp(
+            oracle.on_test(MODEL, params, palt.LifeData([1], [1], cause=[cause]), np.array([x]))[1][
+                0
+            ]
+        )
 
-    chances = [sum(integrate.quad(density, *ends, (c,))[0] for ends in ((0, 50), (50, t))) for c in MODEL.causes]
+    chances = [
+        sum(integrate.quad(density, *ends, (c,))[0] for ends in ((0, 50), (50, t)))
+        for c in MODEL.causes
+    ]
     shares = fit.cause_shares(t, at=at)["estimate"]
     np.testing.assert_allclose(shares, np.divide(chances, sum(chances)), rtol=1e-7)
     assert shares.index.tolist() == [(t, "seal"), (t, "coil")]
@@ -57,7 +70,10 @@ def test_a_cause_with_an_empty_step_is_named_and_the_advice_works():
     data = simulated()
     causes = np.where((data.time > 50) & data.failed, "coil", data.cause)
     data = palt.LifeData(data.time, data.failed, cause=causes)
-    with pytest.raises(palt.NoFiniteMLE, match=r"'seal', no unit failed after tau = 50.*shared=.*Unaccelerated.*sample"):
+    with pytest.raises(
+        palt.NoFiniteMLE,
+        match=r"'seal', no unit failed after tau = 50.*shared=.*Unaccelerated.*sample",
+    ):
         palt.fit(MODEL, data)
     assert len(palt.fit(MODEL.replace(shared="acceleration"), data).params) == 5
     still = palt.CompetingCauses({"seal": palt.Unaccelerated("weibull"), "coil": COIL})
@@ -86,7 +102,9 @@ def test_causes_may_share_a_constant_without_their_slope():
 
 
 def test_arviz_gets_a_cause_dimension_and_a_bare_prior_serves_all():
-    posterior = palt.sample(MODEL, simulated(), {"acceleration": palt.between(1, 10)}, 100, 2, seed=1, tune=200)
+    posterior = palt.sample(
+        MODEL, simulated(), {"acceleration": palt.between(1, 10)}, 100, 2, seed=1, tune=200
+    )
     assert posterior.idata["posterior"]["shape"].dims == ("chain", "draw", "cause")
     assert posterior.priors["acceleration[seal]"] == posterior.priors["acceleration[coil]"]
     assert posterior.priors["acceleration[seal]"] == "LogNormal(1.151, 0.6999)"
@@ -96,10 +114,14 @@ def test_a_varying_shape_is_the_separate_fits_and_the_check_points_to_it():
     model, params, plan = oracle.case("weibull", "shapes", 400)
     data = palt.simulate(model, params, plan, seed=1)
     plain = palt.Unaccelerated("weibull")
-    apart = [palt.fit(plain, palt.LifeData(data.time[data.accelerated == x], [1] * 200)) for x in (0, 1)]
+    apart = [
+        palt.fit(plain, palt.LifeData(data.time[data.accelerated == x], [1] * 200)) for x in (0, 1)
+    ]
     fit = palt.fit(model, data)
     assert fit.loglik == pytest.approx(apart[0].loglik + apart[1].loglik)
-    assert fit.params["shape_ratio"] == pytest.approx(apart[1].params["shape"] / apart[0].params["shape"])
+    assert fit.params["shape_ratio"] == pytest.approx(
+        apart[1].params["shape"] / apart[0].params["shape"]
+    )
     with pytest.warns(palt.PaltWarning, match="varying_shape=True"):
         palt.check_common_shape(palt.fit(model.replace(varying_shape=False), data), 0)
 
@@ -108,7 +130,9 @@ def test_a_varying_shape_is_the_separate_fits_and_the_check_points_to_it():
 def test_profile_intervals_cover_with_a_third_masked():
     plan = palt.Plan(200, palt.TypeI(90), masked_fraction=0.3)
     table = palt.study(MODEL, PARAMS, plan, 2000, 1, "profile", quantiles=0.1).table
-    assert (np.abs(table["coverage_profile"] - 0.95) < 0.005 + 3 * table["coverage_profile_mcse"]).all()
+    assert (
+        np.abs(table["coverage_profile"] - 0.95) < 0.005 + 3 * table["coverage_profile_mcse"]
+    ).all()
 
 
 @pytest.mark.slow
@@ -124,6 +148,8 @@ def test_the_posterior_agrees_with_quadrature():
     mean = np.average(np.exp(logs), (1, 2), weight)
     sd = np.sqrt(np.average(np.exp(2 * logs), (1, 2), weight) - mean**2)
     z = 1.6448536269514722
-    summary = palt.sample(model, data, {"scale": palt.between(np.exp(-z), np.exp(z))}, 10_000, seed=1).summary()
+    summary = palt.sample(
+        model, data, {"scale": palt.between(np.exp(-z), np.exp(z))}, 10_000, seed=1
+    ).summary()
     assert (np.abs(summary["mean"] - mean) < 0.03 * sd).all()
     np.testing.assert_allclose(summary["sd"], sd, rtol=0.05)

@@ -17,7 +17,9 @@ LAWS = {
     "exponential": ({"B": 0.08, "C": 1e5}, None),
     "reciprocal": ({"B": 150.0, "C": 10.0}, None),
 }
-knots = st.lists(st.tuples(st.sampled_from([0, 3, 10, 40]), st.integers(5, 200)), min_size=2, max_size=5)
+knots = st.lists(
+    st.tuples(st.sampled_from([0, 3, 10, 40]), st.integers(5, 200)), min_size=2, max_size=5
+)
 
 
 @settings(max_examples=40)
@@ -47,7 +49,9 @@ def test_a_ramp_from_zero_has_its_closed_form(power):
 def test_profiles_of_one_level_are_a_constant_stress_test():
     constant = palt.ConstantStressALT("weibull", use_stress=1)
     data = palt.simulate(constant, POWER, palt.Plan(40, palt.TypeI(60), stress=[2, 4]), seed=1)
-    flat = palt.VaryingStressALT("weibull", {x: palt.StressProfile([0], [x]) for x in (2, 4)}, use_stress=1)
+    flat = palt.VaryingStressALT(
+        "weibull", {x: palt.StressProfile([0], [x]) for x in (2, 4)}, use_stress=1
+    )
     ours = palt.fit(flat, palt.LifeData(data.time, data.failed, profile=data.stress))
     np.testing.assert_allclose(ours.summary(), palt.fit(constant, data).summary(), rtol=1e-5)
 
@@ -81,12 +85,17 @@ def test_the_best_change_time_is_miller_and_nelsons(end):
         return
     tau = np.linspace(1, end - 1, 40_000)
     first = 1 - np.exp(-tau / low)
-    variance = (1 + reach) ** 2 / first + reach**2 / ((1 - first) * (1 - np.exp((tau - end) / high)))
+    variance = (1 + reach) ** 2 / first + reach**2 / (
+        (1 - first) * (1 - np.exp((tau - end) / high))
+    )
     assert best == pytest.approx(tau[variance.argmin()], rel=1e-3)
 
 
 def test_the_law_is_checked_against_free_factors():
-    free, law = palt.StepStressPALT("weibull", [30, 50]), palt.StepStressALT("weibull", [30, 50], [2, 3, 4])
+    free, law = (
+        palt.StepStressPALT("weibull", [30, 50]),
+        palt.StepStressALT("weibull", [30, 50], [2, 3, 4]),
+    )
     params = {"shape": 1.5, "scale": 90, "acceleration_1": 1, "acceleration_2": 8}
     data = palt.simulate(free, params, palt.Plan(300), seed=1)
     check = palt.check_law(fit := palt.fit(law, data), 99, seed=1)

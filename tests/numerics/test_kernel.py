@@ -18,6 +18,13 @@ def test_vectorisable_functions_match_numpy(name, x):
         np.testing.assert_allclose(getattr(simd, name)(x), getattr(np, name)(x), 5e-16, 1e-323)
 
 
+@given(x=st.floats(-700, 700))
+def test_the_rough_versions_keep_eight_digits(x):
+    assert simd.rough_exp(x) == pytest.approx(np.exp(x), rel=1e-8, abs=0)
+    assert simd.rough_log(np.exp(x)) == pytest.approx(np.log(np.exp(x)), rel=1e-8, abs=0)
+    assert np.isnan([simd.rough_exp(np.nan), simd.rough_log(np.nan), simd.rough_log(-1.0)]).all()
+
+
 @pytest.mark.parametrize(("sets", "rows"), [(1, 3), (1, 9000), (40, 300)])
 def test_every_route_matches_pytensor(sets, rows):
     a, b, x = pt.dscalars("abx")

@@ -83,7 +83,9 @@ def plainly(name, rng):
 def totals(scheme, size, seed=1):
     """For each simulated test: its failures, their total time, the survivors', and the end."""
     plan = palt.Plan(N, scheme)
-    blocks = simulate_batch(plan_space(EXPONENTIAL, plan), np.zeros((1, 1)), plan, size, np.random.default_rng(seed)).blocks
+    blocks = simulate_batch(
+        plan_space(EXPONENTIAL, plan), np.zeros((1, 1)), plan, size, np.random.default_rng(seed)
+    ).blocks
     exact, right = (next(b for b in blocks if b.kind == kind) for kind in ("exact", "right"))
     assert (exact.weight.sum(axis=1) + right.weight.sum(axis=1) == N).all()
     end = np.maximum(*((b.time * (b.weight > 0)).max(axis=1) for b in (exact, right)))
@@ -99,7 +101,9 @@ def test_it_agrees_with_a_plain_simulation(name):
         assert stats.ks_2samp(ours.round(9), theirs.round(9), method="asymp").pvalue > 1e-3
 
 
-@pytest.mark.parametrize(("name", "m"), [("progressive", 6), ("random", 6), ("adaptive", 6), ("first", 3)])
+@pytest.mark.parametrize(
+    ("name", "m"), [("progressive", 6), ("random", 6), ("adaptive", 6), ("first", 3)]
+)
 def test_the_normalised_spacings_add_up_to_a_gamma_and_the_information_is_m(name, m):
     _, failed, left, _ = totals(SCHEMES[name], 20_000)
     assert stats.kstest(failed + left, stats.gamma(m).cdf).pvalue > 1e-3
@@ -140,10 +144,15 @@ def test_the_information_is_the_mean_observed_information(name):
 
 @pytest.mark.parametrize("name", SCHEMES)
 def test_each_can_be_planned_for_and_resampled_in_each_group(name):
-    model, params = palt.ConstantStressPALT("weibull"), {"shape": 1.2, "scale": 1, "acceleration": 2}
+    model, params = (
+        palt.ConstantStressPALT("weibull"),
+        {"shape": 1.2, "scale": 1, "acceleration": 2},
+    )
     plan = palt.Plan(2 * N, SCHEMES[name], accelerated_fraction=0.5)
     best = palt.optimal_plan(model, params, plan, "trace")
-    assert best.value == pytest.approx(np.trace(np.linalg.inv(palt.information(model, params, best.plan))))
+    assert best.value == pytest.approx(
+        np.trace(np.linalg.inv(palt.information(model, params, best.plan)))
+    )
     assert best.value < best.own_value + 4 * best.value_mcse + 1e-9
     size = palt.sample_size(model, params, plan, 1.5, "acceleration")
     assert 1.4 < size.precision <= 1.5
