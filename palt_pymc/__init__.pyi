@@ -69,5 +69,5 @@ from .reading.reader import EXAMPLE as EXAMPLE
 from .reading.reader import read_data as read_data
 from .report.page import write_report as write_report
 from .studies.bayes import Bayes as Bayes
-from .studies.study import Study as Study
+from .studies.result import Study as Study
 from .studies.study import study as study

@@ -14,11 +14,35 @@ MAX_REPLICATIONS = 10_000_000
 
 
 class DataError(ValueError):
-    """The data cannot be read, or do not suit the model."""
+    """The data cannot be read, or do not suit the model. It is a ValueError.
+
+    The message names the row, the column or the option to give.
+
+    Examples
+    --------
+    >>> try:
+    ...     palt.LifeData([310, -470], [1, 1])
+    ... except palt.DataError as error:
+    ...     print(str(error).partition(",")[0])
+    Row 2 (index 1)
+    """
 
 
 class NoFiniteMLE(ValueError):
-    """The likelihood has no maximum: it keeps rising, or stays level, along a ridge."""
+    """The likelihood has no maximum: it keeps rising, or stays level, along a ridge.
+
+    It is a ValueError. The message says why, and what to try: a simpler family, ``fixed=``, or
+    priors with `sample`.
+
+    Examples
+    --------
+    >>> none_after_tau = palt.LifeData([10, 30, 50, 90], [1, 1, 1, 0])
+    >>> try:
+    ...     palt.fit(palt.StepStressPALT("weibull", tau=60), none_after_tau)
+    ... except palt.NoFiniteMLE as error:
+    ...     print("no unit failed after tau" in str(error))
+    True
+    """
 
 
 class StepNotReached(DataError, NoFiniteMLE):
@@ -26,7 +50,16 @@ class StepNotReached(DataError, NoFiniteMLE):
 
 
 class PaltWarning(UserWarning):
-    """There is an answer, but it needs care."""
+    """There is an answer, but it needs care. Each result also keeps its own, in ``warnings``.
+
+    Examples
+    --------
+    To stop a script at any such doubt:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=palt.PaltWarning):
+    ...     data = palt.read_data(palt.EXAMPLE)
+    """
 
 
 _held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)

@@ -72,14 +72,14 @@ def test_the_posterior_is_near_the_fit_and_survives_saving(design, tmp_path):
 
 def test_a_study_finds_the_variances_that_the_information_predicts(design):
     model, params, plan = oracle.case("weibull", design, 1200, palt.TypeI(2.2))
-    table = palt.study(model, params, plan, 100, seed=1, quantiles=0.1).table.set_index("parameter")
+    study = palt.study(model, params, plan, 100, seed=1, quantiles=0.1)
+    table, b10 = study.table.set_index("parameter"), study.table["parameter"].iloc[-1]
     se = np.sqrt(np.diag(np.linalg.inv(palt.information(model, params, plan))))
     plain = np.array([not name.startswith("C") for name in params])
     np.testing.assert_allclose(table["mean_se"][:-1][plain], se[plain], rtol=0.1)
     assert (table["coverage_wald"][:-1][plain] > 0.85).all() and table["no_mle"].max() == 0
-    size = palt.sample_size(
-        model, params, plan, np.exp(1.96 * table.iloc[-1]["mean_se"] / table.iloc[-1]["mean"])
-    )
+    se_of_log = np.mean(study.estimates[f"se_{b10}"] / study.estimates[b10])
+    size = palt.sample_size(model, params, plan, np.exp(1.96 * se_of_log))
     assert size.n == pytest.approx(1200, rel=0.1)
 
 

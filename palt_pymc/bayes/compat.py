@@ -55,13 +55,13 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
-def trace_figure(natural: Array, names: Sequence[str]) -> Any:
+def trace_figure(chains: Array, names: Sequence[str]) -> Any:
     """ArviZ's trace plot of (chain, draw, p), as a matplotlib figure that no window holds."""
     import matplotlib.pyplot as plt
 
     labels = [name.replace("$", r"\$") for name in names]
-    draws = {name: (("chain", "draw"), natural[..., i]) for i, name in enumerate(labels)}
-    coords = {"chain": np.arange(len(natural)), "draw": np.arange(natural.shape[1])}
+    draws = {name: (("chain", "draw"), chains[..., i]) for i, name in enumerate(labels)}
+    coords = {"chain": np.arange(len(chains)), "draw": np.arange(chains.shape[1])}
     idata, size = as_idata({"posterior": xr.Dataset(draws, coords)}), (10, 0.6 + 1.3 * len(names))
     with plt.ioff():
         if _HAS_DATATREE:
@@ -70,9 +70,8 @@ def trace_figure(natural: Array, names: Sequence[str]) -> Any:
             )
             figure = shown.viz["figure"].item()
         else:
-            figure = az.plot_trace(idata, figsize=size, backend="matplotlib", show=False)[
-                0, 0
-            ].figure
+            panels = az.plot_trace(idata, figsize=size, backend="matplotlib", show=False)
+            figure = panels[0, 0].figure
     plt.close(figure)
     figure.set_layout_engine("constrained")
     return figure

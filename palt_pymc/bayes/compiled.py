@@ -18,6 +18,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from nutpie.sample import CompiledModel
 
 from palt_pymc.bayes.density import Coordinates
+from palt_pymc.bayes.moving_rows import FUNCTIONS, MovingRows, moving_rows
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.numerics import native
@@ -37,18 +38,17 @@ class LogPosterior:
             row = batch.blocks[0].take(np.zeros(1, int), slice(1))
             none = row._replace(kind="right", upper=row.time, weight=0 * row.weight, cause=None)
             batch = Batch((*batch.blocks, none))
-        self.size, self._likelihood = (
-            len(coordinates.priors),
-            Likelihood(coordinates.space, batch, None, 1),
-        )
+        self.size = len(coordinates.priors)
+        self._likelihood = Likelihood(coordinates.space, batch, None, 1)
         self._numbers = [float(np.ravel(x)[0]) for x in coordinates.numbers]
         head, self._head = coordinates.program(True)
         kernels, tables = [], []
         for kernel, prepared, weight in self._likelihood.prepared:
             kernels.append(kernel)
             tables += [[weight.size], weight[0], prepared.ravel()]
-        self.data = np.concatenate([self._numbers, *tables])
-        self.native = None if self._likelihood.moving else _compile(head, tuple(kernels))
+        moving = [moving_rows(life, block) for life, block in self._likelihood.moving]
+        self.data = np.concatenate([self._numbers, *tables, *(table for _, table in moving)])
+        self.native: Any = _compile(head, tuple(kernels), tuple(rows for rows, _ in moving))
 
     @np.errstate(all="ignore")
     def __call__(self, x: Array) -> tuple[float, Array]:
@@ -72,11 +72,13 @@ class LogPosterior:
 
 
 @lru_cache(maxsize=64)
-def _compile(head: Program, kernels: tuple[Kernel, ...]) -> Any:
-    """`data` holds the numbers, then for each kernel its width, weights and prepared columns."""
-    needed = {
-        k: f for own in (head, *(x.program for x in kernels)) for k, f in own.functions.items()
-    }
+def _compile(head: Program, kernels: tuple[Kernel, ...], moving: tuple[MovingRows, ...]) -> Any:
+    """`data` holds the numbers, then each kernel's width, weights and prepared columns.
+
+    The tables of the `moving` rows follow.
+    """
+    programs = [head, *(x.program for x in kernels), *(x.kernel.program for x in moving)]
+    needed = {name: function for own in programs for name, function in own.functions.items()}
     if (functions := native.versions(needed)) is None:
         return None
     p = len(head.parameters)
@@ -90,6 +92,7 @@ def _compile(head: Program, kernels: tuple[Kernel, ...]) -> Any:
         lines += ["width = int(data[at])", "at += 1"]
         lines += kernel.source("u{}", column, "data[at + row]", "width", "total{}")
         lines += [f"at += {1 + kernel.n_prepared} * width"]
+    lines += [line for rows in moving for line in rows.source()]
     lines += [f"logp[0] = total0 + {' + '.join(own[0] for own in terms)}", "check = logp[0]"]
     for j in range(1, 1 + p):
         parts = [f"total{i + 1} * {own[j]}" for i, own in enumerate(u) if own[j] != ZERO]
@@ -99,7 +102,7 @@ def _compile(head: Program, kernels: tuple[Kernel, ...]) -> Any:
     lines += ["return 0 if abs(check) < inf else 4"]
     body = ["def run(size, x, gradient, logp, data):", *(f"  {line}" for line in lines)]
     signature = types.int64(types.uint64, *[_DOUBLES] * 4)
-    return numba.cfunc(signature, **native.OPTIONS)(head.define(body, **functions))
+    return numba.cfunc(signature, **native.OPTIONS)(head.define(body, **functions | FUNCTIONS))
 
 
 @cache

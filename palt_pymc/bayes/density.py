@@ -62,7 +62,11 @@ class Coordinates:
     def __init__(self, space: Space, priors: Sequence[Prior]) -> None:
         self.space, self.priors = space, priors
         ends = [x for prior in priors for x in (prior.low, prior.high)]
-        self.numbers = [*frame_numbers(space), *ends, *(x for p in priors for x in p.numbers)]
+        self.numbers: list[Any] = [
+            *frame_numbers(space),
+            *ends,
+            *(x for p in priors for x in p.numbers),
+        ]
         forms = tuple(
             (p.formula, p.is_reference, p.low == 0, *np.isinf([p.low, p.high])) for p in priors
         )
@@ -123,7 +127,7 @@ class Coordinates:
         return np.where(np.isfinite(x), x, 0)
 
     def each_prior(self, centre: Array) -> tuple[Array, Array, Array]:
-        """A grid around `centre` that is fine nearby, each log prior on it, and which have a peak."""
+        """A grid that is fine near `centre`, each log prior on it, and which have a peak."""
         reach = np.geomspace(1e-5, 1e8, 3000)
         grid = centre + np.concatenate([-reach[::-1], reach])[:, None]
         terms = np.nan_to_num(self(grid)[1], nan=-np.inf, posinf=-np.inf, neginf=-np.inf)

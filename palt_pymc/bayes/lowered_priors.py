@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.basic import Alloc
 
 from palt_pymc.bayes.priors import Formula, Prior
 from palt_pymc.likelihood.space import Space
@@ -30,7 +31,7 @@ def lowered(space: Space, priors: Mapping[str, Any] | None) -> dict[str, Prior]:
 def _formula(distribution: Any) -> tuple[Formula | None, tuple[float, ...]]:
     """All that does not depend on the value becomes a number, so like priors get one formula."""
     value = pt.dscalar()
-    density = opened(pm.logp(distribution, value))
+    density = pm.logp(distribution, value)
     moving, symbols, numbers = {value: value}, [], []
 
     def as_input(x: Tensor) -> Tensor:
@@ -45,11 +46,11 @@ def _formula(distribution: Any) -> tuple[Formula | None, tuple[float, ...]]:
     try:
         for node in toposort([density]):
             if any(x in moving for x in node.inputs):
-                is_check = isinstance(node.op, CheckAndRaise)
-                inputs = [as_input(x) for x in (node.inputs[:1] if is_check else node.inputs)]
-                outputs = inputs if is_check else node.op.make_node(*inputs).outputs
+                is_idle = isinstance(node.op, CheckAndRaise | Alloc) and not node.outputs[0].ndim
+                inputs = [as_input(x) for x in (node.inputs[:1] if is_idle else node.inputs)]
+                outputs = inputs if is_idle else node.op.make_node(*inputs).outputs
                 moving |= dict(zip(node.outputs, outputs, strict=True))
-        output = as_input(density)
+        output = opened(as_input(density))
         program = Program([value], symbols, [output, *derivatives(output, [value])])
     except (NotLowerable, NotImplementedError, TypeError):
         return None, ()

@@ -50,7 +50,7 @@ def write(path: PathLike, stored: Stored) -> None:
         raise ValueError("Two of the causes' families have one name. Name them apart to save them.")
     about: dict[str, Any] = {"model": model, "own_families": own}
     is_first = model["type"] in _FIRST_MODELS and "varying_shape" not in model
-    if is_first := is_first and np.isin(model.get("law", []), _FIRST_LAWS).all():
+    if is_first := is_first and bool(np.isin(model.get("law", []), _FIRST_LAWS).all()):
         kind, family = model.pop("type"), model.pop("family")
         about = {"model": kind, "options": model, "family": family, "own_family": own.get(family)}
     about |= {"priors": dict(stored.priors), "warnings": stored.warnings, "labels": {}}

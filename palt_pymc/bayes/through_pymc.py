@@ -23,6 +23,7 @@ def run(
 ) -> tuple[Array, dict[str, Array]]:
     space, priors = coordinates.space, coordinates.priors
     names = [prior.name for prior in priors]
+    variables: Any
     with without_blas_warning():
         if settings.sampler == "pymc":
             model, start = build(coordinates, batch), coordinates(centre)[0]

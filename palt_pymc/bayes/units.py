@@ -18,9 +18,15 @@ def _censored_groups(design: Design, data: LifeData) -> list[Array]:
     return [rows for _, rows in groups_in(design, data) if not data.failed[rows].all()]
 
 
+def _common_end(data: LifeData) -> float:
+    """A group in which all failed would have stopped there too, if the others all ran to it."""
+    ends = np.unique(data.time[~data.failed])
+    return ends[0] if len(ends) == 1 and (data.time[data.failed] < ends[0]).all() else np.inf
+
+
 def censoring_times(design: Design, data: LifeData) -> Array:
     """When each row would have been withdrawn: its own time if it was, or else its group's end."""
-    ends = np.full(len(data), np.inf)
+    ends = np.full(len(data), _common_end(data))
     for rows in _censored_groups(design, data):
         # Just past the end, so that a failure at the end itself stays a failure.
         ends[rows] = np.nextafter(data.time[rows].max(), np.inf)
@@ -84,7 +90,7 @@ def predictive(space: Space, data: LifeData, u: Array, rng: np.random.Generator)
         for units in by_time:
             ends = _withdrawals(data.time[row[units]], data.failed[row[units]], len(h), rng)
             times[:, units] = np.minimum(times[:, units], ends)
-        parts.append(times)
+        parts.append(np.minimum(times, _common_end(data), out=times))
     return _dataset(np.vstack(parts), u)
 
 

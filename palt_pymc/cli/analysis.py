@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import palt_pymc as palt
@@ -16,6 +17,7 @@ from palt_pymc.cli.inputs import (
     read_test,
 )
 from palt_pymc.cli.output import Result, about, sections
+from palt_pymc.data.lifedata import amended
 from palt_pymc.display import number
 from palt_pymc.errors import fraction, warn
 from palt_pymc.mle.estimate import Estimate
@@ -125,6 +127,12 @@ def demonstrate(a: Namespace) -> Result:
     if a.file is None:
         return _demonstration_plan(a)
     model, data = read_test(a)
+    if a.test_stress is not None:
+        if data.stress is not None:
+            raise ValueError("The file has a column of stress, so leave out --test-stress.")
+        data = amended(data, stress=np.array([a.test_stress] * len(data)))
+    elif model.design.history.column == "stress" and data.stress is None:
+        raise palt.DataError("The file has no column of stress. Give it with --test-stress.")
     shown = palt.demonstrate(model, data, dict(a.known or ()), a.level)
     lines, fields = about(model, data)
     quantiles, unit = a.quantiles or [0.1, 0.5], data.time_unit or ""
@@ -168,9 +176,10 @@ def _demonstration_plan(a: Namespace) -> Result:
     plan = palt.demonstration_plan(model, known, a.claim, a.mission[0], a.level, **test)
     lines, fields = about(model)
     unit = f" {a.time_unit}" if a.time_unit else ""
+    outcome = f"no more than {plan.failures} of them fail" if plan.failures else "none fails"
     lines.append(
-        f"Run {plan.n:,} units for {number(plan.duration)}{unit}. If at most {plan.failures} fail, that "
-        f"shows a reliability of at least {a.claim:g} to {number(a.mission[0])}{unit} at use, with "
+        f"Run {plan.n:,} units for {number(plan.duration)}{unit}. If {outcome}, that shows a "
+        f"reliability of at least {a.claim:g} to {number(a.mission[0])}{unit} at use, with "
         f"{100 * a.level:g}% confidence. It is only as good as the assumed values."
     )
     return Result(

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import palt_pymc as palt
-from palt_pymc.data.lifedata import NOTES, census, columns_of, trusted
+from palt_pymc.data.lifedata import amended, census
 from palt_pymc.errors import one_of
 from palt_pymc.families.registry import as_family
 from palt_pymc.models.model import Model
@@ -48,7 +48,8 @@ def _one_cause(
     if a.tau and (bool(a.law) != bool(a.stress_levels) or a.stress_profile or (a.law and a.tamper)):
         raise ValueError(
             "For a step test under a law, give --tau, --stress-levels (one for each step) and "
-            "--law, and not --stress-profile or --tamper. For one that starts at use, give --tau alone."
+            "--law, and not --stress-profile or --tamper. For one that starts at use, give --tau "
+            "alone."
         )
     law = {"law": a.law, "use_stress": a.use_stress, "unit": a.unit}
     if a.varying_shape and (a.tau or a.stress_profile or not (a.law or has_groups)):
@@ -101,15 +102,14 @@ def _profiles(a: Namespace) -> ProfileTable | None:
 
 def read_test(a: Namespace) -> tuple[Model, palt.LifeData]:
     check_families(a.family)
-    _one_cause(a, True, table := _profiles(a))(
-        DEFAULT_FAMILY
-    )  # wrong usage is told before the file is read
+    table = _profiles(a)
+    _one_cause(a, True, table)(DEFAULT_FAMILY)  # wrong usage is told before the file is read
     names = list(inspect.signature(palt.read_data).parameters)[1:]
     options = {name: getattr(a, name) for name in names}
-    if units := dict(a.n_units or ()):
-        if None in units and len(a.n_units) > 1:
+    if sizes := dict(a.n_units or ()):
+        if None in sizes and len(a.n_units) > 1:
             raise ValueError("Give --n-units as one number, or as GROUP=N for each group.")
-        options["n_units"] = units.get(None, units)
+        options["n_units"] = sizes.get(None, sizes)
     data = palt.read_data(sys.stdin.buffer if a.file == "-" else a.file, **options)
     has_levels = data.stress is not None and (data.stress != data.stress[0]).any()
     if has_levels and not (a.law or a.tau or data.accelerated is not None):
@@ -119,10 +119,9 @@ def read_test(a: Namespace) -> tuple[Model, palt.LifeData]:
         )
     if table:
         table.require_time_unit(data.time_unit)
-        notes = {name: getattr(data, name) for name in NOTES}
-        notes["_headings"] = {"stress": table.headings, **data._headings}
-        notes["stress_units"] = data.stress_units if any(data.stress_units) else table.stress_units
-        data = trusted(**columns_of(data), **notes)
+        headings = {"stress": table.headings, **data._headings}
+        units = data.stress_units if any(data.stress_units) else table.stress_units
+        data = amended(data, _headings=headings, stress_units=units)
     if (by_cause := getattr(a, "by_cause", False)) and not data.causes:
         raise palt.DataError("--by-cause needs a column of causes. Name it with --cause.")
     return model_from(a, data.accelerated is not None, data.causes * by_cause, table), data
@@ -132,7 +131,7 @@ def plan_of_test(a: Namespace, model: Model, data: palt.LifeData) -> palt.Plan |
     """The data's groups under the scheme that the flags give, if they give one."""
     scheme = _censoring(a)
     try:
-        return scheme and plan_as_run(model, data, censoring=scheme)
+        return plan_as_run(model, data, censoring=scheme) if scheme else None
     except ValueError as error:
         raise palt.DataError(str(error)) from None
 

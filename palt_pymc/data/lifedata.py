@@ -241,7 +241,8 @@ def census(data: LifeData) -> str:
     if data.stress is not None:
         levels = pd.DataFrame(data.stress).drop_duplicates().to_numpy()
         names = [" / ".join(f"{x:g}" for x in level) for level in sorted(levels[:12].tolist())]
-        text += f"; {len(levels):,} stress levels ({', '.join(names)}{', …' * (len(levels) > 12)})"
+        listed = ", ".join(names) + ", …" * (len(levels) > 12)
+        text += f"; {len(levels):,} stress level{'s' * (len(levels) > 1)} ({listed})"
     return text
 
 
@@ -260,6 +261,10 @@ def trusted(**fields: Any) -> LifeData:
     data = LifeData.__new__(LifeData)
     _fill(data, fields)
     return data
+
+
+def amended(data: LifeData, **fields: Any) -> LifeData:
+    return trusted(**columns_of(data) | {name: getattr(data, name) for name in NOTES} | fields)
 
 
 def columns_of(data: LifeData) -> dict[str, Array]:

@@ -38,6 +38,22 @@ class Family:
         ``mean(*parameters)``, in NumPy. By default it comes by quadrature.
     limit
         What the family turns into at the edge of its parameter space, for error messages.
+    real
+        The parameters that may be negative.
+
+    Raises
+    ------
+    ValueError
+        If a name is taken, or `log_survival` is not the log of a survival function.
+
+    Examples
+    --------
+    >>> import pytensor.tensor as pt
+    >>> def log_survival(t, shape, scale):
+    ...     return -pt.expm1(shape * pt.log1p(t / scale))
+    >>> family = palt.Family("nadarajah_haghighi", ["shape", "scale"], log_survival)
+    >>> palt.StepStressPALT(family, tau=4).parameters
+    ('shape', 'scale', 'acceleration')
     """
 
     name: str

@@ -41,7 +41,7 @@ class Likelihood:
                 continue
             unused = np.zeros(len(space.names))
             inputs = life.columns(block.kind, unused, block.time, block.upper, block.cause)
-            kernel = _kernel(life.lifetime, block.kind, len(inputs), order)
+            kernel = kernel_for(life.lifetime, block.kind, len(inputs), order)
             weight = np.ascontiguousarray(block.weight)
             self.prepared.append((kernel, kernel.prepare(inputs, weight.shape), weight))
 
@@ -57,7 +57,7 @@ class Likelihood:
         """At `points` of (data set, point, p), for many points of each of the data sets `which`."""
         from palt_pymc.numerics.across_points import across_points
 
-        loops = [(loop, *own) for kernel, *own in self.prepared if (loop := across_points(kernel))]
+        loops = [(run, x, w) for kernel, x, w in self.prepared if (run := across_points(kernel))]
         if self.moving or len(loops) < len(self.prepared):
             sums = self.sums(points.reshape(-1, points.shape[-1]), which.repeat(points.shape[1]))
             return sums[:, 0].reshape(points.shape[:2])
@@ -100,7 +100,7 @@ def row_terms(life: Life, kind: Kind, u: Any, t: Any, upper: Any, cause: Any, or
     if cause is None or kind == "exact":
         life = life.with_derivatives() if order else life
         inputs = life.columns(kind, u, t, upper, cause)
-        return _kernel(life.lifetime, kind, len(inputs), order).each_row(u, inputs)
+        return kernel_for(life.lifetime, kind, len(inputs), order).each_row(u, inputs)
     # The log of an integral of the density: its derivatives are moments under the integrand.
     times, log_weights = life.nodes(kind, t, upper, max(map(np.ndim, [*u, cause])))
     log_density, *slopes = row_terms(life, "exact", u, times, None, cause, order)
@@ -120,7 +120,7 @@ def row_terms(life: Life, kind: Kind, u: Any, t: Any, upper: Any, cause: Any, or
 
 
 @cache
-def _kernel(lifetime: Lifetime, kind: Kind, n_columns: int, order: int) -> Kernel:
+def kernel_for(lifetime: Lifetime, kind: Kind, n_columns: int, order: int) -> Kernel:
     return Kernel(*lifetime.symbolic(kind, n_columns), order)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import one_of
+from palt_pymc.models.changing import on_profiles
 from palt_pymc.models.design import Design, Part
 from palt_pymc.models.effects import Effect
-from palt_pymc.models.histories import on_profiles
 from palt_pymc.models.life import Life
 from palt_pymc.models.lifetime import Hazard, Lifetime
 from palt_pymc.models.model import Model

@@ -101,9 +101,10 @@ class Demonstration(Displayed):
     @property
     def _heading(self) -> str:
         assumed = ", ".join(f"{name} = {value:g}" for name, value in self.known.items())
+        caveat = f" They are only as good as the assumed {assumed}." * bool(assumed)
         return (
-            f"{census(self.data)}. Lower bounds at use with {100 * self.level:g}% confidence, under "
-            f"{self.model!r}." + f" They are only as good as the assumed {assumed}." * bool(assumed)
+            f"{census(self.data)}. Lower bounds at use with {100 * self.level:g}% confidence, "
+            f"under {self.model!r}.{caveat}"
         )
 
     def _overview(self) -> pd.DataFrame:
@@ -255,8 +256,8 @@ def _known(space: Space, known: Mapping[str, float] | None) -> dict[str, float]:
         raise ValueError(f"{scales[0]} is what the test bounds, so leave it out of known.")
     if missing := [name for name in space.names if name not in (*values, *scales)]:
         raise ValueError(
-            f"known (--known) also needs {', '.join(missing)}: every parameter but {scales[0]} must "
-            "be assumed. A Weibull shape of 1 is a constant failure rate."
+            f"known (--known) also needs {', '.join(missing)}: every parameter but {scales[0]} "
+            "must be assumed. A Weibull shape of 1 is a constant failure rate."
         )
     return values
 

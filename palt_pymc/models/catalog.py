@@ -8,9 +8,10 @@ from palt_pymc.data.columns import as_label
 from palt_pymc.errors import one_of
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import as_family
+from palt_pymc.models.changing import Profiles, Steps
 from palt_pymc.models.design import Design, Part
 from palt_pymc.models.effects import Effect, Factors, Laws
-from palt_pymc.models.histories import Groups, History, Levels, Profiles, Steps, require_in_range
+from palt_pymc.models.histories import Groups, History, Levels, require_in_range
 from palt_pymc.models.model import Model, one_or_all
 from palt_pymc.models.profiles import (
     StressProfile,

@@ -220,8 +220,8 @@ class Laws(Effect):
         """The same, for a profile."""
         if self.pace.has_offset:
             return self
-        frame = {"centre": (*self.centre, 0.0), "spread": (*self.spread, 1.0)}
-        return replace(self, always_offset=True, **frame)
+        centre, spread = (*self.centre, 0.0), (*self.spread, 1.0)
+        return replace(self, always_offset=True, centre=centre, spread=spread)
 
     def convert(self, scale: Tensor, effects: Tensors, to_link: bool) -> tuple[Tensor, Tensors]:
         spread = [self.spread[i % len(self.laws)] for i in range(len(effects))]

@@ -41,8 +41,8 @@ class Panels:
         )
         self._period = np.array([p.times[-1] if p.repeat else np.inf for p in profiles])
         self._rule = gauss(_NODES if self._rise.any() else 1)
-        everywhere = np.indices(self._start.shape)
-        self._whole = self._nodes(*everywhere, np.where(np.isinf(self._width), 0, self._width))
+        profile, panel = np.meshgrid(*map(np.arange, self._start.shape), indexing="ij")
+        self._whole = self._nodes(profile, panel, np.where(np.isinf(self._width), 0, self._width))
         self.cost = len(self._rule.node), self._whole[1].size
 
     def _settings(self, profile: Array, panel: Array, into: Array) -> tuple[list[Array], Array]:
@@ -132,6 +132,22 @@ class Panels:
         bends = [x - means[i] * means[j] for x, (i, j) in zip(means[k:], clock.pairs, strict=False)]
         series = [*effects, *means[:k], *bends] if clock.expanded else []
         return [np.log(age + _TINY), *settings, *series]
+
+    @np.errstate(all="ignore")
+    def table(self, profile: Array, t: Array) -> Array:
+        """For compiled code, all that `moment` takes from the profiles and these times.
+
+        After four sizes come the weights and then each covariate, at the nodes of every whole panel
+        and of each time's part of one. Then come each time's panel, and its whole periods.
+        """
+        cycles, panel, into = self._locate(profile, t)
+        pieces, pace = [self._whole, self._nodes(profile, panel, into)], self._laws.pace
+        weights = [w * np.exp(pace.log_speed([0.0] * pace.n_effects, x)) for x, w in pieces]
+        covariates = [x[i] + 0 * w for i in range(pace.n_effects) for x, w in pieces]
+        width = self._start.shape[1]
+        sizes = len(self._rule.node), width, self._start.size, len(t)
+        parts = [sizes, *weights, *covariates, profile * width + panel, cycles]
+        return np.concatenate([np.ravel(part) for part in parts])
 
     @np.errstate(all="ignore")
     def time_at(self, profile: Array, age: Array, effects: Tensors) -> Array:

@@ -112,7 +112,7 @@ class StressProfile:
 
 def as_profile(value: Any) -> StressProfile | None:
     """A profile, or the mapping of its arguments that a saved file holds."""
-    if isinstance(value, Mapping) and np.ndim(value.get("times")) == 1:
+    if isinstance(value, Mapping) and np.ndim(value.get("times", 0)) == 1:
         return StressProfile(**value)
     return value if isinstance(value, StressProfile) else None
 
@@ -139,7 +139,7 @@ def step_levels(changes: Sequence[float], stress: Any) -> Array:
     levels = np.atleast_1d(np.asarray(stress, dtype=float))
     if len(levels) != len(changes) + 1 or levels.ndim > 2 or not np.isfinite(levels).all():
         raise ValueError(
-            f"{len(changes)} change time(s) make {len(changes) + 1} steps, so give that many stress "
-            f"levels, starting with the one before the first change, not {stress}."
+            f"{len(changes)} change time(s) make {len(changes) + 1} steps, so give that many "
+            f"stress levels, starting with the one before the first change, not {stress}."
         )
     return levels.reshape(len(levels), -1)

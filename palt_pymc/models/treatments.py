@@ -1,7 +1,8 @@
 """A clock with its numbers: how some units are treated, in arrays that broadcast."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -18,8 +19,10 @@ class Treatment:
     settings: Tensors = ()
     n_changes: int = 0
 
-    #: Numbers computed for each moment and for each point, where moments depend on the point.
-    cost = (0, 0)
+    @property
+    def cost(self) -> tuple[int, int]:
+        """Numbers computed for each moment and for each point, if moments depend on the point."""
+        return 0, 0
 
     def moment(self, t: Tensor, effects: Tensors) -> list[Tensor]:
         return [t, *self.settings]
@@ -34,6 +37,10 @@ class Treatment:
     def with_derivatives(self) -> Self:
         return self
 
+    def summed(self, t: Array, flat: Callable[[Array], Array]) -> tuple[int, Array] | None:
+        """If ages are summed: where the series starts in a moment, and the `Panels.table`."""
+        return None
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OnProfile(Treatment):
@@ -44,7 +51,7 @@ class OnProfile(Treatment):
     index: Array
 
     @property
-    def cost(self) -> Any:
+    def cost(self) -> tuple[int, int]:
         return self.panels.cost
 
     def moment(self, t: Tensor, effects: Tensors) -> list[Tensor]:
@@ -58,3 +65,6 @@ class OnProfile(Treatment):
 
     def with_derivatives(self) -> Self:
         return replace(self, clock=replace(self.clock, expanded=True))
+
+    def summed(self, t: Array, flat: Callable[[Array], Array]) -> tuple[int, Array] | None:
+        return 1 + self.clock.pace.n_settings, self.panels.table(flat(self.index), flat(t))

@@ -33,15 +33,18 @@ def _special(name: str, function: Any) -> Any:
     from numba.extending import get_cython_function_address
     from scipy.special import cython_special
 
-    if getattr(scipy.special, name, None) is not function or not hasattr(function, "nin"):
+    count = getattr(function, "nin", 0)
+    if getattr(scipy.special, name, None) is not function or count not in (1, 2):
         return None
-    wanted = f'"double ({"double, " * function.nin}int __pyx_skip_dispatch)"'
-    for key, capsule in cython_special.__pyx_capi__.items():
-        if re.fullmatch(rf"(__pyx_fuse_\d+)?{name}", key) and wanted in repr(capsule):
-            kind = ctypes.CFUNCTYPE(
-                ctypes.c_double, *[ctypes.c_double] * function.nin, ctypes.c_int
-            )
-            pointer = kind(get_cython_function_address(cython_special.__name__, key))
-            calls = {1: lambda x: pointer(x, 0), 2: lambda x, y: pointer(x, y, 0)}  # noqa: B023
-            return numba.njit(calls[function.nin], inline="always") if function.nin < 3 else None
-    return None
+    wanted = f'"double ({"double, " * count}int __pyx_skip_dispatch)"'
+    keys = [
+        key
+        for key, capsule in cython_special.__pyx_capi__.items()
+        if re.fullmatch(rf"(__pyx_fuse_\d+)?{name}", key) and wanted in repr(capsule)
+    ]
+    if not keys:
+        return None
+    kind = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * count, ctypes.c_int)
+    pointer = kind(get_cython_function_address(cython_special.__name__, keys[0]))
+    call: Any = (lambda x: pointer(x, 0)) if count == 1 else (lambda x, y: pointer(x, y, 0))
+    return numba.njit(call, inline="always")

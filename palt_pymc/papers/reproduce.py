@@ -14,7 +14,8 @@ from palt_pymc.numerics.types import Seed
 from palt_pymc.papers.settings import PAPERS, Paper, Setting
 from palt_pymc.planning.information import information
 from palt_pymc.planning.optimum import optimal_plan
-from palt_pymc.studies.study import Study, study
+from palt_pymc.studies.result import Study
+from palt_pymc.studies.study import study
 
 #: Monte Carlo errors allowed. The paper's run and ours each have one, hence the √2.
 _ERRORS = 3

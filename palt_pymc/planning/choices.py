@@ -80,7 +80,7 @@ class Choice(ABC):
 
 @dataclass(frozen=True)
 class ChangeTimes(Choice):
-    """Each coordinate takes its share of what is left of the test, measured by failures in step one.
+    """Each coordinate takes its share of the rest of the test, measured by failures in step one.
 
     That scale is dense where the information is, whatever the time unit and however long the test.
     """
@@ -213,7 +213,8 @@ def choice_for(space: Space, point: Array, plan: Plan, compromise: bool) -> Choi
         if len(own) > 1:
             return Allocation(model, plan)
         raise ValueError(
-            "A test with one group and no steps has nothing to choose. palt.sample_size gives its n."
+            "A test with one group and no steps has nothing to choose. "
+            "palt.sample_size gives its n."
         )
     cell = own[0]._replace(condition=np.full(len(design.history.steps), np.inf))
     group = life_and_group(space, point[None], cell)[1]

@@ -115,8 +115,8 @@ def _progressive(removals: tuple[int, ...]) -> tuple[Array, Array]:
     on_test = np.append(np.cumsum(np.array(removals[::-1]) + 1)[::-1], 0)
     n, chances = int(on_test[0]), np.eye(1, len(on_test))[0]
     seen = [0.0]
-    for ended in range(n):
-        moved = chances * np.minimum(on_test / (n - ended), 1)
+    for left in range(n, 0, -1):
+        moved = chances * np.minimum(on_test / left, 1)
         chances = chances - moved + np.roll(moved, 1)
         seen.append(seen[-1] + moved.sum())
     hazards = np.append(0, np.geomspace(1e-7, 40, 5000))

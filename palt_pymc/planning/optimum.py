@@ -49,7 +49,8 @@ class OptimalPlan(Displayed):
     Examples
     --------
     >>> model, params = palt.StepStressPALT("exponential", 60), {"scale": 100, "acceleration": 3}
-    >>> palt.optimal_plan(model, params, palt.Plan(100)).stages["expected_failures"].round().tolist()
+    >>> best = palt.optimal_plan(model, params, palt.Plan(100))
+    >>> best.stages["expected_failures"].round().tolist()
     [50.0, 50.0]
     """
 

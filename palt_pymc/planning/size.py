@@ -187,7 +187,7 @@ def sample_size(
 
 
 def _first_possible(plan: Plan, least: int) -> Plan:
-    """The same shares of units and of failures, with the first n from `least` on that can be run."""
+    """The same shares of units and of failures, at the first n from `least` on that can be run."""
     shares = plan.allocation and plan._shares.tolist()
     for n in range(least, least + 100_000):
         try:

@@ -144,8 +144,8 @@ class FirstFailure(ProgressiveTypeII):
         if (sets := len(self.removals) + sum(self.removals)) * self.group_size != n:
             raise ValueError(
                 f"{len(self.removals)} failures and {sum(self.removals)} removals make {sets} sets "
-                f"of {self.group_size}, which do not add up to the {n} units of the group. n counts "
-                f"units, so it must be {sets * self.group_size} for each group."
+                f"of {self.group_size}, which do not add up to the {n} units of the group. n "
+                f"counts units, so it must be {sets * self.group_size} for each group."
             )
 
     def _removals(self, n: int) -> Array | None:

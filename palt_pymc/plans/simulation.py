@@ -157,7 +157,7 @@ def _by_cause(
         ]
     if not masked:
         return blocks
-    return [_packed(own) for own in (*blocks, block._replace(weight=1.0 * hidden))]
+    return [_packed(own) for own in (*blocks, block._replace(weight=np.asarray(hidden, float)))]
 
 
 def _packed(block: Block) -> Block:

@@ -7,7 +7,7 @@ from palt_pymc.errors import one_of
 from palt_pymc.planning.criteria import CRITERIA
 from palt_pymc.planning.optimum import OptimalPlan
 from palt_pymc.plots.style import axes, log_axis
-from palt_pymc.studies.study import Study
+from palt_pymc.studies.result import Study
 
 
 def plot_study(study: Study, statistic: str = "mse", ax: Axes | None = None) -> Axes:

@@ -57,7 +57,7 @@ def plot_survival(
         t = np.union1d(np.linspace(0, curve.end, fineness(options)), steps)
         fitted = result.reliability(t, level, at=curve.at, **options)
         band(ax, t, fitted, options, color=f"C{i}", label="fitted" if alone else curve.label)
-        style = {"color": "black", "label": "observed"} if alone else {"color": f"C{i}"}
+        style: Any = {"color": "black", "label": "observed"} if alone else {"color": f"C{i}"}
         ax.step(*curve.staircase, where="post", linewidth=1, **style)
     mark_changes(ax, result)
     ax.set(xlabel=heading(result.data, "time"), ylabel="surviving", ylim=(-0.02, 1.02))

@@ -78,7 +78,8 @@ def plot_probability(
     changes = np.array(() if in_age else history.steps)
     for at, colour, label in lines:
         own = result.quantile([low / 20, 1 - (1 - high) / 20], at=at)["estimate"] * [1 / 3, 1]
-        t = np.union1d(np.geomspace(*np.clip(own, *ends), fineness(options)), changes)
+        first, last = np.clip(own, ends[0], ends[1])
+        t = np.union1d(np.geomspace(first, last, fineness(options)), changes)
         fitted = (1 - result.reliability(t, level, at=at, **options)).apply(height)
         band(ax, t, fitted, options, color=colour, label=label)
     for i, curve in enumerate(groups):

@@ -117,7 +117,7 @@ def plot_life_stress(
         return law.covariates(np.where(varies, np.asarray(x, dtype=float)[..., None], use))[stress]
 
     ends = covariate([low, high])
-    x = law.stress_of(np.linspace(*ends, fineness(options) // 8 + 3), stress)
+    x = law.stress_of(np.linspace(ends[0], ends[1], fineness(options) // 8 + 3), stress)
     tables = [
         result.quantile(p, level, at=np.where(varies, value, use).tolist(), **options)
         for value in x

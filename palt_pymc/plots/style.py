@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.display import number, printable
@@ -84,7 +84,8 @@ def log_axis(ax: Axes, name: str) -> None:
     axis = getattr(ax, f"{name}axis")
     low, high = axis.get_view_interval()
     if high / low < 300:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 8 else "all"))
+        steps = (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 5, 7)
+        axis.set_major_locator(LogLocator(subs=steps) if high / low > 3 else MaxNLocator(6))
     axis.set_major_formatter(FuncFormatter(lambda x, _: number(x, 3) if x < 1e6 else f"{x:.3g}"))
     axis.set_minor_formatter(NullFormatter())
 

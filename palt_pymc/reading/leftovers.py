@@ -116,7 +116,8 @@ def _other_times(table: Table, roles: Roles, given: Roles, column: int, values: 
     ):
         return [
             f"Column {name!r} is not used, though it seems to hold times or numbers of units. "
-            f"Check that {table.names[own]!r} has every unit's life, and give it as {option('ignore')}."
+            f"Check that {table.names[own]!r} has every unit's life, and give it as "
+            f"{option('ignore')}."
         ]
     return []
 
@@ -153,12 +154,16 @@ def _acts(table: Table, column: int, values: Array, data: LifeData, sample: Arra
     if data.profile is not None:
         known += [data.profile[sample] == label for label in set(data.profile[sample])]
     life = np.log(np.maximum(time, time[time > 0].min(initial=1)))
-    fits = [
-        np.linalg.lstsq(design := np.array(terms, dtype=float).T, life) + (design,)
-        for terms in (known, [*known, *np.eye(len(labels))[codes].T])
-    ]
-    pooled, apart = (((life - fit[-1] @ fit[0]) ** 2).sum() for fit in fits)
-    added, spare = fits[1][2] - fits[0][2], len(life) - fits[1][2]
+
+    def regression(terms: list[Array]) -> tuple[float, int]:
+        """The sum of squares that is left, and the rank."""
+        design = np.array(terms, dtype=float).T
+        slopes, _, rank, _ = np.linalg.lstsq(design, life)
+        return ((life - design @ slopes) ** 2).sum(), int(rank)
+
+    pooled, before = regression(known)
+    apart, after = regression([*known, *np.eye(len(labels))[codes].T])
+    added, spare = after - before, len(life) - after
     if not added or spare < 2 or not apart < 0.85 * pooled:
         return False
     ratio = (pooled - apart) / added / (apart / spare + 1e-300)

@@ -94,9 +94,11 @@ def by_outcome(table: Table, roles: Roles, decimal: str | None) -> tuple[Table, 
                 int((filled[0] & filled[1]).argmax()),
                 pair[1],
                 f"the row also has a time under {names[pair[0]]!r}. If a row is one unit, keep one "
-                f"of its times. If these are two lists, give the other columns as {option('ignore')}.",
+                f"of its times. If these are two lists, give the other columns as "
+                f"{option('ignore')}.",
             )
-    rows, new = [np.flatnonzero(own) for own in filled], {"outcome": ["failed", "running"]}
+    rows = [np.flatnonzero(own) for own in filled]
+    new: dict[str, Any] = {"outcome": ["failed", "running"]}
     own_counts = [
         _count_of(table, counts, i, words)
         for i, words in zip(pair, (FAILING, SURVIVING), strict=True)

@@ -35,7 +35,7 @@ _PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". 
 
 
 class Numbers(NamedTuple):
-    """NaN is an empty cell. `plus` marks those written as 120+ or >120, and `unit` stood in the cells."""
+    """NaN is an empty cell. `plus` marks 120+ or >120, and `unit` is one written in the cells."""
 
     values: Array
     plus: Array

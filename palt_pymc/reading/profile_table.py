@@ -1,4 +1,4 @@
-"""Stress profiles from a table of times and stresses, with a column of names if there are several."""
+"""Stress profiles from a table of times and stresses, and of names if there are several."""
 
 from typing import Any
 
@@ -31,8 +31,8 @@ class ProfileTable:
         numeric = [i for i in every if i not in names]
         if len(names) > 1 or len(numeric) != 1 + n_stresses:
             raise DataError(
-                f"The profile's table needs a column of times, {n_stresses} of stress (one for each "
-                f"law), and at most one of names. It has {table.listed(list(every))}."
+                f"The profile's table needs a column of times, {n_stresses} of stress (one for "
+                f"each law), and at most one of names. It has {table.listed(list(every))}."
             )
         time = next((i for i in numeric if role_of(table.names[i]) == "time"), numeric[0])
         stresses = [i for i in numeric if i != time]
@@ -61,6 +61,6 @@ class ProfileTable:
         ours, theirs = seconds_in(self.time_unit), seconds_in(unit)
         if ours and theirs and ours != theirs:
             raise DataError(
-                f"The profile's times are in {self.time_unit} and the test's are in {unit}. Convert "
-                "one of them."
+                f"The profile's times are in {self.time_unit} and the test's are in {unit}. "
+                "Convert one of them."
             )

@@ -88,9 +88,9 @@ def _assign_times(table: Table, roles: Roles, found: Roles) -> None:
         for role in ("lower", "upper"):
             if role not in roles and (columns := found[role] or others[role]):
                 roles[role] = [_only(table, role, columns)]
-        if found["time"] and found["upper"] and found["upper"] == roles.get("upper"):
-            if found["lower"] == roles.get("lower", []):
-                roles.pop("upper")  # the times are given in two ways
+        is_unchanged = all(found[role] == roles.get(role, []) for role in ("lower", "upper"))
+        if found["time"] and found["upper"] and is_unchanged:
+            roles.pop("upper")  # the times are given in two ways
     elif "time" not in roles and (times := _best_times(table, found["time"], found["end"])):
         roles["time"] = [_only(table, "time", times)]
     if len(table.names) == 1 and not table.has_header:
@@ -103,10 +103,10 @@ def _assign_times(table: Table, roles: Roles, found: Roles) -> None:
             f"each unit's time, {option('lower')} and {option('upper')} for intervals, or "
             f"{option('layout')} as 'columns' if each column lists the lives of one group."
         )
-    if "time" in roles and found["begin"] and not roles.keys() & {"entry", "start"}:
-        # With a column of lives beside a start and an end, those two only explain it.
-        if not found["end"] or roles["time"][0] in found["end"]:
-            roles["begin"] = [_only(table, "entry", found["begin"])]
+    is_open = "time" in roles and found["begin"] and not roles.keys() & {"entry", "start"}
+    # With a column of lives beside a start and an end, those two only explain it.
+    if is_open and (not found["end"] or roles["time"][0] in found["end"]):
+        roles["begin"] = [_only(table, "entry", found["begin"])]
 
 
 def _best_times(table: Table, times: list[int], ends: list[int]) -> list[int]:

@@ -27,7 +27,8 @@ _FOOT = 15
 
 def without_summaries(table: Table) -> Table:
     """A label must lead its row, or else one of the row's numbers must be a total or a mean."""
-    size, found = len(table.rows), {}
+    found: dict[int, str] = {}
+    size = len(table.rows)
     for row in sorted(_candidates(table), reverse=True):
         cells = [(i, c[row]) for i, c in enumerate(table.columns) if not is_empty(c[row])]
         labels = [(i, m) for i, cell in cells if (m := _LABEL.fullmatch(str(cell)[:80]))]

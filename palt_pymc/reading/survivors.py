@@ -20,7 +20,7 @@ def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> Life
         raise DataError(
             f"The end time {end_time:g} is before the longest time, {data.time.max():g}."
         )
-    columns = {name: list(x) for name, x in columns_of(data).items()}
+    columns: dict[str, Any] = {name: list(x) for name, x in columns_of(data).items()}
     for place, total in n_units.items() if isinstance(n_units, Mapping) else [(None, n_units)]:
         rows, condition = _group(data, place)
         if (missing := whole("n_units", total) - data.count[rows].sum()) < 0:

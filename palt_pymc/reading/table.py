@@ -206,7 +206,8 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
     cells: list[Any] = []
     numbers: list[int] = []
     skipped: dict[str, list[int]] = {}
-    width, units = 0, {}
+    units: dict[int, str] = {}
+    width = 0
     for row, own in rows:
         first = own[0] if own else ""
         if not str(first).strip() and not any(str(cell).strip() for cell in own):

@@ -134,12 +134,12 @@ def _follow(
             return failures, removed + counts["remaining"]
         size = counts["remaining"] + failures
     is_total = size is not None and len(set(size)) == 1 and (failures + removed)[:-1].any()
-    if is_total and not is_cumulative and layout is None and (np.diff(failures) >= 0).all():
-        if failures[:-1].any():
-            raise DataError(
-                f"Column {table.names[column]!r} may count the new failures at each time, or all "
-                f"so far. Give {option('layout')} as 'readouts' for new ones, or 'cumulative'."
-            )
+    only_rises = (np.diff(failures) >= 0).all() and failures[:-1].any()
+    if is_total and not is_cumulative and layout is None and only_rises:
+        raise DataError(
+            f"Column {table.names[column]!r} may count the new failures at each time, or all "
+            f"so far. Give {option('layout')} as 'readouts' for new ones, or 'cumulative'."
+        )
     if is_cumulative:
         failures = np.diff(failures, prepend=0)
         table.refuse(failures < 0, column, "a cumulative count cannot fall.")

@@ -104,7 +104,7 @@ def from_times(
 def from_intervals(
     table: Table, roles: Roles, numbers: dict[int, Numbers], status: Array | None, is_sure: bool
 ) -> tuple[Array, Array]:
-    """Unless the columns are sure to be intervals, a survivor with two times may have entered late."""
+    """Unless the columns are surely intervals, a survivor with two times may be a late entry."""
     (first,), (last,) = roles["lower"], roles["upper"]
     (lower, plus, _), (upper, upper_plus, _) = numbers[first], numbers[last]
     is_open = ~np.isfinite(upper)

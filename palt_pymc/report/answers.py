@@ -94,6 +94,8 @@ def percent(value: float) -> str:
     """With enough digits to tell a high reliability from certainty."""
     if value > 0.9999999:
         return "over 99.99999%"
+    if 0 < value < 1e-7:
+        return "under 0.00001%"
     digits = 1 if value < 0.99 else 1 - math.floor(math.log10(100 - 100 * value))
     return f"{100 * value:.{digits}f}%" if value > 0.001 else f"{100 * value:.2g}%"
 
@@ -115,8 +117,8 @@ def sentences(
         return f"{words.get(side, between)} with {sureness}"
 
     found = [
-        f"At use, {100 * row.argument:g}% of units fail by about {rough(row.estimate)}{suffix}: the "
-        f"{row.Index} is {bounded(row, lambda x: rough(x) + suffix)}."
+        f"At use, {100 * row.argument:g}% of units fail by about {rough(row.estimate)}{suffix}: "
+        f"the {row.Index} is {bounded(row, lambda x: rough(x) + suffix)}."
         for row in life[life["kind"] == "quantile"][:1].itertuples()
     ]
     return found + [
@@ -134,7 +136,7 @@ def other_families(fit: Fit, level: float) -> pd.DataFrame | None:
     is_large = rows > MOST_SIMULATED or len(fit.model.design.parts) > 1
     with quietly():
         try:
-            few = [fit.model.design.lead.named_family, "weibull", "lognormal", "loglogistic"]
+            few: Any = [fit.model.design.lead.named_family, "weibull", "lognormal", "loglogistic"]
             return compare_families(fit.model, fit.data, few if is_large else None, level=level)
         except ValueError:  # the model shares a parameter that those families lack
             return None
@@ -172,8 +174,8 @@ def doubts(fit: Fit, families: pd.DataFrame | None, level: float, **options: Any
 def negative_limits(fit: Fit, summary: pd.DataFrame) -> str | None:
     below = summary.index[(summary["wald_lower"] < 0) & fit._space.is_positive]
     return (
-        f"The Wald limit of {' and '.join(below)} is below 0 only because estimate ± z·se ignores "
-        "that it must be positive. Use the profile limits."
+        f"For {' and '.join(below)}, the Wald limit is below 0 only because estimate ± z·se "
+        "ignores that the parameter must be positive. Use the profile limits."
         if len(below)
         else None
     )

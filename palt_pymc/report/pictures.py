@@ -5,6 +5,7 @@ import io
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from palt_pymc.errors import quietly
@@ -31,14 +32,17 @@ def pictures(
     options: dict[str, Any],
 ) -> list[Picture]:
     """Each plot that applies. Its bands are found with `options`, as the text's bounds are."""
-    banded = [
-        life.plot_reliability,
-        life.plot_survival,
-        probability.plot_probability,
-        life.plot_hazard,
-    ]
-    banded += [stress.plot_life_stress, life.plot_causes]
-    jobs: list[Any] = [partial(plot, main, level=level, **options) for plot in banded]
+    # A lower bound on life is an upper one on the failure rate.
+    opposite = {"lower": "upper", "upper": "lower"}.get(options["side"], "both")
+    banded: dict[Any, dict[str, Any]] = {
+        life.plot_reliability: options,
+        life.plot_survival: options,
+        probability.plot_probability: options,
+        life.plot_hazard: options | {"side": opposite},
+        stress.plot_life_stress: options,
+        life.plot_causes: options,
+    }
+    jobs: list[Any] = [partial(plot, main, level=level, **own) for plot, own in banded.items()]
     jobs += [partial(stress.plot_stress, main)]
     jobs += [partial(uncertainty.plot_profile, fit, level=level)] if fit else []
     if posterior:
@@ -60,7 +64,9 @@ def pictures(
             continue
         found.append(Picture(title, _source(figure, "svg")))
     if posterior:
-        trace = trace_figure(posterior._chains, posterior.model.parameters)
+        space = posterior._space
+        names = np.where(space.is_positive, np.char.add("log ", space.names), space.names)
+        trace = trace_figure(space.link(space.working(posterior._chains)), names.tolist())
         found.append(Picture("ArviZ's trace plot of the chains", _source(trace, "png"), True))
     return found
 

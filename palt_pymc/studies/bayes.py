@@ -22,7 +22,7 @@ from palt_pymc.studies.weighted import WeightedSample, shortest, tails_to_try
 
 
 class _Try(NamedTuple):
-    """The draws of its rounds of adaptation and of its answer, and how it finds and judges limits."""
+    """The draws of its rounds of adaptation and of its answer, and how it judges limits."""
 
     sizes: tuple[int, ...]
     sharpness: float
@@ -95,7 +95,8 @@ class Bayes:
 
 def named_estimators(bayes: Bayes) -> dict[str, tuple[str, float]]:
     """Each column's estimator and asymmetry."""
-    given, found = np.ravel(bayes.asymmetry).tolist(), {}
+    given = np.ravel(bayes.asymmetry).tolist()
+    found: dict[str, tuple[str, float]] = {}
     for name in bayes.estimators:
         each = given if name in ("linex", "entropy") else given[:1]
         found |= {f"posterior_{name}" + f"_{c:g}" * (len(each) > 1): (name, c) for c in each}
@@ -129,7 +130,7 @@ class Posteriors:
             start = np.where(np.isfinite(mle), mle, exponential_start(self.space, stages))
             left = self._by_importance(sampler, start, records)
         records["unreliable" if self.bayes.method == "importance" else "by_nuts"][left] = True
-        for i in np.flatnonzero(records["by_nuts"]):
+        for i in np.flatnonzero(records["by_nuts"]).tolist():
             self._by_nuts(i, self.bayes.method == "auto" and is_lowered, records)
         for column, (name, c) in named_estimators(self.bayes).items():
             if name in ("linex", "entropy"):

@@ -81,7 +81,7 @@ def test_a_cause_with_an_empty_step_is_named_and_the_advice_works():
 
 
 def test_bad_labels_are_refused_and_a_pooled_fit_says_so():
-    with pytest.raises(palt.DataError, match="Row 2.*no cause 'fuse'"):
+    with pytest.raises(palt.DataError, match=r"Row 2.*no cause 'fuse'"):
         palt.fit(MODEL, palt.LifeData([10, 60], [1, 1], cause=["seal", "fuse"]))
     with pytest.raises(palt.DataError, match="did not fail"):
         palt.LifeData([10, 60], [1, 0], cause=["seal", "coil"])

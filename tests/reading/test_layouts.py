@@ -1,4 +1,4 @@
-"""Layouts that laboratories use. Each is read rightly, or its message leads to the right reading."""
+"""Layouts that laboratories use. Each is read rightly, or its message leads there."""
 
 import datetime
 import io
@@ -92,7 +92,8 @@ def test_invented_files_have_their_right_reading(case):
         ("failures,right censored|10,50|25,50|40,", PLAIN),
         ("Unit,Failure time,Suspension time|a,10,|b,,50|c,25,|d,40,|e,,50", PLAIN),
         (
-            "failures,number of failures,right censored,number of right censored|10,1,50,9|25,2,,|40,1,,",
+            "failures,number of failures,right censored,number of right censored|"
+            "10,1,50,9|25,2,,|40,1,,",
             HEAPED,
         ),
         ("Failures,Qty,Suspensions,Qty|10,1,50,9|25,2,,|40,1,,", HEAPED),

@@ -1,0 +1,47 @@
+"""The values of flags that are more than one number."""
+
+import argparse
+from typing import Any
+
+
+def number_by_name(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
+
+
+def numbers_by_name(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.rpartition("=")
+    return name, [
+        number_by_name(f"{name}={value}" if name else text)[1] for value in values.split(",")
+    ]
+
+
+def text_by_name(text: str) -> tuple[str, str]:
+    if "=" not in text:
+        raise argparse.ArgumentTypeError(f"{text!r} is not CAUSE=FAMILY")
+    name, _, family = text.rpartition("=")
+    return name, family
+
+
+def range_by_name(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    try:
+        low, high = map(float, values.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=LOW:HIGH") from None
+    return name, [low, high]
+
+
+def stress(text: str) -> float | tuple[float, ...]:
+    return tuple(map(float, text.split("/"))) if "/" in text else float(text)
+
+
+def units(text: str) -> tuple[Any, int]:
+    place, _, count = text.rpartition("=")
+    try:
+        return stress(place), int(count)
+    except ValueError:  # the name of a group or a profile
+        return place or None, int(count)

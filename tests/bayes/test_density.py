@@ -1,0 +1,85 @@
+"""The sampler's log density and gradient are those of `pymc_model`, by each of its routes."""
+
+import ctypes
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+
+import palt_pymc as palt
+from palt_pymc.bayes import compiled, through_pymc
+from palt_pymc.bayes.density import Coordinates
+from palt_pymc.bayes.priors import all_priors
+from palt_pymc.likelihood.tally import tally
+from palt_pymc.mle.fitting import prepare
+from tests import oracle
+
+PLAIN = pytensor.compile.Mode("py", "fast_compile")
+PRIORS = {
+    "gamma": lambda: pm.Gamma.dist(3, 2),
+    "between_above": lambda: palt.between(1.2, 20, above=1),
+    "uniform": lambda: pm.Uniform.dist(0.5, 6),
+    "uniform_below_zero": lambda: pm.Uniform.dist(-10, 6),
+    "normal": lambda: pm.Normal.dist(1, 2),
+    "truncated_normal": lambda: pm.TruncatedNormal.dist(1, 2, lower=0.3, upper=9),
+    "half_cauchy": lambda: pm.HalfCauchy.dist(2),
+    "inverse_gamma": lambda: pm.InverseGamma.dist(3, 4),
+    "weibull": lambda: pm.Weibull.dist(2, 3),
+    "flat": lambda: pm.HalfFlat.dist(),
+    "mixture": lambda: pm.Mixture.dist([0.3, 0.7], pm.LogNormal.dist([0, 1], [1, 0.5])),
+}
+
+
+def value_and_gradient(built, names):
+    variables = [built.rvs_to_values[built[name]] for name in names]
+    logp = built.logp()
+    function = pytensor.function(variables, [logp, *pytensor.grad(logp, variables)], mode=PLAIN)
+    return lambda x: np.array(function(*x))
+
+
+def from_native(density, x):
+    found = np.zeros(1 + len(x))
+    arrays = x, found[1:], found, density.data
+    pointers = [own.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for own in arrays]
+    assert density.native.ctypes(len(x), *pointers) == 0
+    return found
+
+
+def assert_routes_agree(model, params, data, priors):
+    space, batch = prepare(model, data, priors)
+    coordinates = Coordinates(space, all_priors(space, tally(space, batch), priors))
+    names = [prior.name for prior in coordinates.priors]
+    x = coordinates.of(space.point(params)) + np.random.default_rng(0).normal(0, 0.1, len(names))
+    expected = value_and_gradient(palt.pymc_model(model, data, priors), names)(x)
+    found = [value_and_gradient(through_pymc.build(coordinates, batch), names)(x)]
+    if is_fast := all(prior.formula for prior in coordinates.priors):
+        density = compiled.LogPosterior(coordinates, batch)
+        found += [np.hstack(density(x)), from_native(density, x)]
+    np.testing.assert_allclose(found, [expected] * len(found), rtol=1e-7, atol=1e-7)
+    return is_fast
+
+
+def quick_only(names, quick):
+    return [pytest.param(x, marks=[] if x in quick else [pytest.mark.slow]) for x in names]
+
+
+@pytest.mark.parametrize("design", quick_only(oracle.EVERY, ["power", "ramps"]))
+def test_for_every_model(design):
+    model, params, plan = oracle.case("weibull", design, 24, palt.TypeI(1.5))
+    assert assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", ["step", "two_ramps", "causes", "causes_on_ramps"])
+def test_with_inspections_and_late_entry(design):
+    model, params, plan = oracle.case("lognormal", design, 40, palt.Inspections([0.6, 1.3]), 0.1)
+    assert assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), {})
+
+
+@pytest.mark.parametrize("kind", quick_only(PRIORS, ["between_above", "uniform_below_zero"]))
+def test_for_every_kind_of_prior(kind):
+    model, params, plan = oracle.case("weibull", "power", 24, palt.TypeI(1.5))
+    priors = dict.fromkeys(["shape", "C"], PRIORS[kind]())
+    is_fast = assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), priors)
+    assert is_fast == (kind != "mixture")
