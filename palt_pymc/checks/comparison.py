@@ -54,7 +54,10 @@ def compare_families(
     >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
     >>> table = palt.compare_families(model, data, ["weibull", "lognormal"])
     >>> table[["delta_aicc", "quantile"]].round(1)
-    COMPARED
+               delta_aicc  quantile
+    family
+    lognormal         0.0      18.9
+    weibull           0.9      17.2
     """
     fraction("p", p)
     fitting.prepare(model, data)  # a fault of the data is not one of each family

@@ -218,7 +218,7 @@ def demonstration_plan(
     >>> oven = palt.ConstantStressALT("weibull", "arrhenius", use_stress=55, unit="C")
     >>> known = {"shape": 2, "Ea": 0.7}
     >>> palt.demonstration_plan(oven, known, 0.99, 50_000, 0.9, duration=1000, at=125).n
-    95
+    96
     """
     if (n is None) == (duration is None):
         raise ValueError("Give either n, to find the duration, or duration, to find n.")

@@ -55,9 +55,11 @@ def fit(
     --------
     >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
     >>> fit.params.round(1).to_dict()
-    FITPARAMS
+    {'shape': 1.1, 'scale': 144.0, 'acceleration': 7.3}
     >>> fit.quantile(0.1, method="profile").round(1)
-    FITQ
+         estimate  lower  upper
+    p
+    0.1      17.2    6.4   31.7
     """
     if isinstance(data, LifeData) and not data.n_failures:
         raise DataError(

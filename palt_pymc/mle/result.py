@@ -43,7 +43,9 @@ class Fit(Estimate):
     --------
     >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
     >>> fit.reliability(25, level=0.9, method="profile", side="lower").round(2)
-    FITR
+          estimate  lower  upper
+    time
+    25.0      0.86   0.79    1.0
     """
 
     model: Model

@@ -227,9 +227,12 @@ def opened(output: Tensor) -> Tensor:
         if isinstance(node.op, OpFromGraph) and node.outputs[0].ndim == 0
     ]:
         node = wrapped[0]
-        inner = clone_replace(
-            node.op.inner_outputs, dict(zip(node.op.inner_inputs, node.inputs, strict=True))
-        )
+        # PyTensor 3 freezes the inner graph, so it cannot be cloned and is built anew.
+        built = dict(zip(node.op.inner_inputs, node.inputs, strict=True))
+        for step in toposort(node.op.inner_outputs):
+            again = step.op.make_node(*(built.get(x, x) for x in step.inputs))
+            built |= dict(zip(step.outputs, again.outputs, strict=True))
+        inner = [built.get(x, x) for x in node.op.inner_outputs]
         output = clone_replace(output, dict(zip(node.outputs, inner, strict=True)))
     return output
 

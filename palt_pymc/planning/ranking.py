@@ -52,7 +52,10 @@ def rank_plans(
     >>> plans = [palt.Plan(30, palt.ProgressiveTypeII(removals)) for removals in (late, early)]
     >>> table = palt.rank_plans(palt.Unaccelerated("weibull"), {"shape": 2, "scale": 1}, plans)
     >>> table[["efficiency", "expected_duration"]].round(1)
-    RANKED
+          efficiency  expected_duration
+    plan
+    1            1.0                1.7
+    0            0.7                0.6
     """
     if isinstance(plans, Plan) or not len(plans := list(plans)):
         raise ValueError("Give a list of plans to rank.")

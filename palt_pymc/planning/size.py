@@ -132,7 +132,7 @@ def sample_size(
     >>> model = palt.StepStressPALT("weibull", tau=60)
     >>> params = {"shape": 1.5, "scale": 100, "acceleration": 3}
     >>> palt.sample_size(model, params, palt.Plan(100, palt.TypeI(90)), precision=1.3).n
-    SIZEN
+    167
     """
     space, plan = plan_space(model, plan), suited(model, plan)
     centre, *draws = planning_points(space, params, seed)

@@ -35,7 +35,10 @@ class Study(Displayed):
     >>> plans = [palt.Plan(20), palt.Plan(50)]
     >>> result = palt.study(palt.Unaccelerated("exponential"), {"scale": 1}, plans, 2000, seed=1)
     >>> print(result.to_markdown(["mse", "coverage"], digits=2))
-    MARKDOWN
+    | n   | parameter   | true   | MLE mse   | wald coverage   |
+    |:----|:------------|:-------|:----------|:----------------|
+    | 20  | scale       | 1      | 0.05      | 0.91            |
+    | 50  | scale       | 1      | 0.02      | 0.94            |
     """
 
     model: Model

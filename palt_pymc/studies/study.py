@@ -88,7 +88,10 @@ def study(
     >>> params = {"shape": 1.5, "scale": 100, "acceleration": 3}
     >>> result = palt.study(model, params, palt.Plan(100, palt.TypeI(90)), 1000, seed=1)
     >>> result.table[["parameter", "bias", "coverage_wald"]].round(2)
-    STUDIED
+          parameter  bias  coverage_wald
+    0         shape  0.04           0.96
+    1         scale  1.79           0.93
+    2  acceleration  0.13           0.92
     """
     plans = (plan,) if not isinstance(plan, Iterable) else tuple(plan)
     if not plans:

@@ -1,32 +1,20 @@
 import json
 
 import numpy as np
-import pymc as pm
 import pytest
-from scipy import stats
 
 import palt_pymc as palt
-from tests import oracle
+from palt_pymc.papers.settings import PAPERS
+from tests.benchmarks import calibration
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize(
-    ("family", "design"), [("weibull", "step"), ("loglogistic", "groups"), ("lognormal", "power")]
-)
-def test_simulation_based_calibration_gives_uniform_ranks(family, design):
-    model, centre, plan = oracle.case(family, design, 30, palt.TypeI(4))
-    priors = {name: pm.LogNormal.dist(np.log(x), 0.3) for name, x in centre.items()}
-    rng, ranks = np.random.default_rng(0), []
-    for _ in range(200):
-        truth = {name: x * rng.lognormal(0, 0.3) for name, x in centre.items()}
-        data = palt.simulate(model, truth, plan, rng)
-        draws = palt.sample(model, data, priors, 495, 1, rng, tune=300, pointwise=False).idata[
-            "posterior"
-        ]
-        ranks.append([(draws[name].values[0, ::5] < x).sum() for name, x in truth.items()])
-    for column in np.transpose(ranks):
-        assert stats.chisquare(np.bincount(column // 10, minlength=10)).pvalue > 1e-3
+@pytest.mark.parametrize("paper", PAPERS)
+def test_simulation_based_calibration_gives_uniform_ranks(paper):
+    rng = np.random.default_rng(0)
+    assert min(calibration.p_values(calibration.batch_deciles(paper, 2000, rng))) > 1e-3
+    assert min(calibration.p_values(calibration.nuts_deciles(paper, 100, rng))) > 1e-3
 
 
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "loglogistic"])

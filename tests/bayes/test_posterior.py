@@ -1,4 +1,5 @@
 import re
+import tracemalloc
 
 import arviz as az
 import h5py
@@ -150,6 +151,36 @@ def test_predictive_draws_are_censored_as_the_test_was(step_posterior):
     data = palt.simulate(model, oracle.STEP, palt.Plan(30, palt.TypeII(25)), seed=1)
     times = palt.sample(model, data, seed=1).idata["posterior_predictive"]["time"]
     assert ((times == times.max("unit")).sum("unit") == 6).all()
+
+
+def test_predictive_draws_are_progressively_censored_too(step_posterior):
+    model, plan = step_posterior.model, palt.Plan(60, palt.ProgressiveTypeII([30] + [0] * 29))
+    data = palt.simulate(model, oracle.STEP, plan, seed=1)
+    times = palt.sample(model, data, seed=1).idata["posterior_predictive"]["time"]
+    assert ((times == times.min("unit")).sum("unit") == 31).all()
+    assert 0.1 < (times.mean("unit") > data.time @ data.count / 60).mean() < 0.9
+
+
+def test_memory_for_a_mean_by_quadrature_does_not_grow_with_the_draws(step_fit):
+    def peak(draws):
+        posterior = palt.sample(step_fit.model, step_fit.data, None, draws, seed=1, pointwise=False)
+        tracemalloc.start()
+        posterior.mean_life(at="test")
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    assert peak(2000) < 1.5 * peak(250)
+
+
+def test_units_are_saved(tmp_path):
+    data = palt.LifeData(
+        [3, 5, 1, 2], [1] * 4, stress=[1, 1, 2, 2], time_unit="h", stress_unit="kV"
+    )
+    model = palt.ConstantStressALT("exponential", use_stress=0.5)
+    palt.sample(model, data, draws=50, seed=1).save(tmp_path / "p.nc")
+    loaded = palt.load_posterior(tmp_path / "p.nc").data
+    assert (loaded.time_unit, loaded.stress_units) == ("h", ("kV",))
 
 
 def test_survivors_last_longer_back_at_use(step_posterior):

@@ -4,6 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 import palt_pymc as palt
+from palt_pymc.bayes import compiled, through_pymc
 from palt_pymc.mle.given_priors import UNCOMPILED
 from tests import oracle
 
@@ -68,3 +69,47 @@ def test_prior_predictive_draws_follow_the_prior_and_the_censoring(step_fit):
     )
     times = idata["prior_predictive"]["time"]
     assert times.shape == (1, 1000, 40) and float(times.max()) == pytest.approx(90)
+
+
+@pytest.mark.parametrize("verb", [palt.fit, palt.sample, palt.pymc_model, palt.prior_predictive])
+def test_a_prior_with_a_random_parameter_is_refused(step_fit, verb):
+    prior = pm.Gamma.dist(4, beta=pm.Exponential.dist(1))
+    with pytest.raises(ValueError, match="itself random"):
+        verb(step_fit.model, step_fit.data, priors={"shape": prior})
+
+
+def test_one_prior_object_gives_two_parameters_their_own_draws(step_fit):
+    priors = dict.fromkeys(["shape", "acceleration"], palt.between(1.2, 5, above=1))
+    drawn = palt.prior_predictive(step_fit.model, step_fit.data, priors, 300, seed=1)["prior"]
+    assert abs(stats.spearmanr(drawn["shape"][0], drawn["acceleration"][0]).statistic) < 0.25
+
+
+def test_a_uniform_prior_bounds_the_profile_and_is_cut_at_zero(step_fit):
+    model, data = step_fit.model, step_fit.data
+    fit = palt.fit(model, data, priors={"acceleration": pm.Uniform.dist(1, 10)})
+    free = step_fit.interval(0.99999, "profile").loc["acceleration"]
+    assert free["lower"] < 1 and free["upper"] > 10
+    assert fit.interval(0.99999, "profile").loc["acceleration"].tolist() == pytest.approx([1, 10])
+    cut, plain = (
+        palt.sample(model, data, {"shape": pm.Uniform.dist(low, 6)}, seed=1) for low in (-10, 0)
+    )
+    assert cut.estimate()["shape"] == pytest.approx(plain.estimate()["shape"], rel=0.03)
+
+
+def test_a_new_truncated_prior_is_not_compiled_again(step_fit):
+    def compilations(high):
+        priors = {"acceleration": palt.between(1.5, high, above=1)}
+        posterior = palt.sample(step_fit.model, step_fit.data, priors, 200, seed=1)
+        assert posterior.idata["posterior"]["acceleration"].min() > 1
+        return compiled._compile.cache_info().misses, len(through_pymc._compiled)
+
+    before = len(through_pymc._compiled)
+    assert compilations(20) == compilations(30) and len(through_pymc._compiled) == before
+
+
+@pytest.mark.slow
+def test_a_prior_that_cannot_be_lowered_goes_through_pymc():
+    prior = pm.Mixture.dist([0.5, 0.5], pm.InverseGamma.dist([3, 3], [10, 10]))
+    data = palt.LifeData([1, 2, 4, 6, 9], [1, 1, 1, 1, 0], [2, 2, 2, 2, 5])
+    posterior = palt.sample(palt.Unaccelerated("exponential"), data, {"scale": prior}, 3000, seed=1)
+    assert posterior.estimate().item() == pytest.approx(8.1, rel=0.03)

@@ -120,3 +120,19 @@ def test_each_test_holds_its_size_with_30_units(check, design, scheme, changes):
         p_values.append(check(fit, 39, rng, plan).p_value)
     for size in (0.05, 0.2):
         assert stats.binomtest(int((np.array(p_values) <= size).sum()), 600, size).pvalue > 1e-3
+
+
+def test_rounded_times_do_not_reject_a_true_model():
+    model, plan, p_values = palt.StepStressPALT("weibull", 60), palt.Plan(300, palt.TypeI(90)), []
+    for seed in range(12):
+        data = palt.simulate(model, oracle.STEP, plan, seed)
+        rounded = palt.LifeData(np.maximum(5 * np.round(data.time / 5), 5), data.failed, data.count)
+        p_values.append(palt.check_fit(palt.fit(model, rounded), 99, seed).p_value)
+    assert np.sum(np.less(p_values, 0.05)) <= 2 and np.median(p_values) > 0.2
+
+
+@pytest.mark.parametrize(
+    ("family", "design", "df"), [("burr12", "groups", 2), ("gamma", "power", 2)]
+)
+def test_degrees_of_freedom_are_the_parameters_that_were_freed(family, design, df):
+    assert palt.check_common_shape(fitted(family, design, 600), 0).df == df

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -84,6 +85,81 @@ def test_a_simulated_file_fits_back(run, design, layout, kind):
     assert result["model"]["type"] == kind
     for name, _, value in (word.partition("=") for word in layout.split() if "=" in word):
         assert result["params"][name] == pytest.approx(float(value), abs=4 * result["se"][name])
+
+
+def test_a_step_file_under_a_law(run, request):
+    file = request.path.parents[1] / "reading/typed/law_across_steps_a.csv"
+    Path("steps.csv").write_bytes(file.read_bytes())
+    law = "fit steps.csv --law inverse_power --use-stress 10"
+    assert "--tau" in "".join(run(f"{law} --json")["warnings"])
+    steps = run(f"{law} --tau 200 300 400 --stress-levels 10 14 18 22 --json")
+    assert steps["params"]["shape"] == pytest.approx(1.69616, abs=1e-5)
+    assert steps["time_unit"] == "hours"
+    knots = "0,10 200,10 200,14 300,14 300,18 400,18 400,22"
+    Path("log.csv").write_text("hours,volts\n" + knots.replace(" ", "\n"))
+    assert run(f"{law} --stress-profile log.csv --json")["loglik"] == pytest.approx(steps["loglik"])
+    assert "not the stress of" in run(f"{law} --tau 200 300 400 --stress-levels 1 2 3 4", 1)
+
+
+def test_causes_are_simulated_and_fitted_apart_or_pooled(run):
+    model = "--family exponential --tau 1"
+    truth = "scale[a]=2 scale[b]=5 acceleration=3 --shared acceleration --masked-fraction 0.2"
+    run(f"simulate {model} --causes a b --params {truth} --n 2000 --end 2 --seed 1 -o s.csv")
+    apart = run(f"fit s.csv {model} --by-cause --shared acceleration --json")
+    expected = {"scale[a]": 2, "acceleration": 3, "scale[b]": 5}
+    assert apart["params"] == pytest.approx(expected, rel=0.15)
+    assert "several causes" in run(f"fit s.csv {model}")
+
+
+def test_no_failures_lead_to_a_demonstration(run):
+    Path("htol.csv").write_text("Hours,Status,Count\n1000,S,231\n")
+    assert "palt demonstrate" in run("fit htol.csv", 1)
+    oven = "--law arrhenius --unit C --use-stress 55 --known shape=1 Ea=0.7 --level 0.6"
+    assert "--test-stress" in run(f"demonstrate htol.csv {oven}", 1)
+    bounds = run(f"demonstrate htol.csv {oven} --test-stress 125 --json")["bounds"]
+    assert round(bounds["failure rate at 1000, in FIT"]["bound"]) == 51
+    claim = "--known shape=1 --claim 0.9 --mission 10 --duration 10 --level 0.9"
+    assert "Run 22 units" in run(f"demonstrate {claim}")
+
+
+def test_a_calibrated_bound_after_withdrawals_takes_the_scheme(run):
+    scheme = "--withdraw-at 30 60 90 --withdraw-fractions 0.2 0.2 1"
+    run(f"simulate {TEST.removesuffix('--end 90')} {scheme} --n 30 --seed 1 -o s.csv")
+    assert "--interval calibrated" in run("fit s.csv --tau 60")
+    asked = "fit s.csv --tau 60 --interval calibrated --side lower --level 0.9 --seed 1"
+    assert "scheme" in run(asked, 1)
+    assert "hours" not in (text := run(f"{asked} {scheme}")) and "B10 life is at least" in text
+    assert "cannot have" in run(f"{asked} --end 90", 1)
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        "--failures 10 --removal-probability 0.2",
+        "--removals 8 0 0 0 0 0 0 0 0 2 --end 2",
+        "--removals 8 0 0 0 0 0 0 0 0 2 --adapt-after 0.5",
+        "--removals 1 0 0 0 0 0 0 1 --group-size 2",
+    ],
+)
+def test_a_study_takes_each_scheme_and_prints_a_papers_table(run, scheme):
+    study = f"study --family exponential --params scale=1,2 --n 20 --replications 20 {scheme}"
+    lines = run(f"{study} --seed 1 --paper mse --format markdown").splitlines()
+    assert len(lines) == 4 and "MLE mse" in lines[0]
+
+
+def test_a_study_of_bayes_estimators(run):
+    bayes = "--bayes --prior scale=0.5:4 --estimators linex --asymmetry -1 1 --credible hdi"
+    study = "study --family exponential --params scale=1 --n 20 --replications 20 --seed 1"
+    (row,) = run(f"{study} {bayes} --json")["table"]
+    assert row["posterior_linex_1"] < row["posterior_linex_-1"] and row["by_nuts"] == 0
+
+
+def test_a_family_that_matters_is_pointed_out(run):
+    oven = "--law inverse_power --use-stress 1"
+    truth = "--params shape=1 C=100 P=1 --stress 1 2 --n 600 --seed 1"
+    run(f"simulate --family lognormal {oven} {truth} -o s.csv")
+    text = run(f"fit s.csv {oven}")
+    assert "Weibull by default" in text and "outside these bounds: lognormal" in text
 
 
 def test_the_other_commands(run, tmp_path):

@@ -161,3 +161,12 @@ def test_an_unknown_family_lists_the_known_ones():
 def test_models_pickle(family):
     model = oracle.case(family, "power")[0]
     assert model.parameters and pickle.loads(pickle.dumps(model)) == model
+
+
+def test_a_family_may_be_written_with_logaddexp(step_data):
+    def log_survival(t, shape, scale):
+        return -pt.logaddexp(0, shape * pt.log(t / scale))
+
+    own = palt.Family("own", ["shape", "scale"], log_survival)
+    fits = [palt.fit(palt.StepStressPALT(x, 60), step_data) for x in (own, "loglogistic")]
+    np.testing.assert_allclose(fits[0].summary(), fits[1].summary(), rtol=1e-5)

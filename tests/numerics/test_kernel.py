@@ -46,6 +46,25 @@ def test_every_route_matches_pytensor(sets, rows):
         np.testing.assert_allclose(sums, expected, rtol=1e-10)
 
 
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda x: x * pt.cast(x, "int64"),
+        lambda x: x * pt.cast(x, "bool"),
+        lambda x: pt.cast(x / 3, "float32"),
+        lambda x: pt.logaddexp(x, 2 * x),
+        lambda x: (x > 0) + (x > 1),
+        lambda x: pt.maximum(x // 2, x % 2) + pt.clip(x, -1, 2) * pt.sign(x),
+        lambda x: pt.round(x) + pt.erf(x) + pt.log1mexp(-pt.abs(x) - 1),
+    ],
+)
+def test_lowering_keeps_pytensors_value(formula):
+    x, values = pt.dscalar(), [-1.5, 0.0, 0.4, 2.5]
+    reference = pytensor.function([x], formula(x), mode=pytensor.compile.Mode("py", None))
+    expected = [float(reference(value)) for value in values]
+    np.testing.assert_allclose(numpy_function(formula, 1)(values), expected, rtol=1e-14)
+
+
 def test_an_operation_that_is_not_elementwise_is_refused():
     with pytest.raises(ValueError, match="elementwise"):
         numpy_function(lambda x: pt.stack([x, x]).sum(), 1)

@@ -40,3 +40,12 @@ def test_a_plan_lets_the_checks_run_and_certainty_is_never_claimed(tmp_path):
     palt.write_report(tmp_path / "r.html", fit, mission=1e-9, plan=plan)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "simulated tests" in page and "<b>over 99.99999%</b>" in page
+
+
+def test_the_opening_sentence_has_the_unit_the_level_and_the_method(step_fit, tmp_path):
+    palt.write_report(tmp_path / "r.html", step_fit, level=0.9, side="lower")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    bound = step_fit.quantile(0.1, 0.9, method="profile", side="lower")["lower"].item()
+    assert f"B10 life is at least {bound:.3g} hours with 90% confidence (profile method)" in page
+    assert "Reliability at use, with 90% profile lower" in page
+    assert "Hazard at use, with 90% profile upper" in page

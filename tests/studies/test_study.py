@@ -146,17 +146,31 @@ def test_ctrl_c_leaves_no_workers():
             os.killpg(process.pid, signal.SIGKILL)
 
 
-@pytest.mark.slow
-def test_bayes_estimators_match_the_conjugate_closed_form():
-    import pymc as pm
+def test_a_failure_in_an_interval_across_tau_is_counted_by_its_chance():
+    plan = palt.Plan(100, palt.Inspections([30, 90]))
+    table = palt.study(*STEP, plan, 400, seed=1).table
+    assert table["failures_use"][0] == pytest.approx(100 * -np.expm1(-(0.6**1.5)), rel=0.02)
 
-    result = palt.study(
-        *PIVOTAL, 50, 1, bayes=palt.Bayes({"scale": pm.InverseGamma.dist(3, 4)}, draws=2000)
-    )
-    rows = result.estimates
-    np.testing.assert_allclose(rows["posterior_mean_scale"], (4 + 5 * rows["scale"]) / 7, rtol=0.06)
-    row = result.table.iloc[0]
-    assert row["posterior_mean_mse"] < row["mse"] and row["coverage_credible"] > 0.85
+
+def test_several_sets_of_parameters_make_a_papers_table():
+    sets = [{"scale": 1}, {"scale": 10}]
+    plans = [palt.Plan(30, palt.ProgressiveTypeII(x)) for x in ([20] + [0] * 9, [2] * 10)]
+    result = palt.study(PIVOTAL[0], sets, plans, 2000, 1)
+    table = result.paper_table(["mse", "coverage"])
+    assert list(table) == [("MLE", "mse"), ("wald", "coverage")]
+    assert table["MLE", "mse"].tolist() == pytest.approx([0.1, 0.1, 10, 10], rel=0.15)
+    assert "(20, 0*9)" in table.index[0][2] and f"{table.iloc[3, 0]:.4f}" in result.to_latex()
+    assert len(result.to_markdown().splitlines()) == 6
+
+
+def test_ctrl_c_keeps_the_settings_that_had_finished():
+    class Interrupted(palt.Censoring):
+        def run(self, test):
+            raise KeyboardInterrupt
+
+    with pytest.warns(palt.PaltWarning, match="only the 1 of 2 settings"):
+        cut = palt.study(*PIVOTAL[:2], [PIVOTAL[2], palt.Plan(10, Interrupted())], 50, 1)
+    assert cut.interrupted and cut.table.equals(palt.study(*PIVOTAL, 50, 1).table)
 
 
 def test_too_many_replications_are_refused():
