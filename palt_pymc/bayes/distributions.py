@@ -177,6 +177,8 @@ class StepStressLife(LifeOnTest):
         The unit is known to have lived this long.
     count
         The row stands for this many units, which multiplies its logp. A draw is of one unit.
+    **kwargs
+        Those of any PyMC distribution, such as ``observed`` and ``dims``.
 
     Examples
     --------
@@ -213,7 +215,7 @@ class ConstantStressLife(LifeOnTest):
 
     Parameters
     ----------
-    family, params, censor_at, interval, entry, count
+    family, params, censor_at, interval, entry, count, **kwargs
         As in `StepStressLife`.
     accelerated
         Whether each row is in the accelerated group.

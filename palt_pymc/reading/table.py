@@ -207,9 +207,14 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
     numbers: list[int] = []
     skipped: dict[str, list[int]] = {}
     units: dict[int, str] = {}
-    width = 0
+    width = soon = 0
     for row, own in rows:
         first = own[0] if own else ""
+        is_usual = len(own) == width and type(first) is str and "/" < first < "{"
+        if is_usual and numbers and row < soon and own != header:  # nearly every row of a long file
+            cells += own
+            numbers.append(row)
+            continue
         if not str(first).strip() and not any(str(cell).strip() for cell in own):
             continue
         if row < header_row:
@@ -232,6 +237,7 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
             width = width or len(own)
             cells += own if len(own) == width else _fitted(row, own, width, separator)
             numbers.append(row)
+            soon = row + 1000  # when the size is next checked
             if len(cells) > _MAX_CELLS:
                 _require_size(len(numbers), width)
     _require_size(len(numbers), width)

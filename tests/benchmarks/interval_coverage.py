@@ -1,4 +1,4 @@
-"""The coverage table of docs/intervals.md: python tests/benchmarks/interval_coverage.py"""
+"""The coverage tables of docs/intervals.md: python tests/benchmarks/interval_coverage.py"""
 
 import warnings
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import palt_pymc as palt
 from palt_pymc.papers.settings import PAPERS, Setting
 
-METHODS = ("wald", "log", "profile", "bootstrap", "calibrated")
+METHODS = ("wald", "log", "profile", "percentile", "bootstrap", "bootstrap_t", "calibrated")
 SETTINGS = {
     "Weibull, step": Setting(
         palt.StepStressPALT("weibull", 60),
@@ -20,15 +20,21 @@ SETTINGS = {
     "Lomax, step": PAPERS["lomax"].settings[0],
 }
 
+
+def print_tables(title, sizes, cell, **options):
+    columns = [*METHODS, "credible"]
+    print(f"\n{title}\n\n| setting | n | no MLE, % | {' | '.join(columns)} |\n{'|---' * 11}|")
+    for name, (model, params, plan) in SETTINGS.items():
+        for n in sizes:
+            study = palt.study(model, params, plan(n), 4000, 1, METHODS, -1, bayes=True, **options)
+            cells = [cell(100 * study.table[f"coverage_{x}"]) for x in columns]
+            lost = study.table["no_mle"][0] / 40
+            print(f"| {name * (n == 20)} | {n} | {lost:.1f} | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", palt.PaltWarning)
-    print(f"| setting (parameters) | n | no MLE, % | {' | '.join(METHODS)} |\n{'|---' * 8}|")
-    for name, (model, params, plan) in SETTINGS.items():
-        for n in (20, 30, 100):
-            table = palt.study(model, params, plan(n), 4000, 1, METHODS, n_jobs=-1).table
-            cells = [" / ".join(f"{100 * x:.1f}" for x in table[f"coverage_{m}"]) for m in METHODS]
-            label = f"{name} ({' / '.join(model.parameters)})" if n == 20 else ""
-            print(
-                f"| {label} | {n} | {table['no_mle'][0] / 40:.1f} | {' | '.join(cells)} |",
-                flush=True,
-            )
+    print_tables("Parameters", (20, 30, 100), lambda x: " / ".join(map("{:.1f}".format, x)))
+    print_tables(
+        "Lower bound on B10", (20, 30), lambda x: f"{x.iloc[-1]:.1f}", quantiles=0.1, side="lower"
+    )

@@ -33,6 +33,24 @@ def surpyval_step(time, failed, _):
     )
 
 
+def surpyval_law(time, failed, tau, levels):
+    """A row for each step that a unit entered. It returns (shape, C, P)."""
+    import surpyval
+
+    edges = np.array([0, *tau, np.inf])
+    unit, step = np.nonzero(time[:, None] > edges[:-1])
+    is_last = time[unit] <= edges[step + 1]
+    fit = surpyval.AFT(surpyval.Weibull).fit_tvc(
+        i=unit,
+        xl=edges[step],
+        xr=np.minimum(time[unit], edges[step + 1]),
+        c=1 - (is_last & failed[unit]),
+        Z=np.log(levels)[step, None],
+    )
+    (shape, scale, factor), errors = _surpyval(fit)
+    return np.array([shape, scale, np.log(factor)]), errors
+
+
 def _surpyval(fit):
     scale, shape, effect = fit.params
     errors = fit.standard_errors

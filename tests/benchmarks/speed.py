@@ -1,6 +1,8 @@
 """Speed against peers, as ratios in one run. The answers are compared before any time is.
 
-pip install ".[bench]" && python tests/benchmarks/speed.py [fits studies cold nuts plan scaling]
+pip install ".[bench]" && python tests/benchmarks/speed.py [PART ...]
+
+The parts are the functions in `PARTS`. Only fits, studies, cold and profiles need the peers.
 """
 
 import logging
@@ -108,27 +110,22 @@ def studies():
             show(f"study, {model.family.name}, each of {count}", ours / count, "SurPyval", theirs)
 
 
+def in_new_process(script):
+    with tempfile.TemporaryDirectory() as cache:
+        empty = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
+        command, here = [sys.executable, "-W", "ignore", "-c", script], Path(__file__).parent
+        subprocess.run(command, cwd=here, env=os.environ | empty, check=True, capture_output=True)
+
+
 def cold():
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(Path(folder, "data.npy"), simulated(GROUPS, 500)[1])
-        load = "import numpy as np; t, d, g = np.load('data.npy'); "
-        scripts = [
-            "import palt_pymc as p; "
-            "p.fit(p.ConstantStressPALT('loglogistic'), p.LifeData(t, d, accelerated=g)).se",
-            "import surpyval as s; s.AFT(s.LogLogistic).fit(x=t, Z=g[:, None], c=1 - d)",
-        ]
-
-        def run(script):
-            cache = tempfile.mkdtemp(dir=folder)
-            empty = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
-            subprocess.run(
-                [sys.executable, "-c", load + script],
-                cwd=folder,
-                env=os.environ | empty,
-                check=True,
-            )
-
-        ours, theirs = (seconds(lambda script=script: run(script), 5) for script in scripts)
+    columns = np.array(simulated(GROUPS, 500)[1]).tolist()
+    load = f"import numpy as np; t, d, g = np.array({columns}); "
+    scripts = [
+        "import palt_pymc as p; "
+        "p.fit(p.ConstantStressPALT('loglogistic'), p.LifeData(t, d, accelerated=g)).se",
+        "import surpyval as s; s.AFT(s.LogLogistic).fit(x=t, Z=g[:, None], c=1 - d)",
+    ]
+    ours, theirs = (seconds(partial(in_new_process, load + x), 5) for x in scripts)
     show("first fit in a new process, empty cache", ours, "SurPyval", theirs)
 
 
@@ -173,8 +170,95 @@ def scaling():
         print(f"study, n = {n}, {count} replications: {took:.2f} s, peak so far {peak:.0f} MB")
 
 
+def profiles():
+    model = palt.StepStressALT("weibull", [250, 350], [2, 3, 4], use_stress=1.5)
+    data = palt.simulate(model, {"shape": 2, "C": 4000, "P": 3}, palt.Plan(500, palt.TypeI(400)), 1)
+    peer = partial(peers.surpyval_law, data.time, data.failed, model.tau, model.stress)
+    agree(model, data, peer()[0])
+    ours, theirs = in_turns(lambda: palt.fit(model, data).se, peer, 9, 10)
+    show("step fit under a law, n = 500", ours, "SurPyval", theirs)
+    for rows, knots in ((10_000, 5000), (100_000, 50_000)):
+        times = np.linspace(0, 1000, knots)
+        heat = 100 + 40 * np.sin(times / 30) + np.random.default_rng(1).normal(0, 2, knots)
+        model = palt.VaryingStressALT(
+            "weibull", palt.StressProfile(times, heat), "arrhenius", 40, "C"
+        )
+        data = palt.simulate(model, {"shape": 2, "C": 1e-4, "Ea": 0.5}, palt.Plan(rows), 1)
+        took = seconds(lambda m=model, d=data: palt.fit(m, d).se, 3)
+        print(f"fit of {rows} rows on a log of {knots} knots: {took:.3f} s")
+
+
+def causes():
+    one, params, plan = STEP
+    other = {"shape": 3, "scale": 130, "acceleration": 2}
+    both = {
+        f"{k}[{name}]": x for name, own in (("a", params), ("b", other)) for k, x in own.items()
+    }
+    two = palt.CompetingCauses({"a": one, "b": one})
+    for masked in (0, 0.3):
+        hidden = palt.Plan(200, palt.TypeI(90), masked_fraction=masked)
+        ours, plain = in_turns(
+            partial(palt.study, two, both, hidden, 2000, 1),
+            partial(palt.study, one, params, plan(200), 2000, 1),
+            5,
+            1,
+        )
+        print(f"study of two causes, {masked:.0%} masked: {ours / plain:.2f} times that of one")
+
+
+def schemes():
+    def every(n):
+        m = n // 2
+        return [
+            palt.TypeII(m),
+            palt.ProgressiveTypeII([1] * m),
+            palt.RandomRemovals(m, 0.05),
+            palt.ProgressiveHybrid([1] * m, 90),
+            palt.AdaptiveProgressive([1] * m, 70),
+            palt.FirstFailure([0] * m, 2),
+            palt.ProgressiveTypeI([30, 60, 80], [0.2, 0.2]),
+        ]
+
+    def times(n):
+        plans = [palt.Plan(n, scheme) for scheme in every(n)]
+        work = [partial(palt.study, *STEP[:2], plan, 1000, 1) for plan in plans]
+        return np.median([[seconds(x, 1) for x in work] for _ in range(3)], axis=0)
+
+    small, large = times(100), times(1000)
+    for scheme, a, b in zip(every(100), small, large, strict=True):
+        print(
+            f"{type(scheme).__name__:20} {a / small[0]:.2f} and {b / large[0]:.2f} times Type-II "
+            f"at n = 100 and 1,000; {b / a:.1f} times as long for ten times the units"
+        )
+
+
+def first_sample():
+    data = simulated(STEP, 35)[0]
+    columns = data.time.tolist(), data.failed.tolist()
+    load = f"import numpy as np; t, d = map(np.array, {columns}); "
+    scripts = [
+        "import palt_pymc as p; "
+        "p.sample(p.StepStressPALT('weibull', 60), p.LifeData(t, d), seed=1).summary()",
+        "import arviz, peers; arviz.summary(peers.by_hand_in_pymc(t, d, 'nutpie', 1))",
+    ]
+    ours, theirs = in_turns(*(partial(in_new_process, load + x) for x in scripts), 3, 1)
+    show("first posterior in a new process, empty cache", ours, "hand, nutpie", theirs)
+
+
+def bayes_study():
+    def study(method, count):
+        return palt.study(*STEP[:2], STEP[2](50), count, 1, bayes=palt.Bayes(method=method))
+
+    ours, theirs = in_turns(partial(study, "auto", 2000), partial(study, "nuts", 100), 5, 1)
+    show("Bayes study, n = 50, each replication", ours / 2000, "our NUTS", theirs / 100)
+
+
+PARTS = (
+    scaling, fits, studies, cold, profiles, causes, schemes, first_sample, nuts, bayes_study, plan,
+)  # fmt: skip
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (scaling, fits, studies, cold, nuts, plan):
+    for part in PARTS:
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
