@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 
 from palt_pymc.numerics.types import Array, Tensor
 
@@ -42,9 +43,9 @@ def log1mexp_of_log(log_x: Tensor) -> Tensor:
 
 
 def log_add(a: Tensor, b: Tensor) -> Tensor:
-    """log(exp(a) + exp(b))."""
-    high, low = pt.switch(a > b, a, b), pt.switch(a > b, b, a)
-    return high + pt.log1p(pt.exp(low - high))
+    """log(exp(a) + exp(b)). It does not depend on the shift, so no derivative need follow that."""
+    shift = disconnected_grad(pt.maximum(a, b))
+    return shift + pt.log(pt.exp(a - shift) + pt.exp(b - shift))
 
 
 def normal_log_density(z: Tensor) -> Tensor:

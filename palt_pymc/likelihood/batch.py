@@ -156,3 +156,18 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     distinct = np.empty((index.max() + 1, rows.shape[1]))
     distinct[index] = rows
     return distinct, index
+
+
+def packed(block: Block) -> Block:
+    """Without the padding that all the data sets can spare."""
+    if block.kind != "exact":
+        return block
+    order = np.argsort(block.weight == 0, axis=1, kind="stable")
+    order = order[:, : np.count_nonzero(block.weight, axis=1).max()]
+
+    def part(x: Array | None) -> Any:
+        if x is None or x.shape[1] == 1:
+            return x
+        return np.take_along_axis(x, order.reshape(order.shape + (1,) * (x.ndim - 2)), axis=1)
+
+    return Block("exact", time := part(block.time), time, *map(part, block[3:]))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from palt_pymc.likelihood.batch import Batch, Block
+from palt_pymc.likelihood.batch import Batch, Block, packed
 from palt_pymc.likelihood.space import Space, columns
 from palt_pymc.models.life import Life
 from palt_pymc.models.lifetime import Kind, Lifetime
@@ -39,11 +39,13 @@ class Likelihood:
             if life.cost[0] or block.needs_integral:
                 self.moving.append((life, block))
                 continue
-            unused = np.zeros(len(space.names))
-            inputs = life.columns(block.kind, unused, block.time, block.upper, block.cause)
-            kernel = kernel_for(life.lifetime, block.kind, len(inputs), order)
-            weight = np.ascontiguousarray(block.weight)
-            self.prepared.append((kernel, kernel.prepare(inputs, weight.shape), weight))
+            for cause, own in _by_cause(block, len(life.treatments)):
+                there = life if own is block else space.under(own.conditions)
+                unused = np.zeros(len(space.names))
+                inputs = there.columns(own.kind, unused, own.time, own.upper, own.cause)
+                kernel = kernel_for(there.lifetime, own.kind, len(inputs), order, cause)
+                weight = np.ascontiguousarray(own.weight)
+                self.prepared.append((kernel, kernel.prepare(inputs, weight.shape), weight))
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """Kernels are generated code, so another process builds its own."""
@@ -87,6 +89,17 @@ class Likelihood:
         return sums
 
 
+def _by_cause(block: Block, n_causes: int) -> list[tuple[int | None, Block]]:
+    """A term for one cause is half as long as one for any. In a batch that repays building it."""
+    if block.cause is None or len(block.time) == 1:
+        return [(None, block)]
+    each = (
+        block._replace(weight=block.weight * (block.cause == j), cause=None)
+        for j in range(n_causes)
+    )
+    return [(j, packed(own)) for j, own in enumerate(each) if own.weight.any()]
+
+
 @np.errstate(all="ignore")
 def _moving_sums(life: Life, block: Block, points: Array, order: int) -> Array:
     u = columns(points[:, None])
@@ -120,8 +133,10 @@ def row_terms(life: Life, kind: Kind, u: Any, t: Any, upper: Any, cause: Any, or
 
 
 @cache
-def kernel_for(lifetime: Lifetime, kind: Kind, n_columns: int, order: int) -> Kernel:
-    return Kernel(*lifetime.symbolic(kind, n_columns), order)
+def kernel_for(
+    lifetime: Lifetime, kind: Kind, n_columns: int, order: int, cause: int | None = None
+) -> Kernel:
+    return Kernel(*lifetime.symbolic(kind, n_columns, cause), order)
 
 
 @cache

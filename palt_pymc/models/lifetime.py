@@ -78,6 +78,8 @@ class Lifetime:
         if cause is None:
             log_hazard = reduce(log_add, (density - survival for density, survival in pairs))
             return sum((survival for _, survival in pairs), log_hazard)
+        if isinstance(cause, int):
+            return reduce(pt.add, (pair[j != cause] for j, pair in enumerate(pairs)))
         return sum(
             pt.eq(cause, j) * density + pt.neq(cause, j) * survival
             for j, (density, survival) in enumerate(pairs)
@@ -99,7 +101,12 @@ class Lifetime:
             return log1mexp(-survival)
         return -survival if kind == "entry" else survival
 
-    def symbolic(self, kind: Kind, n_columns: int) -> tuple[Tensor, list[Tensor], list[Tensor]]:
-        """The term of fresh scalars, then the point and the columns that it takes."""
+    def symbolic(
+        self, kind: Kind, n_columns: int, cause: int | None = None
+    ) -> tuple[Tensor, list[Tensor], list[Tensor]]:
+        """The term of fresh scalars, then the point and the columns that it takes.
+
+        A `cause` is that of all the rows, in place of a column.
+        """
         u, columns = ([pt.dscalar() for _ in range(n)] for n in (self.size, n_columns))
-        return self.log_term(kind, u, columns), u, columns
+        return self.log_term(kind, u, [*columns, *[cause] * (cause is not None)]), u, columns

@@ -16,6 +16,7 @@ import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.compile.builders import OpFromGraph
+from pytensor.gradient import DisconnectedGrad
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import toposort
@@ -97,6 +98,8 @@ class Program:
         return repr(abs(value)) if value >= 0 else f"({value!r})"
 
     def _translate(self, node: Any) -> str:
+        if isinstance(node.op, DisconnectedGrad):
+            return self._name(node.inputs[0])
         truths = [getattr(x, "dtype", None) == "bool" for x in node.inputs]
         operation = getattr(node.op, "scalar_op", None)
         kind = type(operation).__name__

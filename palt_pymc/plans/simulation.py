@@ -1,11 +1,12 @@
 """Simulated tests, many at a time."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, trusted
-from palt_pymc.likelihood.batch import Batch, Block, join
+from palt_pymc.likelihood.batch import Batch, Block, join, packed
 from palt_pymc.likelihood.space import Space, columns
 from palt_pymc.models.life import Life
 from palt_pymc.models.model import Model
@@ -13,6 +14,7 @@ from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.plans.plan import Cell, Plan, cells, plan_space
 from palt_pymc.plans.running import Group, rows
 
+_GRID = 4096
 _BATCH_ROWS = 250_000  # bounds the memory of a batch
 _BATCH_TESTS = 4000
 
@@ -107,7 +109,10 @@ def _observe(
     space: Space, u: Array, cell: Cell, size: int, rng: np.random.Generator
 ) -> list[Block]:
     life, conditions = space.under(cell.condition), cell.condition[None, None]
-    observed = cell.censoring._observe(as_group(life, u, cell, size, rng))
+    group = as_group(life, u, cell, size, rng)
+    if len(life.treatments) > 1 and len(u) == 1 and size * cell.n > 4 * _GRID:
+        group = group._replace(time=partial(_from_a_table, group, life))
+    observed = cell.censoring._observe(group)
     blocks = [Block(*part, conditions) for part in observed if part.time.size]
     if not all(0 < block.time.min() <= block.time.max() < np.inf for block in blocks):
         raise ValueError(
@@ -118,6 +123,22 @@ def _observe(
         return blocks
     point = columns(u[:, None])
     return [own for block in blocks for own in _by_cause(life, point, block, cell.masked, rng)]
+
+
+def _from_a_table(group: Group, life: Life, hazards: Array) -> Array:
+    """Several causes have no inverse but a search, so many times are read from a table.
+
+    It has each change of stress, and is so fine that times are right to about six digits.
+    """
+    if not 0 < hazards.min() < hazards.max() < np.inf:
+        return group.time(hazards)
+    grid = np.geomspace(hazards.min(), hazards.max(), _GRID)
+    times = group.time(grid[None])[0]
+    changes = np.unique(life.changes(times[-1]))
+    changes = changes[(times[0] < changes) & (changes < times[-1])]
+    grid, times = np.append(grid, group.hazard(changes[None])), np.append(times, changes)
+    order = np.argsort(times)
+    return np.exp(np.interp(np.log(hazards), np.log(grid[order]), np.log(times[order])))
 
 
 def as_group(life: Life, u: Array, cell: Cell, size: int, rng: np.random.Generator) -> Group:
@@ -157,15 +178,4 @@ def _by_cause(
         ]
     if not masked:
         return blocks
-    return [_packed(own) for own in (*blocks, block._replace(weight=np.asarray(hidden, float)))]
-
-
-def _packed(block: Block) -> Block:
-    """Without the padding that all the tests can spare."""
-    if block.kind != "exact":
-        return block
-    order = np.argsort(block.weight == 0, axis=1, kind="stable")
-    order = order[:, : np.count_nonzero(block.weight, axis=1).max()]
-    time, weight = (np.take_along_axis(x, order, axis=1) for x in (block.time, block.weight))
-    cause = None if block.cause is None else np.take_along_axis(block.cause, order, axis=1)
-    return Block("exact", time, time, weight, block.conditions, cause)
+    return [packed(own) for own in (*blocks, block._replace(weight=np.asarray(hidden, float)))]
