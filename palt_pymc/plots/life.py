@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from palt_pymc.display import number
 from palt_pymc.likelihood.space import At
 from palt_pymc.mle.estimate import Estimate
 from palt_pymc.numerics.types import Array
@@ -183,7 +184,9 @@ def plot_causes(
         y = np.arange(len(rows)) + 0.8 * ((j + 0.5) / len(causes) - 0.5)
         errors = np.maximum([share - lower, upper - share], 0)
         ax.barh(y, share, 0.75 / len(causes), xerr=errors, alpha=0.75, label=plain(cause))
-    ax.set_yticks(range(len(rows)), [f"{name},\nto {end:.3g}{unit}" for name, _, end in rows])
+    ax.set_yticks(
+        range(len(rows)), [f"{name},\nto {number(end, 3)}{unit}" for name, _, end in rows]
+    )
     ax.set(xlabel="share of failures, %", xlim=(0, 100), ylim=(len(rows) - 0.5, -1))
     ax.set_title("Which cause leads")
     ax.legend(fontsize="small", ncols=min(len(causes), 4), loc="upper right")
