@@ -10,6 +10,7 @@ from palt_pymc.errors import fraction, one_of
 from palt_pymc.numerics.types import Array
 
 SIMULATING = ("bootstrap", "calibrated", "percentile", "bootstrap_t")
+MOST_LOST = 0.025  # of the simulated tests, for having no finite MLE
 METHODS = ("wald", "log", "profile", *SIMULATING)
 
 
@@ -70,6 +71,12 @@ def simulated(method: str, statistics: Array, link: Array, se: Array, wanted: Co
         bias = scipy.special.ndtri((below + 1) / (2 * len(statistics) + 2))
         tails = [scipy.special.ndtr(2 * bias + z) for z in wanted.z]
     limits = np.array([order_statistic(statistics, tail) for tail in tails])
+    if method == "calibrated":
+        # Tests with no MLE are the most extreme on one side. Without them that tail is too short,
+        # so where they are common the cut-off may only move outward.
+        z = wanted.z.reshape(2, *[1] * (limits.ndim - 1))
+        outward = np.array([np.fmin(limits[0], z[0]), np.fmax(limits[1], z[1])])
+        limits = np.where(np.isnan(statistics).mean(axis=0) > MOST_LOST, outward, limits)
     if method == "bootstrap_t":
         limits = link + np.where(se > 0, limits * se, 0)
     return wanted.opened(limits)

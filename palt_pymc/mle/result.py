@@ -222,7 +222,7 @@ class Fit(Estimate):
             yield refit
         if failed > replications - 20:
             raise NoFiniteMLE("Hardly any simulated test has a finite MLE. Use profile intervals.")
-        if failed > 0.025 * replications:
+        if failed > intervals.MOST_LOST * replications:
             warn([f"{failed} of {replications} simulated tests had no finite MLE."])
 
     @property

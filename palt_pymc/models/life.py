@@ -183,7 +183,11 @@ def _integrate_survival(hazard: Callable[[Any], Array], time_at: Callable[[Any],
     """The integral of S(t): trapezoids spaced by sinh in log time, then a power-law tail."""
     early, middle, late, last = (np.log(time_at(h)) for h in (0.3, 0.7, 1.4, 500.0))
     last = np.minimum(last, middle + 300)
-    width = (late - early) / 4
+    # Nodes that slid over the kinks of a profile would roughen the mean, and ruin its finite
+    # differences. So they are rounded, and stay put as the point moves a little.
+    width = 2 ** np.round(np.log2((late - early) / 4))
+    middle, sooner = width * np.round(middle / width), width * np.floor(last / width)
+    last = np.where(hazard(np.exp(sooner)) > 40, sooner, last)
     ends = np.arcsinh(-45 / width), np.arcsinh((last - 1e-6 - middle) / width)
     s = np.linspace(*ends, 1200)
     log_t = middle + width * np.sinh(s)

@@ -1,5 +1,9 @@
-"""The coverage tables of docs/intervals.md: python tests/benchmarks/interval_coverage.py"""
+"""The tables of docs/intervals.md.
 
+python tests/benchmarks/interval_coverage.py [parameters] [b10]
+"""
+
+import sys
 import warnings
 from functools import partial
 
@@ -34,7 +38,9 @@ def print_tables(title, sizes, cell, **options):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", palt.PaltWarning)
-    print_tables("Parameters", (20, 30, 100), lambda x: " / ".join(map("{:.1f}".format, x)))
-    print_tables(
-        "Lower bound on B10", (20, 30), lambda x: f"{x.iloc[-1]:.1f}", quantiles=0.1, side="lower"
-    )
+    asked = sys.argv[1:] or ["parameters", "b10"]
+    if "parameters" in asked:
+        print_tables("Parameters", (20, 30, 100), lambda x: " / ".join(map("{:.1f}".format, x)))
+    if "b10" in asked:
+        options = {"quantiles": 0.1, "side": "lower"}
+        print_tables("Lower bound on B10", (20, 30), lambda x: f"{x.iloc[-1]:.1f}", **options)

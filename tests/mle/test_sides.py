@@ -56,3 +56,11 @@ def test_a_posteriors_bound_is_its_quantile(step_posterior):
     assert bound["lower"] == 0 and np.mean(draws < bound["upper"]) == pytest.approx(0.9, abs=1e-3)
     with pytest.raises(ValueError, match="both, lower, upper"):
         step_posterior.quantile(0.1, side="left")
+
+
+def test_lost_simulations_do_not_make_a_bound_bolder_than_the_profile():
+    model = palt.StepStressPALT("rayleigh", 2)
+    fit = palt.fit(model, palt.LifeData([1.5, 3, 4, 4.5, 5], [1, 1, 1, 1, 0], [1, 1, 1, 1, 26]))
+    with pytest.warns(palt.PaltWarning, match="no finite MLE"):
+        bound = fit.quantile(0.1, method="calibrated", side="lower", seed=1)["lower"].item()
+    assert bound <= fit.quantile(0.1, method="profile", side="lower")["lower"].item() * (1 + 1e-6)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 import palt_pymc as palt
 from tests import oracle
@@ -127,3 +128,24 @@ RAMP = palt.StressProfile([0, 40], [1, 5])
 def test_bad_input_is_named(attempt, message):
     with pytest.raises(ValueError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize("period", [2, 150])
+def test_mean_life_under_a_cycle_and_its_error_agree_with_quadrature(period):
+    model = palt.StepStressALT("weibull", [250, 350], [2, 3, 4], use_stress=1.5)
+    data = palt.simulate(model, {"shape": 2, "C": 4000, "P": 3}, palt.Plan(100), 1)
+    fit, knots = palt.fit(model, data), np.arange(0, 3000, period / 2)
+    cycle = palt.StressProfile(np.array([0, 1, 1, 2]) * period / 2, [1, 1, 3, 3], repeat=True)
+
+    def log_mean(x):
+        rate = np.resize([1, 3 ** x[2]], len(knots)) / np.exp(x[1])
+        below = special.gammainc(1 / x[0], np.append(0, np.cumsum(rate * period / 2)) ** x[0])
+        return np.log(special.gamma(1 + 1 / x[0]) * (np.diff(below) / rate).sum())
+
+    shape, c, p = fit.params
+    slope = oracle.derivatives(log_mean, x := np.array([shape, np.log(c), p]), 1e-5)[0] / [1, c, 1]
+    estimate, _, upper = fit.mean_life(at=cycle).iloc[0]
+    assert np.log(estimate) == pytest.approx(log_mean(x), abs=1e-4)
+    assert np.log(upper / estimate) == pytest.approx(
+        1.959964 * (slope @ fit.cov @ slope) ** 0.5, 1e-3
+    )
