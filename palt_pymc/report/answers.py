@@ -151,7 +151,7 @@ def doubts(fit: Fit, families: pd.DataFrame | None, level: float, **options: Any
     ):
         found.append(
             f"With only {failures} failures, {method_name(options['method'])} bounds run narrow: a "
-            "95% interval may cover about 91% of the time. --interval calibrated "
+            "95% interval may cover only 91% of the time, or less. --interval calibrated "
             "(method='calibrated') corrects that by simulation."
         )
     if families is None:
