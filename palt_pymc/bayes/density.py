@@ -109,8 +109,8 @@ class Coordinates:
         found = np.empty((len(outputs), *x.shape[:-1]))
         for i, output in enumerate(outputs):
             found[i] = output
-        u, terms = np.split(np.moveaxis(found, 0, -1), 2, axis=-1)
-        return u, terms
+        found, p = np.moveaxis(found, 0, -1), x.shape[-1]
+        return found[..., :p], found[..., p:]
 
     @cached_property
     def _ends(self) -> Array:

@@ -78,7 +78,13 @@ class Sampler:
             _, loglik, gradient, hessian = self._exact(value[:, :p], which)
             weights, jacobian = np.column_stack([gradient, np.ones(len(x))]), slopes[:, :p]
             hessian = jacobian.mT @ hessian @ jacobian + np.einsum("bi,bijk->bjk", weights, bends)
-            return Local(x, loglik + value[:, p], (weights[:, None] @ slopes)[:, 0], hessian)
+            gradient = (weights[:, None] @ slopes)[:, 0]
+            # A tenth of an sd is near enough for a proposal, so there the climb is told to stop.
+            inverse, is_concave = invert_positive(-hessian)
+            gradient[
+                is_concave & (np.einsum("bi,bij,bj->b", gradient, inverse, gradient) < 0.01)
+            ] = 0
+            return Local(x, loglik + value[:, p], gradient, hessian)
 
         found = maximise(objective, coordinates.of(start), np.arange(len(start)))
         wide = np.eye(p)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import scipy
 
 from palt_pymc.numerics.types import Array
 
@@ -113,7 +114,10 @@ def _ascent(here: Local, radius: Array) -> Array:
 
 def _ascent_by_axes(gradient: Array, hessian: Array, radius: Array) -> Array:
     # Each principal axis is capped apart, so that a flat one cannot starve the steep ones.
-    curvature, axes = np.linalg.eigh(hessian)
+    if len(hessian) == 1:  # NumPy's wrapper costs three times what LAPACK does
+        curvature, axes = (x[None] for x in scipy.linalg.lapack.dsyevd(hessian[0], lower=1)[:2])
+    else:
+        curvature, axes = np.linalg.eigh(hessian)
     along = np.vecdot(axes.mT, gradient[:, None])
     along /= np.maximum(np.abs(curvature), np.abs(along) / radius[:, None] + 1e-300)
     return np.vecdot(axes, along[:, None])

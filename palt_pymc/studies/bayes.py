@@ -226,6 +226,8 @@ class Posteriors:
         return change, noise
 
     def _back(self, links: Array) -> Array:
+        if len(self.targets) == 1:
+            return self.targets[0].back(links.mT).mT
         found, edges = np.empty_like(links), np.cumsum([0, *map(len, self.targets)])
         for quantity, (start, end) in zip(self.targets, pairwise(edges), strict=True):
             found[:, start:end] = quantity.back(links[:, start:end].mT).mT

@@ -164,7 +164,7 @@ def _run(
     """The batches and their seeds depend on the question alone, never on the workers."""
     experiment, plans = settings[0].experiment, [setting.plan for setting in settings]
     resampled = set(SIMULATING) & set(experiment.intervals)
-    most = 100 if resampled else 250 if experiment.bayes else 2000
+    most = 100 if resampled else 500 if experiment.bayes else 2000
     sizes = [batch_sizes(plan, replications, most) for plan in plans]
     entropy = int(np.random.default_rng(seed).integers(2**63))
     fits = replications * (experiment.resamples if resampled else 1)

@@ -81,15 +81,19 @@ class WeightedSample:
     @np.errstate(all="ignore")
     def expectation(self, estimator: str, asymmetry: float = 1.0) -> Array:
         if estimator == "mean":
-            return np.vecdot(self._values, self._weights)
+            return self._mean
         exponent = -asymmetry * (self._values if estimator == "linex" else np.log(self._values))
         estimate = -scipy.special.logsumexp(exponent, axis=-1, b=self._weights) / asymmetry
         return estimate if estimator == "linex" else np.exp(estimate)
 
     @cached_property
+    def _mean(self) -> Array:
+        return np.vecdot(self._values, self._weights)
+
+    @cached_property
     def sd(self) -> Array:
-        centred = self._values - self.expectation("mean")[..., None]
-        return np.sqrt(np.vecdot(centred * centred, self._weights))
+        centred = self._values - self._mean[..., None]
+        return np.sqrt(np.vecdot(np.square(centred, out=centred), self._weights))
 
     def noise_beyond(self, limit: Array, is_upper: bool) -> Array:
         """The standard error of the weight beyond a limit, had the draws been independent."""
@@ -101,7 +105,7 @@ class WeightedSample:
         """From leaving out every other draw, which leaves a coarser lattice."""
         weights = self._weights[..., ::2]
         half = np.vecdot(self._values[..., ::2], weights) / weights.sum(axis=-1)
-        return np.abs(half - self.expectation("mean"))
+        return np.abs(half - self._mean)
 
 
 def tails_to_try(level: float) -> Array:
