@@ -37,8 +37,10 @@ class Kernel:
         outputs = [opened(term)]
         gradient = derivatives(outputs[0], parameters) if order else []
         outputs += gradient
-        for i, slope in enumerate(gradient if order > 1 else ()):
-            outputs += derivatives(slope, parameters[i:])
+        if order > 1:
+            # Effects of stress come last and lie deepest, so this way fewest passes reach them.
+            rows = [derivatives(slope, parameters[: j + 1]) for j, slope in enumerate(gradient)]
+            outputs += [row[i] for i in range(len(rows)) for row in rows[i:]]
         program = self.program = Program(parameters, columns, outputs)
 
         once = [line for line in program.lines if Uses.PARAMETERS not in line.uses]

@@ -74,6 +74,7 @@ class Program:
         self.functions: dict[str, Callable[..., Any]] = {"where": np.where}
         self._prefix = prefix
         self._lines: dict[tuple[str, tuple[str, ...]], Line] = {}
+        self._opposite = {f"(-{ONE})": ONE}
         self._uses = dict.fromkeys(self.parameters, Uses.PARAMETERS)
         self._uses |= dict.fromkeys(self.columns, Uses.DATA)
         self._names = dict(
@@ -126,13 +127,13 @@ class Program:
             case "Mul" | "AND":
                 return reduce(self._multiply, ordered)
             case "Sub":
-                return arguments[0] if arguments[1] == ZERO else self._emit("{} - {}", *arguments)
+                return self._add(arguments[0], self._negate(arguments[1]))
             case "Neg":
-                return ZERO if arguments[0] == ZERO else self._emit("-{}", *arguments)
+                return self._negate(arguments[0])
             case "Sqr":
                 return self._multiply(arguments[0], arguments[0])
             case "TrueDiv":
-                return ZERO if arguments[0] == ZERO else self._emit("{} / {}", *arguments)
+                return self._divide(*arguments)
             case "Switch":
                 return self._emit("where({} != 0, {}, {})", *arguments)
             case "OR":
@@ -166,6 +167,11 @@ class Program:
     def _add(self, left: str, right: str) -> str:
         if ZERO in (left, right):
             return right if left == ZERO else left
+        if left in self._opposite and right in self._opposite:
+            return self._negate(self._add(self._opposite[left], self._opposite[right]))
+        for kept, taken in ((left, right), (right, left)):
+            if taken in self._opposite:
+                return self._emit("{} - {}", kept, self._opposite[taken])
         return self._emit("{} + {}", *sorted((left, right)))
 
     def _multiply(self, left: str, right: str) -> str:
@@ -173,7 +179,23 @@ class Program:
             return ZERO
         if ONE in (left, right):
             return right if left == ONE else left
+        for kept, turned in ((left, right), (right, left)):
+            if turned in self._opposite:
+                return self._negate(self._multiply(kept, self._opposite[turned]))
         return self._emit("{} * {}", *sorted((left, right)))
+
+    def _divide(self, top: str, bottom: str) -> str:
+        if top in self._opposite:
+            return self._negate(self._divide(self._opposite[top], bottom))
+        return ZERO if top == ZERO else self._emit("{} / {}", top, bottom)
+
+    def _negate(self, x: str) -> str:
+        """Signs move outward until they cancel or join a sum, so most cost no line."""
+        if x == ZERO or x in self._opposite:
+            return self._opposite.get(x, ZERO)
+        negative = self._emit("-{}", x)
+        self._opposite[negative] = x
+        return negative
 
     def _call(self, function: Callable[..., Any], *arguments: str) -> str:
         name = function.__name__

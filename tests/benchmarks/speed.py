@@ -172,10 +172,14 @@ def scaling():
 
 def profiles():
     model = palt.StepStressALT("weibull", [250, 350], [2, 3, 4], use_stress=1.5)
-    data = palt.simulate(model, {"shape": 2, "C": 4000, "P": 3}, palt.Plan(500, palt.TypeI(400)), 1)
-    peer = partial(peers.surpyval_law, data.time, data.failed, model.tau, model.stress)
-    agree(model, data, peer()[0])
-    ours, theirs = in_turns(lambda: palt.fit(model, data).se, peer, 9, 10)
+    params, plan = {"shape": 2, "C": 4000, "P": 3}, palt.Plan(500, palt.TypeI(400))
+    # The number of steps to the maximum differs from one data set to the next, for both tools.
+    pairs = []
+    for data in (palt.simulate(model, params, plan, seed) for seed in range(10)):
+        peer = partial(peers.surpyval_law, data.time, data.failed, model.tau, model.stress)
+        agree(model, data, peer()[0])
+        pairs.append(in_turns(lambda d=data: palt.fit(model, d).se, peer, 3, 5))
+    ours, theirs = np.mean(pairs, axis=0)
     show("step fit under a law, n = 500", ours, "SurPyval", theirs)
     for rows, knots in ((10_000, 5000), (100_000, 50_000)):
         times = np.linspace(0, 1000, knots)

@@ -1,3 +1,5 @@
+import operator
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -63,6 +65,28 @@ def test_lowering_keeps_pytensors_value(formula):
     reference = pytensor.function([x], formula(x), mode=pytensor.compile.Mode("py", None))
     expected = [float(reference(value)) for value in values]
     np.testing.assert_allclose(numpy_function(formula, 1)(values), expected, rtol=1e-14)
+
+
+SUMS_AND_PRODUCTS = st.recursive(
+    st.sampled_from(["x", "y", -1.0, 1.0, 0.0, -2.5]),
+    lambda parts: (
+        st.tuples(st.just(operator.neg), parts)
+        | st.tuples(st.sampled_from([operator.add, operator.sub, operator.mul]), parts, parts)
+        | st.tuples(st.just(operator.truediv), parts, st.sampled_from(["x", (operator.neg, "y")]))
+    ),
+    max_leaves=12,
+)
+
+
+@given(SUMS_AND_PRODUCTS)
+def test_moving_signs_and_dropping_ones_changes_no_value(tree):
+    def evaluate(tree, x, y, number):
+        if isinstance(tree, tuple):
+            return tree[0](*(evaluate(part, x, y, number) for part in tree[1:]))
+        return {"x": x, "y": y}[tree] if isinstance(tree, str) else number(np.float64(tree))
+
+    lowered = numpy_function(lambda x, y: evaluate(tree, x, y, pt.constant), 2)
+    assert lowered(0.3, -1.7) == evaluate(tree, 0.3, -1.7, float)
 
 
 def test_an_operation_that_is_not_elementwise_is_refused():
