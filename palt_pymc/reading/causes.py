@@ -25,6 +25,7 @@ _AROUND = set(
 _PHRASES = re.compile(
     r"\b(no|not|never|without|didn.t) (yet |have )?(fail|br[eo]|fractur|crack|fault)\w*"
     r"|end of (the )?test|(still )?(in service|on test)$|^test end$|^none$"
+    r"|^(taken )?off test$|^eot$"
 )
 
 
@@ -64,6 +65,11 @@ def status_from_modes(table: Table, column: int, time: Array, is_cause: bool) ->
             said[code] = True
         elif said[code] is None:
             table.refuse(rows, column, f"{labels[code][:40]!r} may mean a survivor. {advice}")
+        elif not said[code] and 1 < rows.sum() < len(rows) and (rows == (time == time.max())).all():
+            table.doubts.append(
+                f"{labels[code][:40]!r} is read as a failure, but all such units, and no others, "
+                f"have the longest time, as survivors would. {advice}"
+            )
     running = [repr(x[:30]) for x, stopped in zip(labels, said, strict=True) if stopped]
     legend = f"{', '.join(running[:8])} = running, the rest failed" if running else "all failed"
     return np.where(np.array(said, dtype=bool), "running", "failed")[codes], legend

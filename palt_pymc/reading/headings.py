@@ -15,12 +15,14 @@ _LIFE = _set("life lifetime lifetimes lives ttf endurance")
 READOUT = _set("readout readouts readpoint inspection inspections checkpoint")
 TIME = _LIFE | _set("time times age duration") | TIME_UNITS
 TIME -= _set("h min s ms d day week month year second minute wk")
-FAILING = _set("failed failure failures fail fails event events died dead deaths broken rejects")
+FAILING = _set(
+    "failed failure failures fail fails event events died dead deaths broke broken rejects"
+)
 #: Real files write 1 under these for a failure as often as for a survivor.
 CENSORING = _set("censored censor censoring cens censorship")
 LEAVING = CENSORING | _set(
     "suspended suspension suspensions susp removed removal removals withdrawn withdrawals "
-    "runout runouts unfailed"
+    "runout runouts unfailed pulled"
 )
 SURVIVING = LEAVING | _set(
     "survived survivor survivors surviving running alive pass passed passes passing ok good "
@@ -45,7 +47,8 @@ _STRESS = _set(
 _GROUP = _set("group condition accelerated arm environment")
 _CAUSE = _set("mode modes cause causes mechanism reason")
 #: Whole headings that may mean a count, or a serial number or a measurement.
-MAYBE_COUNT = _set("n no nr number num units freq frequency weight weights")
+MAYBE_COUNT = _set("n no nr number num freq frequency weight weights")
+MAYBE_COUNT |= _set("units items samples specimens devices parts pieces pcs cases observations")
 #: Words that make a heading something else, as in "failure analysis" or "time stamp".
 _OTHER = _set(
     "id date stamp comment comments note notes remark remarks serial location description "
@@ -67,7 +70,8 @@ def words(heading: str) -> tuple[str, ...]:
     text = _BRACKETS.sub(" ", unicodedata.normalize("NFKC", heading[:200]))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold().replace("#", " number ")
     text = re.sub(r"\b(run|read)[ _-](out|point)", r"\1\2", text)
-    text = re.sub(r"\b(?:not|non|no|never|without)[ _-]fail\w*", "unfailed", text)
+    text = re.sub(r"\b(?:not|non|no|never|without)[ _-](fail|brok)\w*", "unfailed", text)
+    text = re.sub(r"\b(fail|fault)\w*[ _-]free\b|\bunbroken\b", "unfailed", text)
     return tuple(re.findall(r"[^\W\d_]+", text))
 
 
@@ -107,7 +111,7 @@ def role_of(heading: str) -> str | None:
         return None
     if "profile" in found and not is_timed:
         return "profile"
-    if found & {"entry", "entered", "truncation"}:
+    if found & {"entry", "enter", "entered", "truncation"}:
         return "entry"
     if role := _end_of_interval(found, whole):
         return role

@@ -123,7 +123,8 @@ def _sense(heading: str, present: set[str]) -> tuple[str, str]:
     if not found & SURVIVING:
         return "failed", "running"
     is_coded = present & {"0", "1"} or present == {"f"} or not found <= CENSORING | _FILLERS
-    if found & FAILING or (found & CENSORING and is_coded):
+    is_spelt_out = re.search(r"\b1 ?[=:] ?(yes|true)\b", heading.casefold())
+    if found & FAILING or (found & CENSORING and is_coded and not is_spelt_out):
         raise DataError(
             f"Column {heading.strip()!r} is ambiguous: under such a heading some files write 1 "
             f"for a failure, and others 0. Say which with {option('failed')}."
@@ -167,7 +168,8 @@ def _split_by(
 
 
 _OTHERWISE = {
-    "failed": f"If the column holds causes of failure, give it as {option('cause')}.",
+    "failed": f"If the column holds causes of failure, give it as {option('cause')}. If it "
+    "counts units, head the table's counts 'Failures' and 'Removed'.",
     "accelerated": f"If these are not groups of stress, give the column as {option('ignore')}.",
 }
 

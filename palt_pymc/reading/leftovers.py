@@ -13,11 +13,20 @@ from palt_pymc.reading.causes import verdicts
 from palt_pymc.reading.clock_times import holds_dates
 from palt_pymc.reading.headings import role_of, says
 from palt_pymc.reading.labels import STATUS, distinct_labels, labels_of
-from palt_pymc.reading.roles import Roles, is_serial, is_whole, may_count, rough_numbers, unused
+from palt_pymc.reading.roles import (
+    EVENTS,
+    Roles,
+    is_serial,
+    is_whole,
+    may_count,
+    rough_numbers,
+    unused,
+)
 from palt_pymc.reading.table import Table
 
 _MOST_ROWS, _MOST_LEVELS = 10_000, 12
 _NAMING = frozenset("id serial lot batch position slot channel socket oven rack board".split())
+_ONE_UNIT = frozenset("unit item sample specimen device part run test row".split())
 _PHYSICAL = frozenset(
     "torque current stroke speed rpm force strain power amplitude vibration concentration dose "
     "field bias".split()
@@ -44,12 +53,13 @@ def hidden_status(table: Table, roles: Roles) -> int | None:
 
 def doubts(table: Table, roles: Roles, given: Roles, data: LifeData, rows: Array) -> list[str]:
     """`rows` has the table's row for each of the data's."""
-    found = []
+    found: list[str] = []
     sample = np.arange(0, len(data), 1 + len(data) // _MOST_ROWS)
     part = table.take(rows[sample])
     for i in unused(table, roles):
         if holds_dates(table, i):
             continue
+        before = len(found)
         name, values = table.names[i], rough_numbers(part, i, None)
         if np.isfinite(values).any():
             if "count" not in roles and "failures" not in roles:
@@ -66,6 +76,8 @@ def doubts(table: Table, roles: Roles, given: Roles, data: LifeData, rows: Array
                 f"in {option('group')} if it tells use from accelerated. If not, give it as "
                 f"{option('ignore')}."
             )
+        if len(found) == before and "count" not in roles:
+            found += _unused_counts(table, roles, i, data.lower)
     return found
 
 
@@ -85,7 +97,12 @@ def _ask_count(name: str, values: Array, failed: Array, inspected: bool) -> None
         and np.nanmax(values[~failed], initial=0) > max(2, np.nanmax(values[failed], initial=0))
     )
     singles = (values[failed] == 1).mean() >= 0.5 if failed.any() else False
-    is_grouped = len(values) < 40 and 1 in values and (~failed).sum() == 1 and heaps
+    is_grouped = (
+        heaps
+        and len(values) < 40
+        and (~failed).sum() == 1
+        and (1 in values or values[~failed][0] >= 3 * np.nanmax(values[failed], initial=0) > 0)
+    )
     is_tally = (
         inspected
         and len(values) < 40
@@ -95,6 +112,45 @@ def _ask_count(name: str, values: Array, failed: Array, inspected: bool) -> None
     )
     if (is_named and np.nanmin(values) >= 1) or (heaps and singles) or is_grouped or is_tally:
         raise may_count(name)
+
+
+def _unused_counts(table: Table, roles: Roles, column: int, times: Array) -> list[str]:
+    """Small whole numbers, in a table where no row repeats, as if like units had been merged."""
+    name, values = table.names[column], rough_numbers(table, column)
+    if len(table.rows) > _MOST_ROWS or role_of(name) or stress_unit_of(name):
+        return []
+    if says(name, _NAMING | _ONE_UNIT | _PHYSICAL | EVENTS):
+        return []
+    if not (np.isfinite(values).all() and is_whole(values) and values.min() <= 10):
+        return []
+    often = np.unique(values, return_counts=True)[1]
+    is_designed = often.min() == often.max() > 1
+    if values.max() <= 1 or is_designed or is_serial(values) or (np.diff(values) == 1).all():
+        return []
+    # Units share a time only now and then, unless the times lie on a coarse grid.
+    is_rare = np.median(values) <= 1 and often.max() >= 2 * often.min()
+    if not is_rare and not _on_a_grid(np.unique(times)):
+        return []
+    used = {i: table.columns[i] for role, own in roles.items() if role != "ignore" for i in own}
+    if pd.DataFrame(used).duplicated().any():
+        return []
+    advice = (
+        "If it counts failures or removals, head the table's counts 'Failures' and 'Removed'"
+        if 0 in values or "failures" in roles
+        else f"If it counts the units in each row, give it as {option('count')}"
+    )
+    return [
+        f"Column {name!r} is not used, but holds small whole numbers. {advice}. If not, give it "
+        f"as {option('ignore')}."
+    ]
+
+
+def _on_a_grid(times: Array) -> bool:
+    thousandths = times * 1000
+    if times[-1] > 1e12 or not np.allclose(thousandths, thousandths.round(), rtol=1e-12):
+        return False
+    step = np.gcd.reduce(thousandths.round().astype(int)) / 1000
+    return step >= 4 or times[-1] <= 4 * len(times) * step
 
 
 def _other_times(table: Table, roles: Roles, given: Roles, column: int, values: Array) -> list[str]:
@@ -108,6 +164,14 @@ def _other_times(table: Table, roles: Roles, given: Roles, column: int, values: 
             f"Either {table.names[own]!r} or {name!r} could hold the lives. Choose with "
             f"{option('time')}."
         )
+    lives = rough_numbers(table, own, None)
+    if role == "time" and headings.is_plain_time(name) and (values < lives).mean() > 0.9:
+        return [
+            f"Column {name!r} is not used, but holds times before those of {table.names[own]!r}. "
+            f"If a failure lies between the two, give them as {option('lower')} and "
+            f"{option('upper')}. If it is the age at which observation began, give it as "
+            f"{option('entry')}. If neither, give it as {option('ignore')}."
+        ]
     is_time = role in ("lower", "upper") or (role == "time" and headings.is_plain_time(name))
     if (
         (is_time and "time" not in given)

@@ -57,7 +57,8 @@ def parse_numbers(
         if readings and table.separator == "," and not _has_comma(table, wanted):
             break
     if not readings:
-        raise table.fault(*max(faults))
+        # The mark that got furthest is the file's own, so its fault is the real one.
+        raise table.fault(*max(faults, key=lambda fault: (wanted.index(fault[1]), fault)))
     mark, chosen = next(iter(readings.items()))
     for i in wanted if len(readings) > 1 else ():
         dotted, other = chosen[i].values, readings[","][i].values

@@ -19,9 +19,15 @@ ROLES = (
 )  # fmt: skip
 #: The columns of each role. Only stress has several.
 Roles: TypeAlias = dict[str, list[int]]
-_EVENTS = frozenset(
+EVENTS = frozenset(
     "restart restarts retry retries reset resets reboot reboots repair repairs error errors "
     "defect defects rework reworks alarm alarms fault faults trip trips pin pins".split()
+)
+_OTHER_TIMES = (
+    f" If a failure lies between two of them, give those as {option('lower')} and "
+    f"{option('upper')}. If one is the age at which observation began, give it as "
+    f"{option('entry')}. If each lists the lives of one group, give {option('layout')} as "
+    "'columns'."
 )
 
 
@@ -149,16 +155,42 @@ def _is_count(table: Table, column: int) -> bool:
     if not is_vague and (headings.counts_units(name) or len(words(name)) == 1):
         return True
     is_measured = name.count("(") and says(name, {"freq", "frequency", "weight"})
-    if is_serial(values) or not is_whole(values) or says(name, _EVENTS) or is_measured:
+    if not is_whole(values) or says(name, EVENTS) or is_measured:
         return False
-    if is_vague:
-        is_sure = 1 in values if says(name, {"freq", "frequency", "weight", "weights"}) else True
-        is_sure = is_sure and (len(set(values)) < len(values) or (len(values) < 9 and 1 in values))
+    is_numbering, is_mostly_one = _is_numbering(values), (values == 1).mean() >= 0.5
+    if not is_vague or says(name, {"no", "nr"}) or "#" in name:
+        is_unlike_counts = _are_distinct(values) and (len(values) > 8 or values.min() > 10)
+        are_names = is_numbering or is_unlike_counts
+        if is_serial(values) or (is_vague and are_names):
+            return False
+        is_sure = values.min() >= 1 and is_mostly_one and not _runs(values)
     else:
-        is_sure = values.min() >= 1 and (values == 1).mean() >= 0.5
+        # A few counts can be consecutive by chance, but hardly in their order too.
+        if is_serial(values) and (len(values) > 6 or _runs(values)):
+            return False
+        is_sure = 1 in values if says(name, {"freq", "frequency", "weight", "weights"}) else True
+        is_sure = is_sure and not is_numbering and not _runs(values)
+        if _are_distinct(values):
+            is_sure &= len(values) < 9 and 1 in values and says(name, {"n", "freq", "frequency"})
     if not is_sure:
         raise may_count(name)
     return True
+
+
+def _are_distinct(values: Array) -> bool:
+    return len(np.unique(values)) == len(values)
+
+
+def _runs(values: Array) -> bool:
+    """Whether they mostly go up by one."""
+    return len(values) > 2 and bool((np.diff(values) == 1).mean() > 0.6)
+
+
+def _is_numbering(values: Array) -> bool:
+    """As the numbers of units are, in any order: some may be missing, or each group start anew."""
+    numbers, often = np.unique(values, return_counts=True)
+    is_close = len(numbers) > 2 and numbers[-1] - numbers[0] < 1.5 * len(numbers)
+    return bool(is_close and (often.min() == often.max() or _runs(values)))
 
 
 def may_count(name: str) -> DataError:
@@ -174,9 +206,7 @@ def _only(table: Table, role: str, found: list[int]) -> int:
     if len(found) > 1 and (len(exact) != 1 or (role == "time" and has_rival)):
         raise DataError(
             f"Several columns could be the {role}: {table.listed(found)}. Choose with "
-            f"{option(role)}."
-            + f" If each lists the lives of one group, give {option('layout')} as 'columns'."
-            * (role == "time")
+            f"{option(role)}." + _OTHER_TIMES * (role == "time")
         )
     return (exact or found)[0]
 

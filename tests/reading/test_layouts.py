@@ -98,6 +98,9 @@ def test_invented_files_have_their_right_reading(case):
         ),
         ("Failures,Qty,Suspensions,Qty|10,1,50,9|25,2,,|40,1,,", HEAPED),
         ("Hours,Failed,Removed|10,1,0|25,2,0|40,1,|50,0,9", HEAPED),
+        (counted("Specimens"), HEAPED),
+        *((flagged(x, 0, 1), PLAIN) for x in ("Failure-free", "Unbroken", "Censored (1=yes)")),
+        *((flagged("Failure mode", "Seal", x), PLAIN) for x in ("unbroken", "taken off test")),
         ("time,n.risk,n.event,n.censor|10,13,1,0|25,12,2,0|40,10,1,0|50,9,0,9", HEAPED),
         ("Readout (h),Sample size,Failures|100,20,1|200,19,3|300,16,2", INSPECTED),
         ("Readout (h),Sample size,Failures|100,20,1|200,20,3|300,20,2", INSPECTED),
@@ -134,6 +137,11 @@ def test_an_ordinary_layout_needs_no_option(text, expected):
     [
         (counted("Anzahl"), {"count": "Anzahl"}, HEAPED),
         (counted("Number of bearings"), {"count": "Number of bearings"}, HEAPED),
+        (
+            "Hours,Status,Bulbs|10,F,3|25,F,2|50,S,40",
+            {"count": "Bulbs"},
+            [(10, 10, 3), (25, 25, 2), (50, INF, 40)],
+        ),
         (
             "Hours,Status,Scratch count|10,F,0|25,F,3|40,F,1|50,S,0|50,S,2",
             {"ignore": "Scratch count"},
@@ -182,6 +190,7 @@ def test_naming_one_column_does_not_drop_the_others(text, options, expected):
     ("text", "reason"),
     [
         ("Hours|120¹|200", "Row 2.*not a number"),
+        ("Temp,Hours,Status|hot,113.5,F|85,120,F", "Row 2, column 'Temp'"),
         ("Hours|12½|200", "Row 2.*not a number"),
         ("Time (h),Entry (months)|5000,1|6000,2", "one unit"),
         ("Time|12:45|13:10", "h:mm"),
@@ -224,6 +233,57 @@ def test_a_second_stress_under_an_unknown_name_warns_and_a_harmless_column_does_
     frame = pd.DataFrame({"Hours": hours, "Failed": 1, "Temp": heat, "Hub": hub, "Shelf": rack})
     assert [re.findall("'(.*?)'", text)[0] for text in palt.read_data(frame).warnings] == ["Hub"]
     assert not palt.read_data(frame, stress=["Temp", "Hub"]).warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "n_units"),
+    [
+        ("Cycles,State,Bulbs|100,F,3|200,F,15|300,F,22|400,F,9|400,S,4", 53),
+        ("Cycles,State,Bulbs|112.4,F,1|203.1,F,1|317.9,F,2|350.2,S,1|402.7,F,1", 6),
+        ("Weeks,Bulbs|1,3|2,15|3,22|5,9", 49),
+        ("Hours,Temp,State,Bulbs|168,85,F,2|500,85,S,9|168,105,F,12|500,105,S,2", 25),
+    ],
+)
+def test_a_count_under_any_heading_is_not_dropped_in_silence(text, n_units):
+    assert any("'Bulbs'" in warning and "count=" in warning for warning in read(text).warnings)
+    assert read(text, count="Bulbs").n_units == n_units
+    assert not any("Bulbs" in warning for warning in read(text, ignore="Bulbs").warnings)
+
+
+@pytest.mark.parametrize("heading", ["No.", "Nr", "#", "Number", "n", "Units", "Specimens"])
+@pytest.mark.parametrize(
+    "numbers", [[1, 2, 4, 5, 6], [1, 2, 3, 1, 2, 3], [3, 1, 2, 2, 3, 1], [1, 2, 3, 4, 1, 2, 3]]
+)
+def test_the_numbers_of_the_units_are_never_taken_for_a_count(heading, numbers):
+    text = f"{heading},Hours,Status" + "".join(f"|{x},{17 + i},F" for i, x in enumerate(numbers))
+    if heading in ("Number", "n", "Units", "Specimens"):
+        with pytest.raises(palt.DataError, match="ignore="):
+            read(text)
+        assert read(text, ignore=heading).n_units == len(numbers)
+    else:
+        assert read(text).n_units == len(numbers)
+
+
+def test_a_mode_that_only_the_longest_times_have_is_doubted():
+    assert any("'kept'" in text for text in read(flagged("Failure mode", "Seal", "kept")).warnings)
+
+
+def test_choosing_the_later_of_two_times_does_not_drop_the_earlier_in_silence():
+    text = "t0,t1,Status|3,10,F|5,25,F|30,40,F|2,50,S"
+    with pytest.raises(palt.DataError, match=r"lower=.*entry="):
+        read(text)
+    assert "entry=" in read(text, time="t1").warnings[0]
+    assert read(text, entry="t0").entry.tolist() == [3, 5, 30, 2]
+    assert lives(read(text, lower="t0", upper="t1"))[:2] == [(3, 10, 1), (5, 25, 1)]
+
+
+def test_tallies_under_unknown_headings_lead_to_the_right_reading():
+    rows = "|10,1,0|25,2,0|40,1,0|50,0,9"
+    for head in ("Hours,d,c", "Hours,Failures,c"):
+        assert any("'Failures' and 'Removed'" in warning for warning in read(head + rows).warnings)
+    with pytest.raises(palt.DataError, match="'Failures' and 'Removed'"):
+        read("Hours,Burst,Removed" + rows)
+    assert lives(read("Hours,Failures,Removed" + rows)) == HEAPED
 
 
 def test_causes_are_kept_and_unknown_ones_are_masked():
