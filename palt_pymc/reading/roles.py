@@ -188,7 +188,7 @@ def _runs(values: Array) -> bool:
 
 def _is_numbering(values: Array) -> bool:
     """As the numbers of units are, in any order: some may be missing, or each group start anew."""
-    numbers, often = np.unique(values, return_counts=True)
+    numbers, often = np.unique(values[~np.isnan(values)], return_counts=True)
     is_close = len(numbers) > 2 and numbers[-1] - numbers[0] < 1.5 * len(numbers)
     return bool(is_close and (often.min() == often.max() or _runs(values)))
 
