@@ -69,12 +69,12 @@ class Panels:
         weights = [weight * np.prod([settings[i] for i in pair], axis=0) for pair in pairs]
         return [np.vecdot(speed, w) if xp is np else (speed * w).sum(axis=-1) for w in weights]
 
-    def _totals(self, effects: Tensors, pairs: Sequence[tuple[int, ...]]) -> tuple[Tensor, Array]:
+    def _totals(self, effects: Tensors, pairs: Sequence[tuple[int, ...]]) -> tuple[Tensor, Array | int]:
         """Running totals as (pair, point, profile, panel), and the number of each point."""
         if hasattr(effects[0], "owner"):
             (within,) = self._integrals(self._whole, effects, pairs)
             before = pt.concatenate([pt.zeros_like(within[:, :1]), within[:, :-1]], axis=1)
-            return [pt.cumsum(before, axis=1)[None]], np.array(0)
+            return [pt.cumsum(before, axis=1)[None]], 0
         points = np.array(np.broadcast_arrays(*effects))
         flat = points.reshape(len(points), -1, 1, 1)
         totals = np.zeros((len(pairs), flat.shape[1], *self._start.shape))

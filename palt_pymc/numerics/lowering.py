@@ -142,6 +142,8 @@ class Program:
                 return self._emit("1.0 - {}", *arguments)
             case "Softplus" | "Sigmoid":
                 return self._logistic(kind, arguments[0])
+            case "Log1mexp":
+                return self._log1mexp(arguments[0])
         function = _array_function(operation)
         if getattr(function, "nin", None) == 2:  # PyTensor's minimum and maximum take any number
             return reduce(partial(self._call, function), arguments)
@@ -163,6 +165,12 @@ class Program:
             return self._add(self._call(np.maximum, x, ZERO), self._call(np.log1p, small))
         numerator = self._call(np.maximum, small, self._emit("1.0 * ({} >= 0)", x))
         return self._emit("{} / {}", numerator, self._add(ONE, small))
+
+    def _log1mexp(self, x: str) -> str:
+        # Truncated priors need it, and NumPy has no such function for compiled code to call.
+        far = self._call(np.log1p, self._negate(self._call(np.exp, x)))
+        near = self._call(np.log, self._negate(self._call(np.expm1, x)))
+        return self._emit("where({} < -1.0, {}, {})", x, far, near)
 
     def _add(self, left: str, right: str) -> str:
         if ZERO in (left, right):

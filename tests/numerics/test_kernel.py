@@ -55,6 +55,7 @@ def test_every_route_matches_pytensor(sets, rows):
         lambda x: x * pt.cast(x, "bool"),
         lambda x: pt.cast(x / 3, "float32"),
         lambda x: pt.logaddexp(x, 2 * x),
+        lambda x: pt.log1mexp(-x * x - 0.01),
         lambda x: (x > 0) + (x > 1),
         lambda x: pt.maximum(x // 2, x % 2) + pt.clip(x, -1, 2) * pt.sign(x),
         lambda x: pt.round(x) + pt.erf(x) + pt.log1mexp(-pt.abs(x) - 1),
