@@ -90,11 +90,12 @@ def row_blocks(design: Design, data: LifeData) -> Iterator[tuple[Array, Block]]:
     for kind, (chosen, times) in row_kinds(data).items():
         has_cause = known & (kind != "entry")
         for with_cause in (False, True)[: 1 + bool(has_cause.any())]:
-            if not len(rows := np.flatnonzero(chosen & counted & (has_cause == with_cause))):
+            (rows,) = (chosen & counted & (has_cause == with_cause)).nonzero()
+            if not len(rows):
                 continue
-            time, weight = times[None, rows], data.count[None, rows].astype(float)
+            time, weight = times[rows][None], data.count[rows][None].astype(float)
             upper = data.upper[None, rows] if kind == "interval" else time
-            own = conditions[rows] if len(conditions) > 1 else conditions
+            own = conditions.take(rows, axis=0) if len(conditions) > 1 else conditions
             cause = causes[None, rows].astype(float) if with_cause else None
             yield rows, Block(kind, time, upper, weight, own[None], cause)
 
@@ -119,8 +120,9 @@ def as_batch(design: Design, data: LifeData) -> Batch:
 def _merge_equal(keys: list[Array], weight: Array) -> tuple[Array, Array]:
     """One row of each distinct kind, and the total weight of that kind."""
     order = np.lexsort(keys)
-    ordered = np.array(keys)[:, order]
-    starts = np.flatnonzero(np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)))
+    ordered, is_new = np.array(keys).take(order, axis=1), np.ones(len(order), dtype=bool)
+    (ordered[:, 1:] != ordered[:, :-1]).any(axis=0, out=is_new[1:])
+    (starts,) = is_new.nonzero()
     return order[starts], np.add.reduceat(weight[order], starts)
 
 
@@ -153,9 +155,9 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
         index = index * len(levels) + np.searchsorted(levels, column)
     if rows.shape[1] > 1:
         index = np.unique(index, return_inverse=True)[1]
-    distinct = np.empty((index.max() + 1, rows.shape[1]))
-    distinct[index] = rows
-    return distinct, index
+    one_of_each = np.empty(index.max() + 1, dtype=int)
+    one_of_each[index] = np.arange(len(rows))
+    return rows[one_of_each].astype(float), index
 
 
 def packed(block: Block) -> Block:

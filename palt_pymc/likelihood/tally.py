@@ -33,9 +33,9 @@ def tally(space: Space, batch: Batch, truth: Array | None = None) -> Tally:
     If the `truth` is known, it is shared out between steps by the chance of each instead.
     """
     blocks, steps = batch.blocks, space.design.history.steps
-    time = np.hstack([block.typical_time for block in blocks])
-    at_risk = np.hstack([block.at_risk for block in blocks])
-    failed = [np.hstack([block.weight * block.is_failure for block in blocks])]
+    time = np.concatenate([block.typical_time for block in blocks], axis=1)
+    at_risk = np.concatenate([block.at_risk for block in blocks], axis=1)
+    failed = [np.concatenate([block.weight * block.is_failure for block in blocks], axis=1)]
     if len(causes := space.design.causes) > 1:
         cause = np.hstack([block.cause_numbers for block in blocks])
         failed += [failed[0] * (cause == j) for j in range(len(causes))]
@@ -52,11 +52,8 @@ def tally(space: Space, batch: Batch, truth: Array | None = None) -> Tally:
         for total in (counts, exposure):
             total[..., 1:] -= total[..., :-1].copy()
     else:
-        rows = [
-            np.broadcast_to(b.conditions[0], (b.time.shape[1], b.conditions.shape[2]))
-            for b in blocks
-        ]
-        conditions, stage = distinct_rows(np.vstack(rows))
+        rows = [b.conditions[0].repeat(b.time.shape[1] // b.conditions.shape[1], 0) for b in blocks]
+        conditions, stage = distinct_rows(np.concatenate(rows))
         cell = (np.arange(len(batch))[:, None] * len(conditions) + stage).ravel()
         sums = [
             np.bincount(cell, x.ravel()).reshape(len(batch), -1) for x in (at_risk * time, *failed)

@@ -82,13 +82,13 @@ class Fit(Estimate):
     @property
     def params(self) -> pd.Series:
         """The estimates, by name."""
-        return pd.Series(self._values.copy(), self._index, name="estimate")
+        return pd.Series(self._values.copy(), self._index, name="estimate", copy=False)
 
     @property
     def se(self) -> pd.Series:
         """Standard errors from the observed information. A fixed parameter has 0."""
         se = self._stretch * np.sqrt(self._covariance.diagonal())
-        return pd.Series(se, self._index, name="se")
+        return pd.Series(se, self._index, name="se", copy=False)
 
     @property
     def cov(self) -> pd.DataFrame:

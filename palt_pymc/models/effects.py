@@ -76,9 +76,10 @@ class Effect(ABC):
 
     def steady(self, levels: Array) -> Treatment:
         settings, k = self.settings(levels), len(self.names)
-        if self.tilted is not None:
-            use = self.settings(self.level_at("use"))
-            settings += [x - there for x, there in zip(settings[:k], use, strict=False)]
+        if self.tilted is None:
+            return Treatment(self.pace, settings)
+        use = self.settings(self.level_at("use"))
+        settings += [x - there for x, there in zip(settings[:k], use, strict=False)]
         return Treatment(replace(self.pace, tilted=self.tilted), settings)
 
     def require_contrast(self, levels: Array) -> None:  # noqa: B027

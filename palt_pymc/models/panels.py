@@ -69,7 +69,9 @@ class Panels:
         weights = [weight * np.prod([settings[i] for i in pair], axis=0) for pair in pairs]
         return [np.vecdot(speed, w) if xp is np else (speed * w).sum(axis=-1) for w in weights]
 
-    def _totals(self, effects: Tensors, pairs: Sequence[tuple[int, ...]]) -> tuple[Tensor, Array | int]:
+    def _totals(
+        self, effects: Tensors, pairs: Sequence[tuple[int, ...]]
+    ) -> tuple[Tensor, Array | int]:
         """Running totals as (pair, point, profile, panel), and the number of each point."""
         if hasattr(effects[0], "owner"):
             (within,) = self._integrals(self._whole, effects, pairs)

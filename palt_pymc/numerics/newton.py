@@ -115,7 +115,7 @@ def _ascent(here: Local, radius: Array) -> Array:
 def _ascent_by_axes(gradient: Array, hessian: Array, radius: Array) -> Array:
     # Each principal axis is capped apart, so that a flat one cannot starve the steep ones.
     if len(hessian) == 1:  # NumPy's wrapper costs three times what LAPACK does
-        curvature, axes = (x[None] for x in scipy.linalg.lapack.dsyevd(hessian[0], lower=1)[:2])
+        curvature, axes, _ = scipy.linalg.lapack.dsyevd(hessian[0], lower=1)
     else:
         curvature, axes = np.linalg.eigh(hessian)
     along = np.vecdot(axes.mT, gradient[:, None])
