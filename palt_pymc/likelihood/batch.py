@@ -155,9 +155,9 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
         index = index * len(levels) + np.searchsorted(levels, column)
     if rows.shape[1] > 1:
         index = np.unique(index, return_inverse=True)[1]
-    one_of_each = np.empty(index.max() + 1, dtype=int)
-    one_of_each[index] = np.arange(len(rows))
-    return rows[one_of_each].astype(float), index
+    distinct = np.empty((index.max() + 1, rows.shape[1]))
+    distinct[index] = rows
+    return distinct, index
 
 
 def packed(block: Block) -> Block:

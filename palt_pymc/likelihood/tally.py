@@ -52,6 +52,7 @@ def tally(space: Space, batch: Batch, truth: Array | None = None) -> Tally:
         for total in (counts, exposure):
             total[..., 1:] -= total[..., :-1].copy()
     else:
+        # One condition for each row. The overhead of broadcast_to shows in a single fit.
         rows = [b.conditions[0].repeat(b.time.shape[1] // b.conditions.shape[1], 0) for b in blocks]
         conditions, stage = distinct_rows(np.concatenate(rows))
         cell = (np.arange(len(batch))[:, None] * len(conditions) + stage).ravel()

@@ -76,7 +76,7 @@ class Panels:
         if hasattr(effects[0], "owner"):
             (within,) = self._integrals(self._whole, effects, pairs)
             before = pt.concatenate([pt.zeros_like(within[:, :1]), within[:, :-1]], axis=1)
-            return [pt.cumsum(before, axis=1)[None]], 0
+            return [pt.cumsum(before, axis=1)[None]], 0  # PyTensor 2 refuses a 0-d array
         points = np.array(np.broadcast_arrays(*effects))
         flat = points.reshape(len(points), -1, 1, 1)
         totals = np.zeros((len(pairs), flat.shape[1], *self._start.shape))
