@@ -39,4 +39,5 @@ FAMILY = Family(
     inverse=inverse,
     mean=mean,
     limit="a law under which half the units never fail, as shape and scale grow together",
+    _key="birnbaum_saunders",
 )

@@ -36,5 +36,6 @@ FAMILY = Family(
     inverse=inverse,
     mean=mean,
     limit="the Pareto, as c grows and k shrinks, or with a scale the Weibull, as k grows",
+    _key="burr12",
 )
 SCALED = replace(with_scale(FAMILY), name="burr12_scaled", _key="burr12_scaled")

@@ -24,5 +24,11 @@ def mean(scale: Array) -> Array:
 
 
 FAMILY = Family(
-    "exponential", ["scale"], log_survival, log_density=log_density, inverse=inverse, mean=mean
+    "exponential",
+    ["scale"],
+    log_survival,
+    log_density=log_density,
+    inverse=inverse,
+    mean=mean,
+    _key="exponential",
 )

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, InitVar, dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -44,7 +44,8 @@ class Family:
     Raises
     ------
     ValueError
-        If a name is taken, or `log_survival` is not the log of a survival function.
+        If a name is taken, `log_survival` is not the log of a survival function, or one of the
+        other functions disagrees with it.
 
     Examples
     --------
@@ -65,25 +66,26 @@ class Family:
     mean: Callable[..., Array] | None = None
     real: Sequence[str] = ()
     limit: str | None = None
-    # Identity that survives pickling, so that a worker compiles a family once.
-    _key: str = field(default="")
+    # Only the package gives a key. `dataclasses.replace` leaves it out, so a copy is checked anew.
+    _key: InitVar[str] = ""
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "parameters", tuple(self.parameters))
-        object.__setattr__(self, "real", tuple(self.real))
-        if self._key:
-            return
-        built_in = str(getattr(self.log_survival, "__module__", "")).startswith("palt_pymc.")
-        object.__setattr__(self, "_key", self.name if built_in else uuid.uuid4().hex)
-        if not built_in:
-            _check_names(self)
-            _check_formula(self)
+    def __post_init__(self, _key: str) -> None:
+        vars(self).update(parameters=tuple(self.parameters), real=tuple(self.real))
+        # It survives pickling, so that a worker compiles a family once.
+        vars(self)["_identity"] = _key or uuid.uuid4().hex
+        if not _key:
+            self._check()
+
+    def _check(self) -> None:
+        _check_names(self)
+        _check_formula(self)
+        _check_shortcuts(self)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Family) and self._key == other._key
+        return isinstance(other, Family) and identity(self) == identity(other)
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return hash(identity(self))
 
     def __repr__(self) -> str:
         return f"Family({self.name!r}, {list(self.parameters)})"
@@ -100,6 +102,16 @@ class ScaleAlias(Family):
     base: Family
     log_alias: Callable[..., Tensor]
     log_scale: Callable[..., Tensor]
+
+    def _check(self) -> None:
+        raise ValueError(
+            f"{self.name} is fitted as {self.base.name}, so a changed copy would be too. Make a "
+            "new Family from your formula."
+        )
+
+
+def identity(family: Family) -> str:
+    return vars(family)["_identity"]
 
 
 def log_density(family: Family, t: Tensor, *parameters: Tensor) -> Tensor:
@@ -127,7 +139,7 @@ def with_scale(family: Family) -> Family:
         mean=family.mean and partial(_stretched, family.mean),
         real=family.real,
         limit=family.limit,
-        _key=family._key + " with scale",
+        _key=identity(family) + " with scale",
     )
 
 
@@ -174,4 +186,31 @@ def _check_formula(family: Family) -> None:
         if not np.allclose(log_survival(3 * t, *values.values())[1:], result[1:], equal_nan=True):
             raise ValueError(
                 "A parameter called scale must enter as t / scale. Give this one another name."
+            )
+
+
+@np.errstate(all="ignore")
+def _check_shortcuts(family: Family) -> None:
+    """The optional functions save time, and must say what `log_survival` says."""
+    values = [1.6 + i / 7 for i in range(len(family.parameters))]
+    size = 1 + len(values)
+    log_survival = numpy_function(family.log_survival, size)
+    t = np.array([0.2, 0.5, 0.7])
+    pairs = {}
+    if family.log_density:
+        before, after = np.exp([log_survival(t + step, *values) for step in (-1e-5, 1e-5)])
+        density = np.exp(numpy_function(family.log_density, size)(t, *values))
+        pairs["log_density"] = density, (before - after) / 2e-5
+    if family.inverse:
+        pairs["inverse"] = family.inverse(-log_survival(t, *values), *np.array(values)), t
+    if family.mean:
+        grid = np.geomspace(1e-9, 1e30, 40_000)
+        integrand = grid * np.exp(log_survival(grid, *values))
+        if integrand[-1] < 1e-6:  # otherwise the tail is too heavy to judge by
+            pairs["mean"] = family.mean(*np.array(values)), np.trapezoid(integrand, np.log(grid))
+    for name, (given, implied) in pairs.items():
+        if (np.abs(given / implied - 1) > 2e-3)[implied > 1e-8].any():
+            raise ValueError(
+                f"{name} disagrees with log_survival. Correct it, or give {name}=None to have it "
+                "worked out."
             )

@@ -31,5 +31,11 @@ def mean(shape: Array, scale: Array) -> Array:
 
 
 FAMILY = Family(
-    "gamma", ["shape", "scale"], log_survival, log_density=log_density, inverse=inverse, mean=mean
+    "gamma",
+    ["shape", "scale"],
+    log_survival,
+    log_density=log_density,
+    inverse=inverse,
+    mean=mean,
+    _key="gamma",
 )

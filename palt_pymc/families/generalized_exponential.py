@@ -37,4 +37,5 @@ FAMILY = Family(
     log_density=log_density,
     inverse=inverse,
     mean=mean,
+    _key="generalized_exponential",
 )

@@ -27,4 +27,5 @@ FAMILY = Family(
     log_density=log_density,
     inverse=inverse,
     limit="the exponential, as shape and scale grow together",
+    _key="gompertz",
 )

@@ -33,4 +33,5 @@ FAMILY = Family(
     log_density=log_density,
     inverse=inverse,
     mean=mean,
+    _key="inverse_weibull",
 )

@@ -32,4 +32,5 @@ FAMILY = Family(
     log_density=log_density,
     inverse=inverse,
     mean=mean,
+    _key="loglogistic",
 )

@@ -27,4 +27,5 @@ FAMILY = ScaleAlias(
     base=loglogistic.FAMILY,
     log_alias=log_lam,
     log_scale=log_scale,
+    _key="loglogistic_lambda",
 )

@@ -31,4 +31,5 @@ FAMILY = Family(
     log_density=log_density,
     inverse=inverse,
     mean=mean,
+    _key="lognormal",
 )

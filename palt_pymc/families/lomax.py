@@ -32,4 +32,5 @@ FAMILY = Family(
     inverse=inverse,
     mean=mean,
     limit="the exponential, as shape and scale grow together",
+    _key="lomax",
 )

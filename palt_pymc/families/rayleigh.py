@@ -25,5 +25,11 @@ def mean(scale: Array) -> Array:
 
 
 FAMILY = Family(
-    "rayleigh", ["scale"], log_survival, log_density=log_density, inverse=inverse, mean=mean
+    "rayleigh",
+    ["scale"],
+    log_survival,
+    log_density=log_density,
+    inverse=inverse,
+    mean=mean,
+    _key="rayleigh",
 )

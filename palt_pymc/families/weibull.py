@@ -26,5 +26,11 @@ def mean(shape: Array, scale: Array) -> Array:
 
 
 FAMILY = Family(
-    "weibull", ["shape", "scale"], log_survival, log_density=log_density, inverse=inverse, mean=mean
+    "weibull",
+    ["shape", "scale"],
+    log_survival,
+    log_density=log_density,
+    inverse=inverse,
+    mean=mean,
+    _key="weibull",
 )

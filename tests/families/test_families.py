@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 
 import mpmath as mp
@@ -170,3 +171,31 @@ def test_a_family_may_be_written_with_logaddexp(step_data):
     own = palt.Family("own", ["shape", "scale"], log_survival)
     fits = [palt.fit(palt.StepStressPALT(x, 60), step_data) for x in (own, "loglogistic")]
     np.testing.assert_allclose(fits[0].summary(), fits[1].summary(), rtol=1e-5)
+
+
+def test_a_changed_copy_of_a_family_is_another_family(step_data):
+    weibull, other = palt.FAMILIES["weibull"], palt.FAMILIES["loglogistic"]
+    shortcuts = dict.fromkeys(["log_density", "inverse", "mean"])
+    changed = dataclasses.replace(weibull, log_survival=other.log_survival, **shortcuts)
+    logliks = [palt.fit(palt.Unaccelerated(x), step_data).loglik for x in (weibull, changed, other)]
+    assert logliks[0] != pytest.approx(logliks[1]) and logliks[1] == pytest.approx(logliks[2])
+    for name in shortcuts:
+        with pytest.raises(ValueError, match=f"{name} disagrees"):
+            dataclasses.replace(changed, **{name: getattr(weibull, name)})
+
+
+@pytest.mark.parametrize("name", sorted(set(palt.FAMILIES) - {"loglogistic_lambda"}))
+def test_a_renamed_copy_passes_its_checks(name):
+    assert dataclasses.replace(palt.FAMILIES[name], name="mine") != palt.FAMILIES[name]
+
+
+def test_a_shape_that_may_be_negative_varies_by_a_shift():
+    def log_survival(t, log_shape, scale):
+        return -((t / scale) ** pt.exp(log_shape))
+
+    family = palt.Family("w", ["shape", "scale"], log_survival, real=["shape"])
+    model = palt.ConstantStressPALT(family, varying_shape=True)
+    params = {"shape": 0.5, "scale": 1, "acceleration": 1, "shape_shift": -0.8}
+    data = palt.simulate(model, params, palt.Plan(40, accelerated_fraction=0.5), 1)
+    reliability = oracle.held_fit(model, data, params).reliability(0.5, at="accelerated")
+    assert reliability.iloc[0, 0] == pytest.approx(np.exp(-(0.5 ** np.exp(-0.3))))
