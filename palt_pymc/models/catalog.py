@@ -77,7 +77,8 @@ class ConstantStressPALT(Model):
     family
         A name in `FAMILIES`, or a `Family` of your own.
     varying_shape
-        Give the accelerated group its own shape: the shape at use times ``shape_ratio``.
+        Give the accelerated group its own shape: the shape at use times ``shape_ratio``. A shape
+        that may be negative has ``shape_shift`` added instead.
 
     Examples
     --------

@@ -63,8 +63,11 @@ class Part:
             found.append((shown, name not in family.real, "scale" if name == "scale" else "shape"))
         found += [(name, not self.law, effect.role) for name in effect.names]
         if effect.tilted is not None:
-            tilt = f"{family.parameters[effect.tilted]}_{effect.tilt_name}"
-            found += [(name, not self.law, "tilt") for name in numbered([tilt] * len(effect.names))]
+            shape = family.parameters[effect.tilted]
+            is_ratio = not self.law and shape not in family.real
+            ending = "slope" if self.law else "ratio" if is_ratio else "shift"
+            names = numbered([f"{shape}_{ending}"] * len(effect.names))
+            found += [(name, is_ratio, "tilt") for name in names]
         if len({name for name, _, _ in found}) < len(found):
             raise ValueError(f"The family and the model both use a name in {effect.names}.")
         return [Parameter(name, is_positive, role, name) for name, is_positive, role in found]
