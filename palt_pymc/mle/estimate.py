@@ -156,7 +156,9 @@ class Estimate(Displayed):
         """How many times faster than at use a unit ages. For an ALT, give a stress as `at`.
 
         Where no one factor holds (causes with their own, a shape that varies, or a profile) it is
-        the ratio of the median lives. The arguments and the result are as in `reliability`.
+        the ratio of the median lives. With ``tamper="hazard"`` it is a ratio of hazards: the
+        cumulative ones at the median life at use. The arguments and the result are as in
+        `reliability`.
         """
         quantity = quantities.acceleration_factor(self._space, at, cause)
         return self._table(quantity, level, side, **options)

@@ -10,6 +10,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from palt_pymc.likelihood.space import At, Space, columns
+from palt_pymc.models import integrals
 from palt_pymc.models.design import Part
 from palt_pymc.models.effects import Effect, label
 from palt_pymc.models.life import Life
@@ -129,7 +130,7 @@ def hazard(space: Space, t: ArrayLike, at: At, cause: str | None = None) -> Quan
 
 def mean_life(space: Space, at: At, cause: str | None = None) -> Quantity:
     life = space.at(at, cause)
-    return _single("mean_life", lambda u: np.log(life.mean(columns(u))))
+    return _single("mean_life", lambda u: np.log(integrals.mean_life(life, columns(u))))
 
 
 def cause_share(space: Space, t: ArrayLike, at: At, cause: str) -> Quantity:
@@ -138,7 +139,7 @@ def cause_share(space: Space, t: ArrayLike, at: At, cause: str) -> Quantity:
     life, own = space.at(at), space.cause_number(cause)
 
     def log_odds(u: Array, t: Array) -> Array:
-        logs = life.log_cause_chances(columns(u), t)
+        logs = integrals.log_cause_chances_by(life, columns(u), t)
         return logs[own] - np.logaddexp.reduce(np.delete(logs, own, axis=0), initial=-np.inf)
 
     names = _named(f"share[{cause}]", times)
@@ -148,7 +149,8 @@ def cause_share(space: Space, t: ArrayLike, at: At, cause: str) -> Quantity:
 def acceleration_factor(space: Space, at: At, cause: str | None = None) -> Quantity:
     """The factor on the clock, or on the hazard, at a steady condition against use.
 
-    Where there is no one factor, it is the ratio of the median lives.
+    Where there is no one factor, it is the ratio of the median lives; or, if stress multiplies the
+    hazard, that of the cumulative hazards at the median life at use.
     """
     if isinstance(at, str) and at != "use" and space.design.history.named(at) is not None:
         raise ValueError(
@@ -158,10 +160,18 @@ def acceleration_factor(space: Space, at: At, cause: str | None = None) -> Quant
     parts = space.parts if cause is None else [space.parts[space.cause_number(cause)]]
     (part, effect), slots = parts[0], {tuple(p.places("factor", "slope", "tilt")) for p, _ in parts}
     is_common = len(slots) == 1 and all(other == effect for _, other in parts)
+    tampers = [getattr(other, "on_hazard", False) for _, other in parts if other.names]
+    if not is_common and tampers and all(tampers):
+        return _single("acceleration_factor", partial(_log_hazard_ratio, there, use))
     if not is_common or effect.tilted is not None or there.cost[0]:
         return _single("acceleration_factor", lambda u: _log_median(use, u) - _log_median(there, u))
     here, base = (_log_speed(part, effect, x if effect.names else "use") for x in (at, "use"))
     return _single("acceleration_factor", lambda u: here(u) - base(u))
+
+
+def _log_hazard_ratio(there: Life, use: Life, u: Array) -> Array:
+    median = use.time_at(columns(u), np.log(2))
+    return np.log(there.cumulative_hazard(columns(u), median) / np.log(2))
 
 
 def _log_median(life: Life, u: Array) -> Array:
