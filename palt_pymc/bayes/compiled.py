@@ -20,6 +20,7 @@ from nutpie.sample import CompiledModel
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.moving_rows import FUNCTIONS, MovingRows, moving_rows
 from palt_pymc.likelihood.batch import Batch
+from palt_pymc.likelihood.fixed_nodes import likely_points
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.numerics import native
 from palt_pymc.numerics.kernel import Kernel
@@ -46,7 +47,8 @@ class LogPosterior:
         for kernel, prepared, weight in self._likelihood.prepared:
             kernels.append(kernel)
             tables += [[weight.size], weight[0], prepared.ravel()]
-        moving = [moving_rows(life, block) for life, block in self._likelihood.moving]
+        points = likely_points(coordinates.space, batch)
+        moving = [moving_rows(coordinates.space, x, points) for _, x in self._likelihood.moving]
         self.data = np.concatenate([self._numbers, *tables, *(table for _, table in moving)])
         self.native: Any = _compile(head, tuple(kernels), tuple(rows for rows, _ in moving))
 

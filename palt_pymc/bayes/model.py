@@ -17,7 +17,8 @@ from palt_pymc.bayes.distributions import LifeOnTest
 from palt_pymc.bayes.priors import Prior, all_priors
 from palt_pymc.bayes.units import censoring_times
 from palt_pymc.data.lifedata import LifeData, has_intervals
-from palt_pymc.likelihood.batch import row_blocks
+from palt_pymc.likelihood.batch import Block, row_blocks
+from palt_pymc.likelihood.fixed_nodes import fixed_nodes, likely_points
 from palt_pymc.likelihood.space import Space
 from palt_pymc.likelihood.tally import exponential_start, tally
 from palt_pymc.mle.fitting import prepare
@@ -63,9 +64,7 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
     def logp(value: Tensor, *u: Tensor) -> Tensor:
         terms, point = pt.zeros(len(data)), [x.ravel()[0] for x in u]
         for own, block in row_blocks(space.design, data):
-            each = space.under(block.conditions).graph(
-                block.kind, point, block.time, block.upper, block.cause
-            )
+            each = block_graph(space, block, point, likely_points(space, batch))
             terms = pt.inc_subtensor(terms[own], (block.weight * each)[0])
         return terms[rows] + 0 * value
 
@@ -90,6 +89,15 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
             }
             LifeOnTest("time", life.lifetime, u, life.treatments[0].settings, **extras, **observed)
     return built
+
+
+def block_graph(space: Space, block: Block, u: Sequence[Tensor], likely: Array) -> Tensor:
+    """Each row's term."""
+    life = space.under(block.conditions)
+    if not block.needs_integral:
+        return life.graph(block.kind, u, block.time, block.upper, block.cause)
+    times, weights = fixed_nodes(space, block, likely)
+    return pt.log((weights * pt.exp(life.graph("exact", u, times, None, block.cause))).sum(axis=0))
 
 
 def constants(space: Space, priors: Sequence[Prior]) -> list[float]:

@@ -10,8 +10,9 @@ import pymc as pm
 from palt_pymc.bayes import nuts
 from palt_pymc.bayes.compat import groups_of, nutpie, without_blas_warning
 from palt_pymc.bayes.density import Coordinates, structure
-from palt_pymc.bayes.model import add_parameters, constants
+from palt_pymc.bayes.model import add_parameters, block_graph, constants
 from palt_pymc.likelihood.batch import Batch
+from palt_pymc.likelihood.fixed_nodes import likely_points
 from palt_pymc.numerics.types import Array
 
 _MOST_COMPILED = 16
@@ -95,7 +96,7 @@ def build(coordinates: Coordinates, batch: Batch) -> pm.Model:
                 weight, *inputs = (shared[name][j] for j in range(len(tables[name])))
                 total += (weight * life.lifetime.log_term(block.kind, u, inputs)).sum()
             else:
-                terms = life.graph(block.kind, u, block.time, block.upper, block.cause)
+                terms = block_graph(space, block, u, likely_points(space, batch))
                 total += (block.weight * terms).sum()
         pm.Potential("log_likelihood", total)
     return model

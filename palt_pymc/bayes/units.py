@@ -5,6 +5,7 @@ import xarray as xr
 
 from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.likelihood.batch import distinct_rows, row_blocks
+from palt_pymc.likelihood.objective import row_terms
 from palt_pymc.likelihood.space import Space, columns
 from palt_pymc.models.design import Design
 from palt_pymc.numerics.types import Array
@@ -62,7 +63,7 @@ def log_likelihood(space: Space, data: LifeData, u: Array) -> xr.Dataset:
         life, given = space.under(block.conditions), (block.time, block.upper, block.cause)
         width = len(rows) * max(life.cost[0], 1) * (300 if block.needs_integral else 1)
         terms[:, rows] += np.vstack(
-            [life.term(block.kind, columns(x), *given) for x in _in_chunks(u, width)]
+            [row_terms(life, block.kind, columns(x), *given, 0)[0] for x in _in_chunks(u, width)]
         )
     return _dataset(terms.repeat(data.count, axis=1), u)
 

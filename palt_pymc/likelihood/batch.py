@@ -35,6 +35,10 @@ class Block(NamedTuple):
         return Block(self.kind, *map(part, self[1:]))
 
     @property
+    def lower(self) -> Array:
+        return np.zeros_like(self.time) if self.kind == "left" else self.time
+
+    @property
     def cause_numbers(self) -> Array:
         return np.broadcast_to(-1 if self.cause is None else self.cause, self.time.shape)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from palt_pymc.likelihood.batch import Batch, Block, packed
 from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.models.integrals import interval_nodes
 from palt_pymc.models.life import Life
 from palt_pymc.models.lifetime import Kind, Lifetime
 from palt_pymc.numerics.kernel import Kernel
@@ -115,12 +116,12 @@ def row_terms(life: Life, kind: Kind, u: Any, t: Any, upper: Any, cause: Any, or
         inputs = life.columns(kind, u, t, upper, cause)
         return kernel_for(life.lifetime, kind, len(inputs), order).each_row(u, inputs)
     # The log of an integral of the density: its derivatives are moments under the integrand.
-    times, log_weights = life.nodes(kind, t, upper, max(map(np.ndim, [*u, cause])))
+    times, node_weights = interval_nodes(life, u, t * (kind == "interval"), upper)
     log_density, *slopes = row_terms(life, "exact", u, times, None, cause, order)
-    logs = np.nan_to_num(log_density + log_weights, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
-    highest = logs.max(axis=0)
-    weights = np.exp(logs - highest)
-    total, kept = weights.sum(axis=0), weights > 1e-30
+    logs = np.where(np.isfinite(log_density) & (node_weights != 0), log_density, -np.inf)
+    highest = (logs + np.log(np.abs(node_weights))).max(axis=0)
+    weights = node_weights * np.exp(logs - highest)
+    total, kept = weights.sum(axis=0), np.abs(weights) > 1e-30
 
     def mean(x: Array) -> Array:
         return np.where(kept, x * weights, 0).sum(axis=0) / total

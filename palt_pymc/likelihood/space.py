@@ -7,6 +7,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
+from palt_pymc.data.columns import require
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import one_of
 from palt_pymc.models.changing import on_profiles
@@ -57,6 +58,7 @@ class Space:
             return cls(model, tuple(part.effect for part in design.parts))
         for part in design.parts:
             part.history.check(part.effect, data)
+        _refuse_failures_at_rest(design, data)
         levels = history.levels(conditions, data.time.max())
         return cls.around(model, levels, history.level_when(conditions, data.time))
 
@@ -188,6 +190,16 @@ class Space:
         if missing := [name for name in self.names if name not in values]:
             raise ValueError(f"{self.model!r} also needs a value for {', '.join(missing)}.")
         return self.working(np.array(list(values.values())))
+
+
+def _refuse_failures_at_rest(design: Design, data: LifeData) -> None:
+    can_fail = np.array([part.history.can_fail(part.effect, data) for part in design.parts])
+    if can_fail.all():
+        return
+    cause = design.cause_codes(data)
+    possible = np.where(cause < 0, can_fail.any(axis=0), can_fail[cause, np.arange(len(data))])
+    reason = "is a failure at zero stress, where the law ages nothing. Check the profile."
+    require(possible | ~data.failed | (data.count == 0), "time", data.time, reason)
 
 
 def columns(u: Array) -> list[Array]:

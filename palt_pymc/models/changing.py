@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from palt_pymc.data.columns import RowError, coded, require
+from palt_pymc.data.columns import RowError, coded
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, StepNotReached, one_of
 from palt_pymc.models.clocks import Summed
@@ -190,14 +190,14 @@ class Profiles(Changing):
     def at(self, condition: Array) -> str:
         return self.label(condition) if self.names else "test"
 
-    def check(self, effect: Effect, data: LifeData) -> None:
-        super().check(effect, data)
+    def can_fail(self, effect: Effect, data: LifeData) -> Array:
         conditions = self.conditions(data)
         levels = self.levels(conditions)
         own = self.treatment(effect.around(levels, levels), conditions)
-        ages = own.panels.ages_at(own.index, data.time) | (data.lower < data.upper)
-        reason = "is a failure at zero stress, where the law ages nothing. Check the profile."
-        require(ages | (data.count == 0), "time", data.time, reason)
+        effects = [0.0] * len(effect.names)
+        before, after = (own.moment(t, effects)[0] for t in (data.lower, data.time))
+        at_rest = effect.outside(self.level_when(conditions, data.time))
+        return np.where(data.lower == data.upper, ~at_rest, after > before)
 
 
 def on_profiles(profiles: Sequence[StressProfile], effect: Effect, index: Array) -> OnProfile:

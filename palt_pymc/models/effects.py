@@ -35,10 +35,9 @@ class Effect(ABC):
     centre: Tensors = ()
     spread: Tensors = ()
 
-    #: The role of its parameters, what it calls the scale, and the ending of a tilt's name.
+    #: The role of its parameters, and what it calls the scale.
     role: ClassVar[str]
     scale_name: ClassVar[str]
-    tilt_name: ClassVar[str]
 
     @property
     @abstractmethod
@@ -98,7 +97,7 @@ class Factors(Effect):
 
     count: int
     on_hazard: bool = False
-    role, scale_name, tilt_name = "factor", "scale", "ratio"
+    role, scale_name = "factor", "scale"
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -144,7 +143,7 @@ class Laws(Effect):
     unit: str | None
     use: tuple[float, ...] | None = None
     always_offset: bool = False
-    role, scale_name, tilt_name = "slope", "C", "slope"
+    role, scale_name = "slope", "C"
 
     @classmethod
     def checked(cls, law: str | Sequence[str], use_stress: Any, unit: str | None) -> Self:

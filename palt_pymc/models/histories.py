@@ -93,6 +93,10 @@ class History:
     def check(self, effect: Effect, data: LifeData) -> None:
         """Refuse data that contradict the history."""
 
+    def can_fail(self, effect: Effect, data: LifeData) -> Array:
+        """Whether each row aged at its time, or during its interval."""
+        return np.ones(len(data), dtype=bool)
+
     def require_contrast(self, effect: Effect, data: LifeData) -> None:
         """Refuse data in which the effect of stress cannot show."""
         rows = data.count > 0

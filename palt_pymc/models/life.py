@@ -7,13 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
-import scipy
 
 from palt_pymc.models.clocks import Steady, Tensors, Undo
 from palt_pymc.models.lifetime import Hazard, Kind, Lifetime
 from palt_pymc.models.treatments import Treatment
 from palt_pymc.numerics.lowering import numpy_function
-from palt_pymc.numerics.quadrature import edges_between, lead, over_pieces, tanh_sinh
 from palt_pymc.numerics.roots import bisect_positive, solve_rising
 from palt_pymc.numerics.types import Array, Tensor
 
@@ -50,9 +48,14 @@ class Life:
         """The families themselves."""
         return self._treated([Treatment(Steady(0))] * len(self.treatments))
 
-    def changes(self, until: float) -> Array:
-        """Along a first axis, the times at which the hazard is not smooth."""
-        return max((treatment.changes(until) for treatment in self.treatments), key=len)
+    @property
+    def knots(self) -> Array:
+        """Along a first axis, the times in the first period at which the hazard is not smooth."""
+        return max((treatment.knots for treatment in self.treatments), key=len)
+
+    @property
+    def period(self) -> Array:
+        return reduce(np.minimum, (treatment.period for treatment in self.treatments))
 
     def columns(self, kind: Kind, u: Tensors, t: Any, upper: Any, cause: Any = None) -> list[Any]:
         """What `Lifetime.log_term` takes."""
@@ -61,31 +64,14 @@ class Life:
         found = [x for time in times for h, own in pairs for x in own.moment(time, h.effects(u))]
         return found if cause is None else [*found, cause]
 
-    @np.errstate(divide="ignore")
-    def nodes(self, kind: Kind, t: Any, upper: Any, ndim: int = 0) -> tuple[Array, Array]:
-        """Times and log weights along a first axis, to integrate over a failure's interval."""
-        lower = np.asarray(t) * (kind == "interval")
-        edges = edges_between(lower, upper, self.changes(np.max(upper)))
-        early = tanh_sinh(1 / 32, -4.5 if (lower == 0).any() else -3.0)
-        times, weights = over_pieces(edges, tanh_sinh(1 / 32), early)
-        ndim = max(ndim, times.ndim - 1)
-        return lead(times, ndim), lead(np.log(weights), ndim)
-
     @np.errstate(all="ignore")
     def term(self, kind: Kind, u: Any, t: Any, upper: Any = None, cause: Any = None) -> Array:
-        """The log-likelihood of each row. `cause` numbers the cause of each failure."""
-        if cause is not None and kind != "exact":
-            times, log_weights = self.nodes(kind, t, upper, max(map(np.ndim, [*u, cause])))
-            terms = self.term("exact", u, times, None, cause) + log_weights
-            return scipy.special.logsumexp(np.where(np.isnan(terms), -np.inf, terms), axis=0)
+        """The log-likelihood of each row. `cause` numbers the cause of each exact failure."""
         columns = self.columns(kind, u, t, upper, cause)
         return _numpy_term(self.lifetime, kind, len(columns))(*u, *columns)
 
     def graph(self, kind: Kind, u: Tensors, t: Any, upper: Any = None, cause: Any = None) -> Tensor:
         """The same in PyTensor."""
-        if cause is not None and kind != "exact":
-            times, log_weights = self.nodes(kind, t, upper, np.ndim(cause))
-            return pt.logsumexp(self.graph("exact", u, times, None, cause) + log_weights, axis=0)
         columns = [pt.as_tensor(x) for x in self.columns(kind, u, t, upper, cause)]
         return self.lifetime.log_term(kind, u, [x.astype("float64") for x in columns])
 
@@ -143,56 +129,8 @@ class Life:
         root = solve_rising(lambda x: np.log(-self.term("right", u, np.exp(x)) / h), *ends)
         return np.exp(np.where(np.abs(root) < 700, root, high))
 
-    @np.errstate(all="ignore")
-    def cuts(self, u: Any, end: Any, ndim: int) -> Array:
-        """Along a first axis, the cumulative hazard at each change that may come before `end`."""
-        latest = np.nan_to_num(self.time_at(u, np.minimum(end, 37.0)), posinf=0).max()
-        return self.cumulative_hazard(u, lead(self.changes(latest), ndim))
-
-    @np.errstate(all="ignore")
-    def log_cause_chances(self, u: Any, t: Any) -> Array:
-        """Along a first axis, the log of the chance of failing of each cause by time t."""
-        end = self.cumulative_hazard(u, t)
-        cuts = -np.expm1(-self.cuts(u, end, end.ndim))
-        # On the scale of probability the nodes lie where the failures do, however far off t is.
-        failed, weights = over_pieces(
-            edges_between(0 * end.clip(0, 1), -np.expm1(-end), cuts), tanh_sinh(0.1)
-        )
-        times = self.time_at(u, -np.log1p(-np.minimum(failed, 1 - 2**-53)))
-        return np.log((self.shares(u, times) * weights).sum(axis=1))
-
-    @np.errstate(all="ignore")
-    def mean(self, u: Any) -> Array:
-        """Mean time on test, which may be infinite."""
-        (hazard, *others), treatment = self.lifetime.hazards, self.treatments[0]
-        if hazard.family.mean and hazard.clock.only_rescales and not others:
-            age = hazard.family.mean(*hazard.values(u, treatment.settings, np.exp))
-            return treatment.time_at(Undo(np.asarray, np.asarray), age, hazard.effects(u))
-        return _integrate_survival(
-            lambda t: self.cumulative_hazard(u, t), lambda h: self.time_at(u, h)
-        )
-
 
 @cache
 def _numpy_term(lifetime: Lifetime, kind: Kind, n_columns: int) -> Callable[..., Array]:
     p = lifetime.size
     return numpy_function(lambda *x: lifetime.log_term(kind, x[:p], x[p:]), p + n_columns)
-
-
-def _integrate_survival(hazard: Callable[[Any], Array], time_at: Callable[[Any], Array]) -> Array:
-    """The integral of S(t): trapezoids spaced by sinh in log time, then a power-law tail."""
-    early, middle, late, last = (np.log(time_at(h)) for h in (0.3, 0.7, 1.4, 500.0))
-    last = np.minimum(last, middle + 300)
-    # Nodes that slid over the kinks of a profile would roughen the mean, and ruin its finite
-    # differences. So they are rounded, and stay put as the point moves a little.
-    width = 2 ** np.round(np.log2((late - early) / 4))
-    middle, sooner = width * np.round(middle / width), width * np.floor(last / width)
-    last = np.where(hazard(np.exp(sooner)) > 40, sooner, last)
-    ends = np.arcsinh(-45 / width), np.arcsinh((last - 1e-6 - middle) / width)
-    s = np.linspace(*ends, 1200)
-    log_t = middle + width * np.sinh(s)
-    h = hazard(np.exp(log_t))
-    body = np.trapezoid(np.exp(log_t - h) * width * np.cosh(s), s, axis=0)
-    index = (h[-1] - h[-2]) / (log_t[-1] - log_t[-2])
-    tail = np.nan_to_num(np.exp(log_t[-1] - h[-1]) / (index - 1))
-    return np.where((index <= 1) | np.isposinf(late), np.inf, body + tail)

@@ -23,7 +23,6 @@ _NODES = 10
 _PANELS_PER_RANGE = 8
 _RATIO = 1.5
 _NEGLIGIBLE = 1e-12  # of the highest stress: where a ramp from zero stops being cut finer
-_MOST_KNOTS = 200_000
 _CHUNK = 2_000_000
 _TINY = 1e-300
 
@@ -32,18 +31,18 @@ class Panels:
     """Tables are (profile, panel). A last, endless panel holds the last stress."""
 
     def __init__(self, profiles: Sequence[StressProfile], laws: "Laws") -> None:
-        self._laws, self._profiles = laws, profiles
+        self._laws = laws
         cut = [_cut(*knots_of(profile), laws) for profile in profiles]
         self._count = np.array([len(table[0]) for table in cut])
         self._start, self._width, self._stress, self._rise = (
             np.array([x[np.minimum(np.arange(self._count.max()), len(x) - 1)] for x in column])
             for column in zip(*cut, strict=True)
         )
-        self._period = np.array([p.times[-1] if p.repeat else np.inf for p in profiles])
-        self._rule = gauss(_NODES if self._rise.any() else 1)
+        self.period = np.array([p.times[-1] if p.repeat else np.inf for p in profiles])
+        self._node, self._weight = gauss(_NODES if self._rise.any() else 1)
         profile, panel = np.meshgrid(*map(np.arange, self._start.shape), indexing="ij")
         self._whole = self._nodes(profile, panel, np.where(np.isinf(self._width), 0, self._width))
-        self.cost = len(self._rule.node), self._whole[1].size
+        self.cost = len(self._node), self._whole[1].size
 
     def _settings(self, profile: Array, panel: Array, into: Array) -> tuple[list[Array], Array]:
         """The law's settings at a time `into` a panel, and whether anything ages there."""
@@ -54,10 +53,8 @@ class Panels:
     def _nodes(self, profile: Array, panel: Array, length: Array) -> tuple[list[Array], Array]:
         """Settings and weights, along a last axis, for the first `length` of each panel."""
         length = length[..., None]
-        settings, ages = self._settings(
-            profile[..., None], panel[..., None], length * self._rule.node
-        )
-        return settings, length * self._rule.weight * ages
+        settings, ages = self._settings(profile[..., None], panel[..., None], length * self._node)
+        return settings, length * self._weight * ages
 
     def _integrals(
         self, nodes: tuple[list[Array], Array], effects: Tensors, pairs: Sequence[tuple[int, ...]]
@@ -95,18 +92,13 @@ class Panels:
 
     def _locate(self, profile: Array, t: Array) -> tuple[Array, Array, Array]:
         """Whole periods, the panel, and the time into it."""
-        period = self._period[profile]
+        period = self.period[profile]
         cycles = np.nan_to_num(whole_periods(t, period))
         now = np.minimum(t - cycles * np.nan_to_num(period, posinf=0), period)
         # Taking off the periods rounds, and must not carry a time at a jump past it.
         early = now - 1e-15 * t * (cycles > 0)
         panel = self._last_below(profile, lambda j: self._start[profile, j], early)
         return cycles, panel, now - self._start[profile, panel]
-
-    @np.errstate(all="ignore")
-    def ages_at(self, profile: Array, t: Array) -> Array:
-        """Whether the stress at each time ages a unit at all."""
-        return self._settings(profile, *self._locate(profile, t)[1:])[1]
 
     @np.errstate(all="ignore")
     def moment(self, profile: Array, t: Array, effects: Tensors, clock: Summed) -> list[Tensor]:
@@ -147,7 +139,7 @@ class Panels:
         weights = [w * np.exp(pace.log_speed([0.0] * pace.n_effects, x)) for x, w in pieces]
         covariates = [x[i] + 0 * w for i in range(pace.n_effects) for x, w in pieces]
         width = self._start.shape[1]
-        sizes = len(self._rule.node), width, self._start.size, len(t)
+        sizes = len(self._node), width, self._start.size, len(t)
         parts = [sizes, *weights, *covariates, profile * width + panel, cycles]
         return np.concatenate([np.ravel(part) for part in parts])
 
@@ -155,7 +147,7 @@ class Panels:
     def time_at(self, profile: Array, age: Array, effects: Tensors) -> Array:
         effects = [np.asarray(b) for b in effects]
         (totals,), point = self._totals(effects, [()])
-        period, per_period = self._period[profile], totals[point, profile, -1]
+        period, per_period = self.period[profile], totals[point, profile, -1]
         cycles = np.where(np.isfinite(period), whole_periods(age, per_period), 0)
         age = np.where(cycles > 0, np.clip(age - cycles * per_period, 0, per_period), age)
         panel = self._last_below(profile, lambda j: totals[point, profile, j], age)
@@ -174,17 +166,10 @@ class Panels:
         time = self._start[profile, panel] + into + np.where(cycles > 0, cycles * period, 0)
         return np.where(np.isinf(cycles), np.inf, time)
 
-    def knots(self, until: float) -> Array:
-        """(knot, profile), padded with infinity. Cycles stop where there would be too many."""
-        found = []
-        for profile, start in zip(self._profiles, self._start, strict=True):
-            times, period = np.unique(start)[1:], profile.times[-1]
-            if profile.repeat:
-                cycles = int(min(until / period, _MOST_KNOTS / len(times))) + 1
-                times = (period * np.arange(cycles)[:, None] + times).ravel()
-            found.append(times)
-        most = max(map(len, found))
-        return np.array([np.append(x, [np.inf] * (most - len(x))) for x in found]).T
+    @property
+    def knots(self) -> Array:
+        """(knot, profile)."""
+        return self._start.T[1:]
 
 
 @np.errstate(all="ignore")
@@ -207,6 +192,9 @@ def _cut(times: Array, levels: Array, laws: "Laws") -> tuple[Array, Array, Array
         places = np.flatnonzero(split)
         start, end = np.insert(start, places + 1, middle), np.insert(end, places, middle)
         first, last = np.insert(first, places + 1, level, 0), np.insert(last, places, level, 0)
+    # Next to zero the speed may be unbounded. A flat panel there keeps the age rising with time.
+    is_negligible = laws.at_rest(np.minimum(first, last))
+    first, last = (np.where(is_negligible, (first + last) / 2, x) for x in (first, last))
     rise = np.vstack([(last - first) / (end - start)[:, None], 0 * levels[-1:]])
     width = np.append(end - start, np.inf)
     return np.append(start, times[-1]), width, np.vstack([first, levels[-1:]]), rise

@@ -30,9 +30,14 @@ class Treatment:
     def time_at(self, use: Undo, h: Array, effects: Tensors) -> Array:
         return self.clock.time_at(use, h, effects, self.settings)
 
-    def changes(self, until: float) -> Array:
-        """Along a first axis, the times at which the hazard is not smooth."""
+    @property
+    def knots(self) -> Array:
+        """Along a first axis, the times in the first period at which the hazard is not smooth."""
         return np.array(np.broadcast_arrays(*self.settings[: self.n_changes]))
+
+    @property
+    def period(self) -> Array:
+        return np.array(np.inf)
 
     def with_derivatives(self) -> Self:
         return self
@@ -60,8 +65,13 @@ class OnProfile(Treatment):
     def time_at(self, use: Undo, h: Array, effects: Tensors) -> Array:
         return self.panels.time_at(self.index, use.age(h), effects)
 
-    def changes(self, until: float) -> Array:
-        return self.panels.knots(until)[:, self.index]
+    @property
+    def knots(self) -> Array:
+        return self.panels.knots[:, self.index]
+
+    @property
+    def period(self) -> Array:
+        return np.asarray(self.panels.period[self.index])
 
     def with_derivatives(self) -> Self:
         return replace(self, clock=replace(self.clock, expanded=True))

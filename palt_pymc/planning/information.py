@@ -12,9 +12,11 @@ import pandas as pd
 
 from palt_pymc.likelihood.objective import row_terms
 from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.models.integrals import ALL_FAILED
 from palt_pymc.models.life import Life
 from palt_pymc.models.model import Model
-from palt_pymc.numerics.quadrature import edges_between, over_pieces, tanh_sinh
+from palt_pymc.numerics.pieces import Pieces, cut
+from palt_pymc.numerics.quadrature import adaptive
 from palt_pymc.numerics.types import Array
 from palt_pymc.planning.failures import Expected, Simulation, expected_failures, is_simulated
 from palt_pymc.plans.plan import Cell, Plan, cells, plan_space
@@ -24,6 +26,8 @@ from palt_pymc.plans.simulation import as_group
 
 #: Further runs, each with an eighth of the work, whose spread gives the Monte Carlo error.
 REPEATS = [Simulation(seed, 1 / 8) for seed in range(1, 9)]
+_TOLERANCE = 1e-5
+_TABULATED_TOLERANCE = 3e-3  # where the failures come from a table, which is not smooth
 
 
 def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.DataFrame:
@@ -92,9 +96,9 @@ def expected_information(
             outcomes = _failures(life, u, cell, group, expected_failures(cell, group, simulation))
         for weight, score in outcomes:
             # A node beyond floating point is left out, unless it has weight.
-            usable = np.isfinite(score).all(axis=0) & (weight > 1e-300)
+            usable = np.isfinite(score).all(axis=0) & (np.abs(weight) > 1e-300)
             lost = np.where(usable, 0, weight).sum(axis=1, keepdims=True)
-            weight = np.where(lost > 1e-7, np.nan, np.where(usable, weight, 0))
+            weight = np.where(~(lost < 1e-7), np.nan, np.where(usable, weight, 0))
             score = np.where(usable, score, 0).swapaxes(0, 1)
             total += (score * (weight * np.reshape(cell.n, (-1, 1)))[:, None]) @ score.mT
     return total
@@ -119,18 +123,43 @@ def _failures(
     """Weights as (design, node), and gradients of the log hazard as (p, design, node)."""
     point = columns(u[:, None])
     spent = life.cumulative_hazard(point, cell.entry)
-    last = expected.hazard_at(expected.total)[:, None]
-    cuts = np.maximum(life.cuts(point, last + spent, 2) - spent, 0)[..., 0]
+    recorded = list(_causes(life, cell))
+
+    def failed_by(t: Array) -> Array:
+        """Like the times here, it is (..., design, 1)."""
+        hazard = np.maximum(life.cumulative_hazard(point, t) - spent, 0)
+        return expected.by(hazard[..., 0])[..., None]
+
+    def scores(failed: Array) -> Array:
+        """For each kind of record, its chance and then the gradient of its log hazard."""
+        time = group.time(expected.hazard_at(failed[..., 0])[..., None])
+        time = np.where((time > 1e-280) & (time < 1e280), time, np.nan)
+        survival = row_terms(life, "right", point, time, None, None, 1)[1:]
+        shares = life.shares(point, time) if len(life.treatments) > 1 else None
+        parts = []
+        for j, (cause, chance) in enumerate(recorded):
+            share = chance if cause is None or shares is None else chance * shares[j]
+            score = row_terms(life, "exact", point, time, None, cause, 1)[1:] - survival
+            parts += [np.broadcast_to(share, time.shape)[None], score]
+        return np.concatenate(parts)
+
+    def by_record(values: Array) -> Array:
+        return values.reshape(len(recorded), -1, *values.shape[1:])
+
+    def diagonal(values: Array) -> Array:
+        values = by_record(values)
+        return (values[:, :1] * values[:, 1:] ** 2).sum(axis=0)
+
     # The integrand jumps at a change of stress, so each stretch is a piece of its own.
-    edges = edges_between(0 * expected.total, expected.total, expected.by(cuts))
-    failed, weight = over_pieces(edges, tanh_sinh(0.1))
-    time = group.time(expected.hazard_at(failed).T)
-    time = np.where((time > 1e-280) & (time < 1e280), time, np.nan)
-    survival = row_terms(life, "right", point, time, None, None, 1)[1:]
-    shares = life.shares(point, time) if len(life.treatments) > 1 else None
-    for j, (cause, chance) in enumerate(_causes(life, cell)):
-        share = chance if cause is None or shares is None else chance * shares[j]
-        yield weight.T * share, row_terms(life, "exact", point, time, None, cause, 1)[1:] - survival
+    total = expected.total[:, None]
+    last = group.time(np.minimum(expected.hazard_at(expected.total), ALL_FAILED)[:, None])
+    tolerance = _TOLERANCE if cell.censoring._share_failing(1) else _TABULATED_TOLERANCE
+    entry = np.full((1, 1), cell.entry)
+    start, end, repeats = cut(entry, last, life.knots, life.period, failed_by, tolerance / 100)
+    pieces = Pieces(*failed_by(np.array([start, end])), repeats)
+    for nodes in adaptive(scores, pieces, total, tolerance, checked=diagonal):
+        for values in by_record(nodes.values[..., 0]):
+            yield (nodes.weight[..., 0] * values[0]).T, values[1:].mT
 
 
 def _inspected(

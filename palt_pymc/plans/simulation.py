@@ -8,6 +8,7 @@ import numpy as np
 from palt_pymc.data.lifedata import LifeData, trusted
 from palt_pymc.likelihood.batch import Batch, Block, join, packed
 from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.models.integrals import log_cause_chances
 from palt_pymc.models.life import Life
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
@@ -110,7 +111,8 @@ def _observe(
 ) -> list[Block]:
     life, conditions = space.under(cell.condition), cell.condition[None, None]
     group = as_group(life, u, cell, size, rng)
-    if len(life.treatments) > 1 and len(u) == 1 and size * cell.n > 4 * _GRID:
+    is_large = len(u) == 1 and size * cell.n > 4 * _GRID
+    if len(life.treatments) > 1 and is_large and np.isinf(life.period):
         group = group._replace(time=partial(_from_a_table, group, life))
     observed = cell.censoring._observe(group)
     blocks = [Block(*part, conditions) for part in observed if part.time.size]
@@ -134,7 +136,7 @@ def _from_a_table(group: Group, life: Life, hazards: Array) -> Array:
         return group.time(hazards)
     grid = np.geomspace(hazards.min(), hazards.max(), _GRID)
     times = group.time(grid[None])[0]
-    changes = np.unique(life.changes(times[-1]))
+    changes = np.unique(life.knots)
     changes = changes[(times[0] < changes) & (changes < times[-1])]
     grid, times = np.append(grid, group.hazard(changes[None])), np.append(times, changes)
     order = np.argsort(times)
@@ -167,7 +169,7 @@ def _by_cause(
         cause = (rng.random(known.shape) > below).sum(axis=0, dtype=float)
         blocks = [block._replace(weight=known, cause=cause)]
     else:
-        logs = life.term(block.kind, point, block.time[:1], block.upper[:1], numbers[:, None, None])
+        logs = log_cause_chances(life, point, block.lower[:1], block.upper[:1])
         chances = np.nan_to_num(np.exp(logs - logs.max(axis=0)), nan=1)
         counts = rng.multinomial(
             known.astype(int), np.moveaxis(chances / chances.sum(axis=0), 0, -1)

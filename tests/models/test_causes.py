@@ -175,3 +175,26 @@ def test_a_batch_is_simulated_and_fitted_as_single_tests_are(design, factor, mon
     )
     alone = Likelihood(space, exact.take(which[7:8])).sums(points[:1], which[:1])
     np.testing.assert_allclose(together[7], alone[0], rtol=1e-9, atol=1e-9)
+
+
+def test_only_a_cause_that_stress_does_not_act_on_can_strike_at_rest():
+    day = palt.StressProfile([0, 8, 8, 24], [3, 3, 0, 0], repeat=True)
+    wear = palt.VaryingStressALT("exponential", day, use_stress=2)
+    model = palt.CompetingCauses({"wear": wear, "shelf": palt.Unaccelerated("exponential")})
+    params = {"C": 900, "P": 2, "scale": 600}
+    for cause in ("shelf", None):
+        fit = oracle.held_fit(model, palt.LifeData([12, 0], [1, 0], cause=[cause, None]), params)
+        assert fit.loglik == pytest.approx(-np.log(600) - 12 / 600 - 8 * 9 / 900)
+    for lower in (12, 9):
+        data = palt.LifeData.from_intervals([lower], [12], cause=["wear"])
+        with pytest.raises(palt.DataError, match=r"Row 1.*zero stress"):
+            oracle.held_fit(model, data, params)
+
+
+@pytest.mark.parametrize("shared", [(), ["acceleration"]])
+def test_a_factor_on_the_hazard_does_not_depend_on_whether_it_is_shared(shared):
+    one = palt.StepStressPALT("weibull", 50, "hazard")
+    model = palt.CompetingCauses({"a": one, "b": one}, shared)
+    params = {"shape": 2, "scale": 100, "acceleration": 4}
+    fit = oracle.held_fit(model, palt.simulate(model, params, palt.Plan(50), 1), params)
+    assert fit.acceleration_factor().iloc[0, 0] == pytest.approx(4)

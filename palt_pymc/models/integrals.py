@@ -1,0 +1,148 @@
+"""Integrals over time on test: the chance of each cause, and mean life.
+
+    P(cause j in (a, b]) = ∫ hⱼ(t) S(t) dt          mean = ∫ S(t) dt
+
+Each range is cut where the stress changes, and the error on every piece is checked.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from palt_pymc.models.clocks import Undo
+from palt_pymc.models.life import Life
+from palt_pymc.numerics.pieces import Pieces, cut, in_front
+from palt_pymc.numerics.quadrature import Nodes, adaptive
+from palt_pymc.numerics.types import Array
+
+ALL_FAILED = 36.0  # a cumulative hazard that leaves 2e-16 running
+_STAGES_OF_LIFE = np.array([1.0, 4.0, 12.0, ALL_FAILED])
+_CYCLE_TOLERANCE = 1e-9
+_SMOOTH_CYCLES = 1e5  # after so many, one cycle's ripple is too small to change the mean
+
+
+def _pieces(life: Life, lower: Array, upper: Array, failed_by: Callable[[Array], Array]) -> Pieces:
+    ndim = np.ndim(failed_by(upper))
+    lower, upper = (np.array(t, dtype=float, ndmin=ndim) for t in (lower, upper))
+    return cut(lower, upper, life.knots, life.period, failed_by, _CYCLE_TOLERANCE)
+
+
+def _first_to_gain(life: Life, u: Any, since: Array, hazard: Any) -> Array:
+    """The time by which some cause has gained this much cumulative hazard."""
+    times = [cause.time_at(u, cause.cumulative_hazard(u, since) + hazard) for cause in life.causes]
+    return reduce(np.fmin, times)
+
+
+def _cause_nodes(
+    life: Life, u: Any, lower: Array, upper: Array, tolerance: float
+) -> Iterator[Nodes]:
+    """The values are each cause's density, given survival to `lower`."""
+    spent = life.cumulative_hazard(u, lower)
+
+    def failed_by(t: Array) -> Array:
+        return -np.expm1(spent - life.cumulative_hazard(u, t))
+
+    def densities(t: Array) -> Array:
+        logs = [life.term("exact", u, t, None, float(j)) for j in range(len(life.causes))]
+        density = np.exp(np.array(logs) + spent)
+        return np.where(np.isfinite(density), density, 0)
+
+    pieces = _pieces(life, lower, upper, failed_by)
+    return adaptive(densities, pieces, failed_by(upper), tolerance, primitive=failed_by)
+
+
+@np.errstate(all="ignore")
+def log_cause_chances(life: Life, u: Any, lower: Array, upper: Array) -> Array:
+    """Along a first axis, the log of the chance of failing of each cause in (lower, upper]."""
+    upper = np.fmin(upper, _first_to_gain(life, u, lower, ALL_FAILED))
+    parts = _cause_nodes(life, u, lower, upper, 1e-5)
+    chances = sum((part.weight * part.values).sum(axis=1) for part in parts)
+    return np.log(chances) - life.cumulative_hazard(u, lower)
+
+
+@np.errstate(all="ignore")
+def log_cause_chances_by(life: Life, u: Any, t: Array) -> Array:
+    """The same from 0 to a time that may be infinite. A heavy tail is taken in stages."""
+    ndim = np.ndim(life.cumulative_hazard(u, t))
+    ends = _first_to_gain(life, u, np.zeros(()), in_front(_STAGES_OF_LIFE, ndim))
+    ends = np.minimum(ends, np.minimum(t, 1e300))
+    starts = np.concatenate([np.zeros_like(ends[:1]), ends[:-1]])
+    logs = [log_cause_chances(life, u, *stage) for stage in zip(starts, ends, strict=True)]
+    return np.logaddexp.reduce(logs)
+
+
+@np.errstate(all="ignore")
+def interval_nodes(life: Life, u: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Times and weights, along a first axis, that integrate any cause's density at each point."""
+    upper = np.fmin(upper, _first_to_gain(life, u, lower, ALL_FAILED))
+    return _joined(list(_cause_nodes(life, u, lower, upper, 1e-5)))
+
+
+@np.errstate(all="ignore")
+def common_nodes(life: Life, u: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The same as (node, 1, row), with one set for all the points, which are (point, 1)."""
+    times, weights = _joined(list(_cause_nodes(life, u, lower, upper, 1e-3)))
+    return times[:, :1], np.fmax.reduce(weights, axis=1, keepdims=True)
+
+
+def _joined(parts: list[Nodes]) -> tuple[Array, Array]:
+    shape = parts[0].values.shape[2:]
+    times = np.concatenate([np.broadcast_to(p.x, (len(p.x), *shape)) for p in parts])
+    weights = np.concatenate([np.broadcast_to(p.weight, (len(p.x), *shape)) for p in parts])
+    is_used = (weights != 0).reshape(len(weights), -1).any(axis=1)
+    return times[is_used], weights[is_used]
+
+
+@np.errstate(all="ignore")
+def mean_life(life: Life, u: Any) -> Array:
+    """Mean time on test, which may be infinite."""
+    (hazard, *others), treatment = life.lifetime.hazards, life.treatments[0]
+    if hazard.family.mean and hazard.clock.only_rescales and not others:
+        age = hazard.family.mean(*hazard.values(u, treatment.settings, np.exp))
+        return treatment.time_at(Undo(np.asarray, np.asarray), age, hazard.effects(u))
+
+    # Until the stress settles, the range is cut into pieces. After that S(t) is smooth.
+    last_knot = life.knots.max(axis=0, initial=0, where=np.isfinite(life.knots))
+    settled = np.where(np.isfinite(life.period), _SMOOTH_CYCLES * life.period, last_knot)
+    settled = np.fmin(settled, _first_to_gain(life, u, np.zeros(()), ALL_FAILED))
+    spent = life.cumulative_hazard(u, settled)
+    later = _smooth_mean(
+        lambda t: life.cumulative_hazard(u, settled + t) - spent,
+        lambda h: life.time_at(u, spent + h) - settled,
+    )
+    if not settled.any():
+        return later
+
+    def survival(t: Array) -> Array:
+        return np.exp(-life.cumulative_hazard(u, t))
+
+    pieces = _pieces(life, np.zeros(()), settled, lambda t: 1 - survival(t))
+    size = np.fmin(settled, life.time_at(u, 1.0))
+    parts = adaptive(lambda t: survival(t)[None], pieces, size)
+    earlier = sum((part.weight * part.values[0]).sum(axis=0) for part in parts)
+    return earlier + np.exp(-spent) * later
+
+
+def _smooth_mean(hazard: Callable[[Any], Array], time_at: Callable[[Any], Array]) -> Array:
+    """∫ exp(−hazard(t)) dt: trapezoids spaced by sinh in log time, then a power-law tail."""
+    early, middle, late, last = (np.log(time_at(h)) for h in (0.3, 0.7, 1.4, 500.0))
+    last = np.minimum(last, middle + 300)
+
+    # Nodes that slid over the ripples of a cycle would roughen the mean, and ruin its finite
+    # differences. So they are rounded, and stay put as the point moves a little.
+    width = 2 ** np.round(np.log2((late - early) / 4))
+    middle = width * np.round(middle / width)
+    sooner = width * np.floor(last / width)
+    last = np.where(hazard(np.exp(sooner)) > 40, sooner, last)
+
+    s = np.linspace(np.arcsinh(-45 / width), np.arcsinh((last - 1e-6 - middle) / width), 1200)
+    log_t = middle + width * np.sinh(s)
+    h = hazard(np.exp(log_t))
+    body = np.trapezoid(np.exp(log_t - h) * width * np.cosh(s), s, axis=0)
+
+    # Beyond that S(t) falls as t^−index, whose integral is t S(t) / (index − 1).
+    index = (h[-1] - h[-2]) / (log_t[-1] - log_t[-2])
+    tail = np.nan_to_num(np.exp(log_t[-1] - h[-1]) / (index - 1))
+    return np.where((index <= 1) | np.isposinf(late), np.inf, body + tail)
