@@ -1,6 +1,8 @@
 """How many units run where, and when they stop."""
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -51,7 +53,8 @@ class Plan:
     Raises
     ------
     ValueError
-        If a group would be empty, or its scheme cannot be run on that many units.
+        If a group would be empty, or its scheme cannot be run on that many units. A scheme that
+        would suit an equal share of them is checked once the model's profiles are known.
 
     Examples
     --------
@@ -107,8 +110,26 @@ class Plan:
             values["censoring"] = tuple(self.censoring)
         if min(self.group_sizes) < 1:
             raise ValueError(f"With n = {self.n} a group would be empty: {self.group_sizes}.")
+        try:
+            self._check_schemes()
+        except ValueError:
+            if not self._may_suit_profiles():
+                raise
+
+    def _check_schemes(self) -> None:
         for scheme, size in zip(self._schemes, self.group_sizes, strict=True):
             scheme._check(size)
+
+    def _may_suit_profiles(self) -> bool:
+        """Whether the scheme fits equal groups, which only a model's profiles can yet supply."""
+        if self.profile or len(self._shares) > 1 or not isinstance(self.censoring, Censoring):
+            return False
+        divisors = [k for k in range(1, math.isqrt(self.n) + 1) if self.n % k == 0]
+        for size in {*divisors, *(self.n // k for k in divisors)}:
+            with suppress(ValueError):
+                self.censoring._check(size)
+                return True
+        return False
 
     @property
     def _groups(self) -> int:
@@ -206,6 +227,7 @@ def suited(model: Model, plan: Plan) -> Plan:
         )
     if plan.masked_fraction and not design.causes:
         raise ValueError("masked_fraction is for CompetingCauses.")
+    plan._check_schemes()
     return plan
 
 

@@ -88,3 +88,21 @@ def test_the_plan_is_recovered_from_its_data(design, scheme):
 def test_an_impossible_plan_is_refused(build, reason):
     with pytest.raises(ValueError, match=reason):
         build()
+
+
+@pytest.mark.parametrize(
+    "scheme", [palt.ProgressiveTypeII([1] * 10), palt.FirstFailure([0] * 10, 2)]
+)
+def test_a_scheme_is_checked_against_the_profiles_that_the_model_supplies(scheme):
+    ramps = {name: palt.StressProfile([0, 2], [1, top]) for name, top in (("a", 2), ("b", 3))}
+    model, params = (
+        palt.VaryingStressALT("weibull", ramps, use_stress=1),
+        {"shape": 2, "C": 3, "P": 1},
+    )
+    data = palt.simulate(model, params, palt.Plan(40, scheme), seed=1)
+    assert [data.failed[data.profile == name].sum() for name in ramps] == [10, 10]
+    assert palt.optimal_plan(model, params, palt.Plan(40, scheme)).gain >= 1
+    with pytest.raises(ValueError, match="add up"):
+        palt.simulate(model, params, palt.Plan(60, scheme))
+    with pytest.raises(ValueError, match="add up"):
+        palt.simulate(*UNIT, palt.Plan(40, scheme))
