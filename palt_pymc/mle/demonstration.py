@@ -211,7 +211,8 @@ def demonstration_plan(
     Raises
     ------
     ValueError
-        If both or neither of `n` and `duration` are given, or `known` lacks a parameter.
+        If both or neither of `n` and `duration` are given, `known` lacks a parameter, or no such
+        test can show the claim.
 
     Examples
     --------
@@ -237,13 +238,28 @@ def demonstration_plan(
     needed = _allowed_hazard(failures, fraction("level", level))
     if duration is None:
         n = whole("n", n, least=failures + 1)
-        return DemonstrationPlan(
-            n, float(on_test.time_at(point, needed / (n - failures))), failures
-        )
+        with np.errstate(all="ignore"):
+            duration = float(on_test.time_at(point, needed / (n - failures)))
+        if not duration < math.inf:
+            raise ValueError(
+                f"No length of test can show that with {n:,} units: they never age enough, as "
+                "when the stress falls to 0 for good. Use more units, or more stress."
+            )
+        if not duration > 0:
+            raise ValueError(
+                "The test would take no time at all. Check the units of the stress and of known."
+            )
+        return DemonstrationPlan(n, duration, failures)
     duration = positive("duration", duration)
-    if not (each := float(on_test.cumulative_hazard(point, duration))) > 1e-12 * needed:
-        raise ValueError("No number of units can show that in so short a test. Test for longer.")
-    return DemonstrationPlan(math.ceil(needed / each - 1e-9) + failures, duration, failures)
+    with np.errstate(all="ignore"):
+        each = float(on_test.cumulative_hazard(point, duration))
+    if not each > 1e-12 * needed:
+        raise ValueError(
+            "No number of units can show that: they hardly age in this test. Test for longer, or "
+            "at more stress."
+        )
+    survivors = max(math.ceil(needed / each - 1e-9), 1)
+    return DemonstrationPlan(survivors + failures, duration, failures)
 
 
 def _known(space: Space, known: Mapping[str, float] | None) -> dict[str, float]:

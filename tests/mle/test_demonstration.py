@@ -74,3 +74,18 @@ def test_with_a_prior_no_failures_give_the_conjugate_posterior():
     posterior = palt.sample(palt.Unaccelerated("exponential"), data, priors, 5000, seed=1)
     lower, upper = posterior.interval(0.9, side="lower").iloc[0]
     assert (lower, upper) == pytest.approx((stats.invgamma(6, scale=500).ppf(0.1), np.inf), 0.02)
+
+
+def test_a_stress_that_stops_can_show_only_so_much():
+    burst = palt.StressProfile([0, 100, 100], [5, 5, 0])
+    model = palt.VaryingStressALT("weibull", burst, use_stress=1)
+    claim = model, {"shape": 2, "P": 2}, 0.99, 5000
+    # The burst is worth 100 × 5² hours at use, so n (2500 / 5000)² log 0.99 ≤ log 0.05 from 1,193.
+    assert palt.demonstration_plan(*claim, n=1193).duration == pytest.approx(100, rel=1e-3)
+    with pytest.raises(ValueError, match="more units"):
+        palt.demonstration_plan(*claim, n=1192)
+
+
+def test_the_longest_test_still_needs_a_survivor():
+    claim = palt.Unaccelerated("weibull"), {"shape": 8}, 0.9, 1
+    assert palt.demonstration_plan(*claim, duration=1000, failures=2).n == 3
