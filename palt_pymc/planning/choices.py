@@ -1,34 +1,71 @@
-"""What there is to choose in each kind of test, as points of a unit cube."""
+"""What there is to choose in a test, as coordinates that a search can move in."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
+import scipy
 
-from palt_pymc.likelihood.space import Space
-from palt_pymc.models.effects import Laws, numbered
 from palt_pymc.models.model import Model
+from palt_pymc.numerics.global_search import Function
 from palt_pymc.numerics.types import Array
-from palt_pymc.planning.failures import Simulation, expected_failures, for_size
-from palt_pymc.planning.information import life_and_group
 from palt_pymc.plans.plan import Cell, Plan, cells
-from palt_pymc.plans.running import Group
 
-_MIDDLE_SHARE = 0.2
+#: The logit of the smallest share that is tried, 1e-5.
+REACH = 11.5
+#: A setting this near to an end of its range, as a share of that range, is on the edge.
+EDGE = 1e-3
+
+
+def logit_grid(size: int) -> Array:
+    """From −REACH to REACH, and densest about 0."""
+    return np.sinh(np.linspace(-1, 1, size) * np.arcsinh(REACH))
+
+
+def random_shares(parts: int) -> Array:
+    """(design, part): ways to split a whole. Half are lopsided, as optimal plans often are."""
+    rng = np.random.default_rng(0)
+    size = 32 * min(parts, 8)
+    even = rng.dirichlet(np.ones(parts), size)
+    lopsided = rng.dirichlet(np.full(parts, 0.25), size)
+    return np.vstack([even, lopsided])
+
+
+def logits_of(shares: Array) -> Array:
+    """For each part but the last, the log of its odds against all the later ones."""
+    shares = np.maximum(shares, 1e-12)
+    later = np.cumsum(shares[:, :0:-1], axis=1)[:, ::-1]
+    return np.log(shares[:, :-1] / later)
+
+
+def shares_of(logits: Array) -> Array:
+    """The inverse of `logits_of`."""
+    left = np.cumprod(scipy.special.expit(-logits), axis=1)
+    return -np.diff(left, prepend=1, append=0, axis=1)
 
 
 @dataclass(frozen=True)
 class Choice(ABC):
-    """`model` and `plan` are the user's own. `x` is (design, len(names)), inside the cube."""
+    """A `Region` of designs. `model` and `plan` are the user's, and `x` is (design, len(names)).
+
+    Unless a kind of test says otherwise, each coordinate is the logit of a share of its range.
+    """
 
     model: Model
     plan: Plan
-    span: tuple[float, float] = field(default=(0.0, 1.0), kw_only=True)
+    #: The range that the user allows the first setting, whose coordinate must rise with it.
+    within: tuple[float, float] | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod
     def names(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def given(self) -> Array:
+        """The coordinates of the user's plan, or of the design that is most like it."""
 
     @abstractmethod
     def values(self, x: Array) -> Array:
@@ -38,185 +75,86 @@ class Choice(ABC):
     def cells(self, x: Array) -> list[Cell]: ...
 
     @abstractmethod
-    def realise(self, x: Array) -> tuple[Model, Plan]:
-        """One design, with whole numbers of units."""
+    def realise(self, point: Array, criterion: Function) -> tuple[Model, Plan]:
+        """The best test near this point that can be run, with whole numbers of units."""
 
-    def restricted(self, low: float, high: float) -> Self:
-        """The same choice, with its first setting kept from `low` to `high`."""
-        x, step = np.full((2, len(self.names)), 0.5), 0.25
-        while step > 1e-12:
-            x[:, 0] += np.where(self.values(x)[:, 0] < [low, high], step, -step)
-            step /= 2
-        if not x[1, 0] - x[0, 0] > 1e-9:
+    @cached_property
+    def given_cells(self) -> list[Cell]:
+        return cells(self.model, self.plan)
+
+    @property
+    def allows_given(self) -> bool:
+        """Whether the user's plan meets the user's constraints."""
+        if self.within is None:
+            return True
+        first = self.values(self.given[None])[0, 0]
+        slack = 1e-9 * abs(first)
+        return bool(self.within[0] - slack <= first <= self.within[1] + slack)
+
+    def restricted(self, within: tuple[float, float]) -> Self:
+        """The same choice, with its first setting kept to this range."""
+        if np.shape(within) != (2,):
+            raise ValueError(f"within must be a pair (low, high), not {within!r}.")
+        low, high = within
+        choice = replace(self, within=(low, high))
+        if not (low < high and choice.bounds[1, 0] - choice.bounds[0, 0] > 1e-9):
             raise ValueError(f"No possible {self.names[0]} lies within {low:g} to {high:g}.")
-        return replace(self, span=(x[0, 0], x[1, 0]))
+        return choice
 
-    def _spanned(self, x: Array) -> Array:
-        return np.column_stack([np.interp(x[:, 0], (0, 1), self.span), x[:, 1:]])
+    @cached_property
+    def bounds(self) -> Array:
+        bounds = self._full_bounds.copy()
+        if self.within is None:
+            return bounds
+        # Bisect for both ends at once, and keep the side of each that is inside the range.
+        below, above = np.full(2, bounds[0, 0]), np.full(2, bounds[1, 0])
+        x = np.tile(self.given, (2, 1))
+        for _ in range(55):
+            x[:, 0] = (below + above) / 2
+            is_short = self.values(x)[:, 0] < self.within
+            below = np.where(is_short, x[:, 0], below)
+            above = np.where(is_short, above, x[:, 0])
+        bounds[:, 0] = above[0], below[1]
+        return bounds
 
-    def _shared(self, conditions: list[Array], shares: list[Any]) -> list[Cell]:
-        own = cells(self.model, self.plan)
-        schemes = [own[0], *[own[-1]] * (len(shares) - 1)]
-        return [
-            cell._replace(n=self.plan.n * share, condition=condition)
-            for cell, condition, share in zip(schemes, conditions, shares, strict=True)
-        ]
+    def scan(self) -> Array:
+        x = self._cover.copy()
+        low, high = self.bounds[:, 0]
+        if self.within is not None:
+            outside = (x[:, 0] < low) | (x[:, 0] > high)
+            x[outside, 0] = np.linspace(low, high, outside.sum())
+        return np.vstack([x, self.given, *self.bounds])
 
-    def _whole(self, share: float, units: int) -> int:
-        """Rounded, leaving each group the failures that its scheme waits for, in whole sets."""
-        schemes = self.plan._schemes
-        least = [getattr(scheme, "failures", None) or 1 for scheme in schemes]
-        step = getattr(schemes[0], "group_size", 1)
-        ends = max(least[0], step), units - max(least[-1], step)
-        return int(np.clip(step * round(share * units / step), *ends))
+    def jumps(self, point: Array) -> Array:
+        return np.vstack([self._varied(point, i, logit_grid(15)) for i in range(len(point))])
 
-    def _with_sizes(self, sizes: list[int], **changes: Any) -> Plan:
-        own = cells(self.model, self.plan)
-        pairs = zip([own[0], *[own[-1]] * (len(sizes) - 1)], sizes, strict=True)
-        schemes = [for_size(cell.censoring, cell.planned, n) for cell, n in pairs]
-        censoring = schemes if len(set(schemes)) > 1 else schemes[0]
-        return replace(self.plan, censoring=self.plan.censoring and censoring, **changes)
+    def nudges(self, point: Array, step: float) -> Array:
+        moves = step * np.eye(len(point))
+        return np.vstack([point + moves, point - moves])
 
+    def along(self, point: Array, i: int, positions: Array) -> Array:
+        """Designs like `point`, with setting i at these shares of its range."""
+        low, high = scipy.special.expit(self.bounds[:, i])
+        return self._varied(point, i, scipy.special.logit(low + positions * (high - low)))
 
-@dataclass(frozen=True)
-class ChangeTimes(Choice):
-    """Each coordinate takes its share of the rest of the test, measured by failures in step one.
+    def on_edge(self, point: Array) -> Array:
+        """Which settings lie at an end of their range."""
+        low, high = scipy.special.expit(self.bounds)
+        position = (scipy.special.expit(point) - low) / (high - low)
+        return np.minimum(position, 1 - position) < EDGE
 
-    That scale is dense where the information is, whatever the time unit and however long the test.
-    """
+    @cached_property
+    def _full_bounds(self) -> Array:
+        return np.outer([-REACH, REACH], np.ones(len(self.names)))
 
-    first_step: Group
-    reach: float
+    @cached_property
+    def _cover(self) -> Array:
+        if len(self.names) == 1:
+            return logit_grid(61)[:, None]
+        return logits_of(random_shares(len(self.names) + 1))
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return numbered(["tau"] * len(self.model.design.history.steps))
-
-    @np.errstate(all="ignore")
-    def values(self, x: Array) -> Array:
-        failed = self.reach * (1 - np.cumprod(1 - self._spanned(x), axis=1))
-        return self.first_step.time(-np.log1p(-failed))
-
-    def cells(self, x: Array) -> list[Cell]:
-        return self._shared([self.values(x)], [1])
-
-    def realise(self, x: Array) -> tuple[Model, Plan]:
-        return self.model.replace(tau=self.values(x[None])[0]), self.plan
-
-
-class Split(Choice):
-    names = ("accelerated_fraction",)
-
-    def values(self, x: Array) -> Array:
-        return self._spanned(x)
-
-    def cells(self, x: Array) -> list[Cell]:
-        share = self.values(x)[:, 0]
-        return self._shared([np.zeros(1), np.ones(1)], [1 - share, share])
-
-    def realise(self, x: Array) -> tuple[Model, Plan]:
-        n = self.plan.n
-        accelerated = n - self._whole(1 - self.values(x[None])[0, 0], n)
-        return self.model, self._with_sizes(
-            [n - accelerated, accelerated], accelerated_fraction=accelerated / n
-        )
-
-
-@dataclass(frozen=True)
-class LowLevel(Choice):
-    """The top stress is the plan's highest. The low one moves between use and the top.
-
-    A `compromise` keeps a fifth of the units midway between the two, on the law's scale.
-    """
-
-    law: Laws
-    compromise: bool
-    names = ("low_stress", "low_share")
-
-    def _stress(self, position: Array) -> Array:
-        """From use at 0 to the top at 1, evenly on the law's scale."""
-        ends = np.array([self.law.level_at("use"), [max(self.plan.stress or ())]])
-        low, high = self.law.covariates(ends)[0]
-        return self.law.stress_of(low + position * (high - low))
-
-    def _levels(self, x: Array) -> tuple[list[Array], list[Array]]:
-        low, share = self._spanned(x).T
-        top = np.full_like(low, max(self.plan.stress or ()))
-        if not self.compromise:
-            return [self._stress(low), top], [share, 1 - share]
-        rest = 1 - _MIDDLE_SHARE
-        shares = [rest * share, np.full_like(low, _MIDDLE_SHARE), rest * (1 - share)]
-        return [self._stress(low), self._stress((low + 1) / 2), top], shares
-
-    def values(self, x: Array) -> Array:
-        return np.column_stack([part[0] for part in self._levels(x)])
-
-    def cells(self, x: Array) -> list[Cell]:
-        levels, shares = self._levels(x)
-        return self._shared([level[:, None] for level in levels], shares)
-
-    def realise(self, x: Array) -> tuple[Model, Plan]:
-        middle = [self._whole(_MIDDLE_SHARE, self.plan.n)] if self.compromise else []
-        rest = self.plan.n - sum(middle)
-        low = self._whole(x[1], rest)
-        stress = [float(f"{level[0]:.5g}") for level in self._levels(x[None])[0][:-1]]
-        sizes, top = [low, *middle, rest - low], max(self.plan.stress or ())
-        return self.model, self._with_sizes(sizes, stress=[*stress, top], allocation=sizes)
-
-
-class Allocation(Choice):
-    """Each coordinate takes its profile's share of the units that are left."""
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(f"share_{name}" for name in (self.plan.profile or ())[:-1])
-
-    def _shares(self, x: Array) -> Array:
-        left = np.cumprod(1 - self._spanned(x), axis=1)
-        return -np.diff(left, prepend=1, append=0, axis=1)
-
-    def values(self, x: Array) -> Array:
-        return self._shares(x)[:, :-1]
-
-    def cells(self, x: Array) -> list[Cell]:
-        pairs = zip(cells(self.model, self.plan), self._shares(x).T, strict=True)
-        return [cell._replace(n=self.plan.n * share) for cell, share in pairs]
-
-    def realise(self, x: Array) -> tuple[Model, Plan]:
-        shares, own = self._shares(x[None])[0], cells(self.model, self.plan)
-        spare = self.plan.n - len(shares)
-        sizes = (1 + np.diff(np.round(spare * shares.cumsum()), prepend=0)).astype(int).tolist()
-        schemes = [for_size(c.censoring, c.planned, n) for c, n in zip(own, sizes, strict=True)]
-        censoring = self.plan.censoring and (schemes if len(set(schemes)) > 1 else schemes[0])
-        return self.model, replace(self.plan, allocation=sizes, censoring=censoring)
-
-
-def choice_for(space: Space, point: Array, plan: Plan, compromise: bool) -> Choice:
-    model, design, own = space.model, space.design, cells(space.model, plan)
-    kind, law = design.history.choice, design.lead.law
-    if isinstance(plan.entry, tuple):
-        raise ValueError("An optimal plan needs one entry time for all units.")
-    if kind == "levels" and law:
-        if len(law.laws) > 1 or len(set(plan._schemes)) > 1:
-            raise ValueError(
-                "An optimal ALT needs one stress, and one censoring scheme for all levels. Compare "
-                "other plans with palt.rank_plans."
-            )
-        if law.level_at("use")[0] >= max(plan.stress or ()):
-            raise ValueError("The plan's highest stress must be above use_stress.")
-        return LowLevel(model, plan, law, compromise)
-    if compromise:
-        raise ValueError("The three-level compromise plan is for ConstantStressALT.")
-    if kind == "split":
-        return Split(model, plan)
-    if kind != "times":
-        if len(own) > 1:
-            return Allocation(model, plan)
-        raise ValueError(
-            "A test with one group and no steps has nothing to choose. "
-            "palt.sample_size gives its n."
-        )
-    cell = own[0]._replace(condition=np.full(len(design.history.steps), np.inf))
-    group = life_and_group(space, point[None], cell)[1]
-    expected = expected_failures(cell, group, Simulation())
-    return ChangeTimes(model, plan, group, float(-np.expm1(-expected.hazard_at(expected.total)[0])))
+    @staticmethod
+    def _varied(point: Array, i: int, coordinates: Array) -> Array:
+        x = np.tile(point, (len(coordinates), 1))
+        x[:, i] = coordinates
+        return x

@@ -1,13 +1,13 @@
 """What a plan is judged by, and the planning values that it is judged at."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
 
 from palt_pymc.errors import fraction, one_of
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.space import Space, columns
 from palt_pymc.mle import quantities
 from palt_pymc.mle.estimate import Estimate
 from palt_pymc.mle.profile import link_se
@@ -40,7 +40,9 @@ def planning_points(space: Space, guess: Guess, seed: Seed) -> Array:
     if _meaning(theirs.design) != _meaning(ours.design):
         raise ValueError(f"The planning values are of {theirs!r}, which does not match {ours!r}.")
     draws = guess._draws(_DRAWS, np.random.default_rng(seed))
-    return space.working(guess._space.natural(np.vstack([guess._centre, draws])))
+    # By way of the logs, since a draw of C may be beyond floating point.
+    link = guess._space.link(np.vstack([guess._centre, draws]))
+    return np.stack(space.convert(columns(link), to_link=False), axis=-1)
 
 
 def _meaning(design: Design) -> list[object]:
@@ -58,13 +60,15 @@ class Criterion:
     is_trace: bool = False
 
     @classmethod
-    def named(cls, space: Space, plan: Plan, name: str, p: float) -> Self:
+    def named(cls, space: Space, plans: Sequence[Plan], name: str, p: float) -> Self:
+        """One criterion for all of `plans`: a law's factor is taken at their highest stress."""
         if one_of("criterion", name, CRITERIA) in ("gav", "trace"):
             return cls(space, None, name == "trace")
         if name == "quantile":
             return cls(space, quantities.quantile(space, fraction("p", p), "use"))
         design = space.design
-        levels = design.history.levels(group_conditions(space.model, plan))
+        conditions = np.vstack([group_conditions(space.model, plan) for plan in plans])
+        levels = design.history.levels(conditions)
         at = max(levels.tolist()) if design.lead.law else "accelerated"
         return cls(space, quantities.acceleration_factor(space, at))
 
@@ -97,12 +101,16 @@ class Criterion:
     def _log_value(self, u: Array, information: Array) -> Array:
         covariance, regular = invert_positive(information)
         inflation = (covariance * information).diagonal(axis1=1, axis2=2).max(axis=1)
-        if self.is_trace:
-            jacobian = self.space.natural_jacobian(u)
-            value = np.log(np.vecdot(jacobian @ covariance, jacobian).sum(axis=1))
-        elif self.quantity is None:
-            stretch = np.linalg.slogdet(self.space.natural_jacobian(u))[1]
-            value = 2 * stretch - np.linalg.slogdet(information)[1]
+        if self.quantity is None:
+            # dθ = θ d(log θ). The factors θ stay as logs, since the square of C can overflow.
+            log_factors = np.where(self.space.is_positive, self.space.link(u), 0)
+            jacobian = self.space.link_jacobian(u)
+            if self.is_trace:
+                log_variances = np.log(np.vecdot(jacobian @ covariance, jacobian))
+                value = np.logaddexp.reduce(2 * log_factors + log_variances, axis=1)
+            else:
+                stretch = log_factors.sum(axis=1) + np.linalg.slogdet(jacobian)[1]
+                value = 2 * stretch - np.linalg.slogdet(information)[1]
         else:
             value = 2 * np.log(link_se(self.quantity, u, covariance)[1][:, 0])
         return np.where(regular & (inflation < 1e12) & np.isfinite(value), value, np.inf)
@@ -111,10 +119,17 @@ class Criterion:
         """The mean log criterion of each design. Logs keep one wild draw from deciding the plan."""
         return self.log_values(points, groups, Simulation(effort=effort)).mean(axis=1)
 
-    def with_error(self, points: Array, groups: list[Cell]) -> tuple[float, float]:
-        """The criterion of one design, and its Monte Carlo error."""
-        value = float(np.exp(self.averaged(points, groups)[0]))
-        if not any(map(is_simulated, groups)) or not np.isfinite(value):
-            return value, 0.0
+    def log_with_error(self, points: Array, groups: list[Cell]) -> tuple[float, float]:
+        """The log criterion of one design, and the Monte Carlo error of that log."""
+        log_value = float(self.averaged(points, groups)[0])
+        if not any(map(is_simulated, groups)) or not np.isfinite(log_value):
+            return log_value, 0.0
         again = [self.log_values(points, groups, run).mean() for run in REPEATS]
-        return value, value * float(monte_carlo_error(np.array(again)))
+        return log_value, float(monte_carlo_error(np.array(again)))
+
+
+@np.errstate(over="ignore")
+def from_log(log_value: float, log_error: float = 0.0) -> tuple[float, float]:
+    """A criterion and its Monte Carlo error."""
+    value = float(np.exp(log_value))
+    return value, value * log_error if log_error else 0.0

@@ -11,21 +11,18 @@ from palt_pymc.display import Displayed, number
 from palt_pymc.errors import warn
 from palt_pymc.likelihood.space import Space
 from palt_pymc.models.model import Model
-from palt_pymc.numerics.grid import minimise_on_cube
+from palt_pymc.numerics.global_search import global_minimum
 from palt_pymc.numerics.types import Array, Seed
-from palt_pymc.planning.choices import Choice, choice_for
-from palt_pymc.planning.criteria import (
-    CRITERIA,
-    Criterion,
-    Guess,
-    planning_points,
-)
+from palt_pymc.planning.allocations import Allocation, LowLevel, Split
+from palt_pymc.planning.change_times import ChangeTimes
+from palt_pymc.planning.choices import Choice
+from palt_pymc.planning.criteria import CRITERIA, Criterion, Guess, from_log, planning_points
 from palt_pymc.planning.failures import is_simulated
 from palt_pymc.planning.information import stage_chances
 from palt_pymc.plans.plan import Plan, cells, group_conditions, plan_space, suited
 
-_EDGE = 1e-3
 _RISKY = 0.05
+_EQUAL = 1e-3  # log criteria that differ by less are as good as each other
 _EFFORT = 1 / 8  # common random numbers make a search smooth with less simulation
 
 
@@ -68,11 +65,12 @@ class OptimalPlan(Displayed):
     _points: Array
     _centre: Array
     _best: Array
+    _log_ratio: float
 
     @property
     def gain(self) -> float:
         """How many times the units your own plan needs to do as well."""
-        return float((self.own_value / self.value) ** (1 / self._criterion.order))
+        return from_log(self._log_ratio / self._criterion.order)[0]
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
@@ -96,8 +94,7 @@ class OptimalPlan(Displayed):
         """The criterion along each `setting` that was chosen, with the others at their best."""
         parts = []
         for i, name in enumerate(self._choice.names):
-            x = np.tile(self._best, (points, 1))
-            x[:, i] = np.linspace(0.005, 0.995, points)
+            x = self._choice.along(self._best, i, np.linspace(0.005, 0.995, points))
             value = np.exp(self._criterion.averaged(self._points, self._choice.cells(x), _EFFORT))
             parts.append(
                 pd.DataFrame({"setting": name, "at": self._choice.values(x)[:, i], "value": value})
@@ -138,7 +135,8 @@ def optimal_plan(
     """Find the test that tells the most.
 
     It chooses a step test's change times, a constant-stress PALT's accelerated fraction, an ALT's
-    lower stress and allocation, or the shares of several profiles.
+    lower stress and allocation, or the shares of several profiles. The result is never worse than
+    your own plan, unless `within` or `compromise` rules that plan out.
 
     Parameters
     ----------
@@ -177,23 +175,30 @@ def optimal_plan(
     space, plan = plan_space(model, plan), suited(model, plan)
     centre, *draws = planning_points(space, params, seed)
     points = np.array(draws or [centre])
-    judge = Criterion.named(space, plan, criterion, p)
-    choice = choice_for(space, centre, plan, compromise)
+    judge = Criterion.named(space, [plan], criterion, p)
+    choice = _choice_for(space, centre, plan, compromise)
     if within is not None:
-        choice = choice.restricted(*within)
+        choice = choice.restricted(within)
     best = _search(judge, choice, points, 1e-3 if draws else 1e-5)
-    best_model, best_plan = choice.realise(best)
-    value, error = judge.with_error(points, cells(best_model, best_plan))
-    own = float(np.exp(judge.averaged(points, cells(model, plan))[0]))
-    if not np.isfinite(value):
+    best_model, best_plan = choice.realise(best, lambda x: judge.averaged(points, choice.cells(x)))
+    log_value, log_error = judge.log_with_error(points, cells(best_model, best_plan))
+    given_log_value = float(judge.averaged(points, choice.given_cells)[0])
+    warnings = []
+    # The user's plan can win by rounding, or by having more levels than the search has.
+    if given_log_value < log_value and choice.allows_given:
+        if given_log_value < log_value - _EQUAL:
+            warnings.append("No plan that was searched beats your own, so that is returned.")
+        best, best_model, best_plan = choice.given, model, plan
+        log_value, log_error = judge.log_with_error(points, choice.given_cells)
+    if not np.isfinite(log_value):
         raise ValueError(
             "No plan of this kind can estimate the model at these planning values. Check their "
             "time unit, end the test later or inspect more often. If they are a fit, it is too "
             "vague: use a posterior, or its .params."
         )
     stages = _stages(judge, points, best_model, best_plan)
-    at_edge = [name for name, x in zip(choice.names, best, strict=True) if min(x, 1 - x) < _EDGE]
-    warnings = [
+    at_edge = np.array(choice.names)[choice.on_edge(best)].tolist()
+    warnings += [
         f"The best {name} lies on the edge of its range. Check that the plan still serves: the "
         "criterion may gain nothing from one of the stages."
         for name in at_edge
@@ -204,10 +209,51 @@ def optimal_plan(
         if chance > _RISKY
     ]
     warn(warnings)
+    value, error = from_log(log_value, log_error)
     return OptimalPlan(
-        best_model, best_plan, criterion, value, own, bool(at_edge), stages, tuple(warnings),
-        error, choice, judge, points, centre, best,
-    )  # fmt: skip
+        model=best_model,
+        plan=best_plan,
+        criterion=criterion,
+        value=value,
+        own_value=from_log(given_log_value)[0],
+        on_boundary=bool(at_edge),
+        stages=stages,
+        warnings=tuple(warnings),
+        value_mcse=error,
+        _choice=choice,
+        _criterion=judge,
+        _points=points,
+        _centre=centre,
+        _best=best,
+        _log_ratio=given_log_value - log_value,
+    )
+
+
+def _choice_for(space: Space, guess: Array, plan: Plan, compromise: bool) -> Choice:
+    model = space.model
+    kind, law = space.design.history.choice, space.design.lead.law
+    if isinstance(plan.entry, tuple):
+        raise ValueError("An optimal plan needs one entry time for all units.")
+    if kind == "levels" and law:
+        if len(law.laws) > 1 or len(set(plan._schemes)) > 1:
+            raise ValueError(
+                "An optimal ALT needs one stress, and one censoring scheme for all levels. Compare "
+                "other plans with palt.rank_plans."
+            )
+        if law.level_at("use")[0] >= max(plan.stress or ()):
+            raise ValueError("The plan's highest stress must be above use_stress.")
+        return LowLevel(model, plan, law, compromise)
+    if compromise:
+        raise ValueError("The three-level compromise plan is for ConstantStressALT.")
+    if kind == "split":
+        return Split(model, plan)
+    if kind == "times":
+        return ChangeTimes(model, plan, space, guess)
+    if len(plan.group_sizes) > 1:
+        return Allocation(model, plan)
+    raise ValueError(
+        "A test with one group and no steps has nothing to choose. palt.sample_size gives its n."
+    )
 
 
 def _off_by(space: Space, point: Array, i: int, factor: float) -> Array:
@@ -218,8 +264,8 @@ def _off_by(space: Space, point: Array, i: int, factor: float) -> Array:
 
 
 def _search(judge: Criterion, choice: Choice, points: Array, tolerance: float) -> Array:
-    return minimise_on_cube(
-        lambda x: judge.averaged(points, choice.cells(x), _EFFORT), len(choice.names), tolerance
+    return global_minimum(
+        lambda x: judge.averaged(points, choice.cells(x), _EFFORT), choice, tolerance
     )
 
 

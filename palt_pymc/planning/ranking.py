@@ -7,7 +7,7 @@ import pandas as pd
 
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
-from palt_pymc.planning.criteria import Criterion, Guess, planning_points
+from palt_pymc.planning.criteria import Criterion, Guess, from_log, planning_points
 from palt_pymc.planning.information import stage_chances
 from palt_pymc.plans.plan import Plan, cells, plan_space
 from palt_pymc.plans.simulation import batch_sizes, simulate_batch
@@ -29,7 +29,8 @@ def rank_plans(
     Parameters
     ----------
     model, params, criterion, p, seed
-        As in `optimal_plan`.
+        As in `optimal_plan`. Under a law, ``"acceleration"`` judges every plan at one stress: the
+        highest in any of them.
     plans
         The candidates.
 
@@ -60,26 +61,31 @@ def rank_plans(
     if isinstance(plans, Plan) or not len(plans := list(plans)):
         raise ValueError("Give a list of plans to rank.")
     entropy, rows = int(np.random.default_rng(seed).integers(2**63)), []
-    for plan in plans:
+    log_values = np.empty(len(plans))
+    for i, plan in enumerate(plans):
         space, groups = plan_space(model, plan), cells(model, plan)
         centre, *draws = planning_points(space, params, entropy)
-        points, judge = np.array(draws or [centre]), Criterion.named(space, plan, criterion, p)
+        points, judge = np.array(draws or [centre]), Criterion.named(space, plans, criterion, p)
         rng, ends = np.random.default_rng(entropy), []
         for size in batch_sizes(plan, min(max(_SIMULATED_UNITS // plan.n, 20), 10_000)):
             truth = rng.choice(points, size) if draws else points
             blocks = simulate_batch(space, truth, plan, size, rng).blocks
             ends += list(np.hstack([b.upper * (b.weight > 0) for b in blocks]).max(axis=1))
         chances = stage_chances(space, points, groups).sum(axis=2).mean(axis=0)
+        log_values[i], log_error = judge.log_with_error(points, groups)
+        value, error = from_log(log_values[i], log_error)
         rows.append(
             {
                 "n": plan.n,
                 "censoring": repr(plan.censoring),
-                **dict(zip(("value", "value_mcse"), judge.with_error(points, groups), strict=True)),
+                "value": value,
+                "value_mcse": error,
                 "expected_failures": chances @ [cell.n for cell in groups],
                 "expected_duration": np.mean(ends),
                 "expected_duration_mcse": np.std(ends, ddof=1) / np.sqrt(len(ends)),
             }
         )
     table = pd.DataFrame(rows).rename_axis("plan")
-    table.insert(4, "efficiency", (table["value"].min() / table["value"]) ** (1 / judge.order))
-    return table.sort_values("value", kind="stable")
+    with np.errstate(invalid="ignore"):  # where no plan can estimate the model
+        table.insert(4, "efficiency", np.exp((log_values.min() - log_values) / judge.order))
+    return table.iloc[np.argsort(log_values, kind="stable")]

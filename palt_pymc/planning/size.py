@@ -167,8 +167,8 @@ def sample_size(
     while (achieved := reached(trial)) > half_width:
         trial = _first_possible(plan, trial.n + 1 + (0 if is_smooth else trial.n // 500))
     groups = cells(model, trial)
-    variance, error = judge.with_error(points, groups)
-    error *= achieved / (2 * variance) * (math.exp(achieved) if is_factor else 1)
+    error = judge.log_with_error(points, groups)[1]
+    error *= achieved / 2 * (math.exp(achieved) if is_factor else 1)
     failures = stage_chances(space, centre[None], groups)[0].sum(axis=1) @ trial.group_sizes
     few = f"Only {failures:.0f} failures are expected, too few to trust this n. Run .check()."
     warn(warnings := (few,) * bool(failures < _FEW_FAILURES))
