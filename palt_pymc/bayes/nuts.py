@@ -1,6 +1,5 @@
 """Running NUTS."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pyarrow
 from palt_pymc.bayes.compat import LOW_RANK, nutpie
 from palt_pymc.bayes.compiled import LogPosterior
 from palt_pymc.bayes.density import Coordinates
-from palt_pymc.errors import fraction, one_of, whole
+from palt_pymc.bayes.settings import Settings
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.tally import exponential_start, tally
 from palt_pymc.numerics.types import Array
@@ -24,28 +23,6 @@ STATISTICS = {
     "n_steps": "n_steps",
     "mean_tree_accept": "acceptance_rate",
 }
-
-
-@dataclass(frozen=True)
-class Settings:
-    draws: int = 1000
-    chains: int = 4
-    tune: int = 1000
-    target_accept: float = 0.95
-    sampler: str = "nutpie"
-    cores: int | None = None
-
-    def __post_init__(self) -> None:
-        whole("draws", self.draws, 10, 10**7)
-        whole("chains", self.chains, 1, 1000)
-        whole("tune", self.tune, 10, 10**7)
-        fraction("target_accept", self.target_accept)
-        one_of("sampler", self.sampler, ["nutpie", "pymc"])
-
-    @property
-    def options(self) -> dict[str, Any]:
-        counts = {name: int(getattr(self, name)) for name in ("draws", "tune", "chains")}
-        return counts | {"cores": self.cores, "target_accept": self.target_accept}
 
 
 class Draws(NamedTuple):

@@ -11,6 +11,7 @@ from palt_pymc.bayes.compat import as_idata
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.posterior import Posterior
 from palt_pymc.bayes.priors import all_priors, require_enough_priors
+from palt_pymc.bayes.settings import Settings
 from palt_pymc.bayes.variables import as_dataset, by_draw
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import warn, whole
@@ -81,7 +82,7 @@ def sample(
     >>> bool(posterior.summary()["r_hat"].max() < 1.01)
     True
     """
-    settings = nuts.Settings(draws, chains, tune, target_accept, sampler, cores)
+    settings = Settings(draws, chains, tune, target_accept, sampler, cores)
     space, batch = prepare(model, data, priors or ())
     stages, rng = tally(space, batch), np.random.default_rng(seed)
     coordinates = Coordinates(space, chosen := all_priors(space, stages, priors))

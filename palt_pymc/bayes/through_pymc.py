@@ -11,6 +11,7 @@ from palt_pymc.bayes import nuts
 from palt_pymc.bayes.compat import groups_of, nutpie, without_blas_warning
 from palt_pymc.bayes.density import Coordinates, structure
 from palt_pymc.bayes.model import add_parameters, block_graph, constants
+from palt_pymc.bayes.settings import Settings
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.fixed_nodes import likely_points
 from palt_pymc.numerics.types import Array
@@ -20,7 +21,7 @@ _compiled: dict[Hashable, Any] = {}
 
 
 def run(
-    coordinates: Coordinates, batch: Batch, centre: Array, settings: nuts.Settings, seed: int
+    coordinates: Coordinates, batch: Batch, centre: Array, settings: Settings, seed: int
 ) -> tuple[Array, dict[str, Array]]:
     space, priors = coordinates.space, coordinates.priors
     names = [prior.name for prior in priors]

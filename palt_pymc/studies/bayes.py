@@ -10,6 +10,7 @@ import numpy as np
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.importance import Proposal, Sampler
 from palt_pymc.bayes.priors import all_priors
+from palt_pymc.bayes.settings import Settings
 from palt_pymc.bayes.summaries import ESTIMATORS, checked_asymmetry
 from palt_pymc.errors import one_of
 from palt_pymc.likelihood.batch import Batch
@@ -168,7 +169,7 @@ class Posteriors:
         priors = all_priors(self.space, tally(self.space, test), bayes.priors)
         draws = max(bayes.draws, _FALLBACK_DRAWS * is_fallback)
         settings, seed = (
-            nuts.Settings(draws, bayes.chains, bayes.tune),
+            Settings(draws, bayes.chains, bayes.tune),
             int(self.rng.integers(2**31)),
         )
         u, statistics = nuts.run(Coordinates(self.space, priors), test, settings, seed)
