@@ -24,6 +24,7 @@ from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
 
 _MOST_POINTWISE = 30_000_000  # draws × units: two such arrays take half a gigabyte
+_MOST_ON_REQUEST = 10 * _MOST_POINTWISE
 
 
 def sample(
@@ -73,7 +74,8 @@ def sample(
     DataError
         If the data do not suit the model, or have no failure and too few priors are given.
     ValueError
-        If a prior is not one continuous distribution with fixed parameters.
+        If a prior is not one continuous distribution with fixed and possible parameters, or a
+        setting of the sampler is out of range.
 
     Examples
     --------
@@ -84,6 +86,7 @@ def sample(
     """
     settings = Settings(draws, chains, tune, target_accept, sampler, cores)
     space, batch = prepare(model, data, priors or ())
+    keeps_units = _keeps_units(pointwise, settings.draws * settings.chains * data.n_units)
     stages, rng = tally(space, batch), np.random.default_rng(seed)
     coordinates = Coordinates(space, chosen := all_priors(space, stages, priors))
     if not data.n_failures:
@@ -102,7 +105,7 @@ def sample(
     ) is not None:
         groups["prior"] = as_dataset(space.design, space.natural(prior[None]))
     found = data_warnings(space, data, stages, wald=False)
-    if pointwise or (pointwise is None and draws * chains * data.n_units <= _MOST_POINTWISE):
+    if keeps_units:
         groups |= units.observed(data)
         groups["log_likelihood"] = units.log_likelihood(space, data, u)
         groups["posterior_predictive"] = units.predictive(space, data, u, rng)
@@ -119,6 +122,18 @@ def sample(
     result = replace(posterior, warnings=tuple(found))
     vars(result)["_mixing"] = posterior._mixing
     return result
+
+
+def _keeps_units(pointwise: bool | None, entries: int) -> bool:
+    """Whether to keep the groups that have an entry for each draw and unit."""
+    if pointwise not in (None, True, False):
+        raise ValueError(f"pointwise must be True, False or None, not {pointwise!r}.")
+    if pointwise and entries > _MOST_ON_REQUEST:
+        raise ValueError(
+            f"With pointwise=True, chains × draws × units is {entries:,}, and more than "
+            f"{_MOST_ON_REQUEST:,} would fill the memory. Ask for fewer draws."
+        )
+    return entries <= _MOST_POINTWISE if pointwise is None else bool(pointwise)
 
 
 def prior_predictive(

@@ -5,6 +5,8 @@ from typing import Any
 
 from palt_pymc.errors import fraction, one_of, whole
 
+_MOST_STEPS = 10**7  # of all chains together: the sampler keeps a few hundred bytes for each
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -16,13 +18,21 @@ class Settings:
     cores: int | None = None
 
     def __post_init__(self) -> None:
-        whole("draws", self.draws, 10, 10**7)
-        whole("chains", self.chains, 1, 1000)
-        whole("tune", self.tune, 10, 10**7)
-        fraction("target_accept", self.target_accept)
+        values = vars(self)
+        values["draws"] = whole("draws", self.draws, 10, _MOST_STEPS)
+        values["chains"] = whole("chains", self.chains, 1, 1000)
+        values["tune"] = whole("tune", self.tune, 10, _MOST_STEPS)
+        values["target_accept"] = fraction("target_accept", self.target_accept)
         one_of("sampler", self.sampler, ["nutpie", "pymc"])
+        if self.cores is not None:
+            values["cores"] = min(whole("cores", self.cores), self.chains)
+        if (steps := self.chains * (self.draws + self.tune)) > _MOST_STEPS:
+            raise ValueError(
+                f"chains × (draws + tune) is {steps:,}, and more than {_MOST_STEPS:,} would fill "
+                "the memory. Ask for fewer: some thousands of draws are usually enough."
+            )
 
     @property
     def options(self) -> dict[str, Any]:
-        counts = {name: int(getattr(self, name)) for name in ("draws", "tune", "chains")}
-        return counts | {"cores": self.cores, "target_accept": self.target_accept}
+        names = "draws", "tune", "chains", "cores", "target_accept"
+        return {name: getattr(self, name) for name in names}

@@ -92,6 +92,8 @@ class Bayes:
             checked_asymmetry(c)
         one_of("method", self.method, ["auto", "importance", "nuts"])
         one_of("interval", self.interval, ["eti", "hdi"])
+        settings = Settings(self.draws, self.chains, self.tune)
+        vars(self).update(draws=settings.draws, chains=settings.chains, tune=settings.tune)
 
 
 def named_estimators(bayes: Bayes) -> dict[str, tuple[str, float]]:
