@@ -1,6 +1,6 @@
 """From a user's PyMC distribution to a formula that the fast sampler can take."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -15,20 +15,25 @@ from pytensor.tensor.basic import Alloc
 from palt_pymc.bayes.priors import Formula, Prior
 from palt_pymc.likelihood.space import Space
 from palt_pymc.mle.given_priors import checked_priors, is_random, support_of, value_of
+from palt_pymc.mle.prior_graphs import shared_values
 from palt_pymc.numerics.lowering import NotLowerable, Program, derivatives, opened
 from palt_pymc.numerics.types import Tensor
 
 
 def lowered(space: Space, priors: Mapping[str, Any] | None) -> dict[str, Prior]:
-    found = {}
-    for name, given in checked_priors(space, priors).items():
+    checked, result = checked_priors(space, priors), {}
+    as_written = space.design.spelt_out(priors or {})
+    for name, given in checked.items():
         low, high = support_of(given, space.is_positive[space.names.index(name)])
-        found[name] = Prior(name, *_formula(given), low, high, given, _describe(given))
-    return found
+        formula, numbers = _formula(given, shared_values(given))
+        result[name] = Prior(name, formula, numbers, low, high, given, _describe(as_written[name]))
+    return result
 
 
 @lru_cache(maxsize=256)
-def _formula(distribution: Any) -> tuple[Formula | None, tuple[float, ...]]:
+def _formula(
+    distribution: Any, _shared_values: Hashable
+) -> tuple[Formula | None, tuple[float, ...]]:
     """All that does not depend on the value becomes a number, so like priors get one formula."""
     value = pt.dscalar()
     density = pm.logp(distribution, value)

@@ -14,6 +14,7 @@ from palt_pymc.bayes.model import add_parameters, block_graph, constants
 from palt_pymc.bayes.settings import Settings
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.fixed_nodes import likely_points
+from palt_pymc.mle.prior_graphs import frozen, shared_values
 from palt_pymc.numerics.types import Array
 
 _MOST_COMPILED = 16
@@ -57,7 +58,10 @@ def run(
 def _for_nutpie(coordinates: Coordinates, batch: Batch) -> Any:
     """Compiled once for each model and prior object, unless the data are part of the graph."""
     space, priors, tables = coordinates.space, coordinates.priors, _tables(coordinates, batch)
-    forms = tuple((p.name, p.formula if p.given is None else p.given) for p in priors)
+    forms = tuple(
+        (p.name, p.formula) if p.given is None else (p.name, p.given, shared_values(p.given))
+        for p in priors
+    )
     lives = tuple(space.under(block.conditions).lifetime for block in batch.blocks)
     key = structure(space), forms, lives, tuple(tables), len(tables) > len(batch.blocks) or object()
     if key not in _compiled:
@@ -89,7 +93,10 @@ def build(coordinates: Coordinates, batch: Batch) -> pm.Model:
     with pm.Model() as model:
         shared = {name: pm.Data(name, values) for name, values in tables.items()}
         numbers = [shared["constants"][i] for i in range(len(tables["constants"]))]
-        u = add_parameters(space, coordinates.priors, numbers[1:])
+        priors = [
+            p if p.given is None else replace(p, given=frozen(p.given)) for p in coordinates.priors
+        ]
+        u = add_parameters(space, priors, numbers[1:])
         total = numbers[0]
         for i, block in enumerate(batch.blocks):
             life = space.under(block.conditions)

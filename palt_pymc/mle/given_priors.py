@@ -1,17 +1,23 @@
 """Checking the PyMC distributions that users give as priors."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
+from pymc.logprob.utils import ParameterValueError
 from pytensor.compile.mode import Mode
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, graph_inputs
 
 from palt_pymc.likelihood.space import Space
+from palt_pymc.mle.prior_graphs import log_density, shared_values, with_modes_inside
+from palt_pymc.numerics.types import Array
 
 #: For graphs that run a few times, where compiling would cost more than it saves.
 UNCOMPILED = Mode(linker="py", optimizer=None)
@@ -24,19 +30,71 @@ def checked_priors(space: Space, priors: Mapping[str, Any] | None) -> dict[str, 
     given: dict[str, Any] = space.design.spelt_out(priors or {})
     for name, prior in given.items():
         is_scalar = is_random(prior) and prior.ndim == 0 and prior.dtype.startswith("float")
-        if not is_scalar or any(x.name and is_random(x) for x in ancestors([prior])):
+        if not is_scalar or not _is_self_contained(prior):
             raise ValueError(
                 f"The prior for {name} must be one continuous distribution made with .dist(), such "
                 "as pm.LogNormal.dist(0, 1), or palt.between(2, 20)."
             )
-        if _has_random_parameter(prior):
-            raise ValueError(
-                f"The prior for {name} has a parameter that is itself random. Give it numbers, or "
-                "write the hierarchy in PyMC with palt.StepStressLife or palt.ConstantStressLife."
-            )
-        if np.ptp(support_of(prior, space.is_positive[space.names.index(name)])) == 0:
-            raise ValueError(f"The prior for {name} lies below 0, and {name} must be positive.")
+        is_positive = bool(space.is_positive[space.names.index(name)])
+        given[name] = _checked(name, prior, is_positive, shared_values(prior))
     return given
+
+
+def _is_self_contained(prior: Any) -> bool:
+    """Not part of a model, with no unknown input, and with no point mass from censoring."""
+    if isinstance(prior.owner.op, pm.Censored):
+        return False
+    if any(x.name and is_random(x) for x in ancestors([prior])):
+        return False
+    return all(isinstance(x, Constant | SharedVariable) for x in graph_inputs([prior]))
+
+
+@lru_cache(maxsize=256)
+def _checked(name: str, prior: Any, is_positive: bool, _shared_values: Hashable) -> Any:
+    if _has_random_parameter(prior):
+        raise ValueError(
+            f"The prior for {name} has a parameter that is itself random. Give it numbers, or "
+            "write the hierarchy in PyMC with palt.StepStressLife or palt.ConstantStressLife."
+        )
+    try:
+        has_density = _has_density(prior, *own_support(prior))
+    except ParameterValueError as error:
+        raise ValueError(
+            f"The prior for {name} is impossible: it needs {error}. Check the order of its "
+            "arguments, or give them by name."
+        ) from None
+    if not has_density:
+        raise ValueError(
+            f"The prior for {name} has no density anywhere. Check that its parameters are finite, "
+            "and that its range has some width. To hold a value, use fixed= in palt.fit."
+        )
+    if is_positive and not _has_density(prior, *support_of(prior, is_positive)):
+        raise ValueError(f"The prior for {name} lies below 0, and {name} must be positive.")
+    return with_modes_inside(prior)
+
+
+@np.errstate(all="ignore")
+def _has_density(prior: Any, low: float, high: float) -> bool:
+    """Whether the log density is finite at several values between `low` and `high`."""
+    values, density = log_density(prior)
+    evaluate = pytensor.function([values], density, mode=UNCOMPILED, on_unused_input="ignore")
+
+    def is_finite_at_several(trials: Array) -> bool:
+        is_inside = (trials > low) & (trials < high)
+        return len(np.unique(trials[np.isfinite(evaluate(trials)) & is_inside])) > 1
+
+    sizes = np.sinh(np.linspace(-7, 7, 300))  # logs, most of them of everyday sizes
+    distances = np.exp(sizes)
+    evenly = low + (high - low) * np.linspace(0, 1, 50)
+    trials = np.concatenate([distances, -distances, low + distances, high - distances, evenly])
+    if is_finite_at_several(trials[np.isfinite(trials)]):
+        return True
+    # A narrow density can fall between those values, but not between its own draws.
+    try:
+        draws = pm.draw(prior, 20, random_seed=0, mode=UNCOMPILED)
+    except (ValueError, ArithmeticError, NotImplementedError, RuntimeError):
+        return False
+    return is_finite_at_several(draws.astype(float))
 
 
 def is_random(x: Any) -> bool:
@@ -45,8 +103,7 @@ def is_random(x: Any) -> bool:
 
 def _has_random_parameter(prior: Any) -> bool:
     """The parts of a mixture are random too, but its density does not depend on their draws."""
-    value = pt.dscalar()
-    density = pm.logp(prior, value, warn_rvs=False)
+    density = log_density(prior)[1]
     return any(is_random(x) for x in ancestors([density], blockers=_shapes(density)))
 
 

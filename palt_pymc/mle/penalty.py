@@ -11,6 +11,7 @@ from pymc.distributions.distribution import support_point
 
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.mle.given_priors import UNCOMPILED, checked_priors, support_of
+from palt_pymc.mle.prior_graphs import frozen
 from palt_pymc.numerics.differences import curvature
 from palt_pymc.numerics.newton import Local
 from palt_pymc.numerics.types import Array
@@ -40,7 +41,7 @@ class Penalised:
             self.support[:, i] = support_of(prior, self._space.is_positive[i])
         values = pt.dmatrix()
         terms = [
-            pm.logp(prior, values[:, i])
+            frozen(pm.logp(prior, values[:, i]))  # intervals are found later, from the same priors
             for i, prior in zip(self._columns, self._priors.values(), strict=True)
         ]
         self._terms = pytensor.function([values], terms, mode=UNCOMPILED)

@@ -1,5 +1,6 @@
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from scipy import optimize, stats
 
@@ -113,3 +114,74 @@ def test_a_prior_that_cannot_be_lowered_goes_through_pymc():
     data = palt.LifeData([1, 2, 4, 6, 9], [1, 1, 1, 1, 0], [2, 2, 2, 2, 5])
     posterior = palt.sample(palt.Unaccelerated("exponential"), data, {"scale": prior}, 3000, seed=1)
     assert posterior.estimate().item() == pytest.approx(8.1, rel=0.03)
+
+
+IMPOSSIBLE = {
+    "mode outside": lambda: pm.Triangular.dist(1, 5, 20),
+    "reversed": lambda: pm.Uniform.dist(5, 1),
+    "no width": lambda: pm.Uniform.dist(2, 2),
+    "endless": lambda: pm.Uniform.dist(1, np.inf),
+    "negative sigma": lambda: pm.LogNormal.dist(0, -1),
+    "nan": lambda: pm.Normal.dist(np.nan, 1),
+    "infinite": lambda: pm.LogNormal.dist(np.inf, 1),
+    "negative shape": lambda: pm.Gamma.dist(-2, 1),
+    "cut backwards": lambda: pm.Truncated.dist(pm.Gamma.dist(2, 1), 5, 1),
+    "cut away": lambda: pm.Truncated.dist(pm.Uniform.dist(1, 2), lower=5),
+    "weights": lambda: pm.Mixture.dist([0.9, 0.9], pm.Gamma.dist([2, 3], 1)),
+    "point": lambda: pm.DiracDelta.dist(2.0),
+    "censored": lambda: pm.Censored.dist(pm.Normal.dist(3, 2), 1, None),
+    "negative": lambda: pm.Uniform.dist(-3, -1),
+    "symbol": lambda: pm.Normal.dist(pytensor.tensor.dscalar(), 1),
+}
+
+
+@pytest.mark.parametrize("fault", IMPOSSIBLE)
+def test_an_impossible_prior_is_refused_by_name(step_fit, fault):
+    priors = {"acceleration": IMPOSSIBLE[fault]()}
+    for verb in (palt.fit, palt.sample, palt.pymc_model, palt.prior_predictive):
+        with pytest.raises(ValueError, match="prior for acceleration"):
+            verb(step_fit.model, step_fit.data, priors=priors)
+
+
+EXPONENTIAL = palt.Unaccelerated("exponential"), palt.LifeData([1, 2, 4, 9], [1, 1, 1, 0])
+
+
+def assert_mean_is_exact(posterior, law, low=0.01, high=200):
+    """Against quadrature: 3 failures in a total time of 16."""
+    scale = np.linspace(low, high, 200_001)
+    mass = law.pdf(scale) * scale**-3 * np.exp(-16 / scale)
+    mean = np.average(scale, weights=mass)
+    sd = np.sqrt(np.average((scale - mean) ** 2, weights=mass))
+    assert posterior.estimate().item() == pytest.approx(mean, abs=0.15 * sd)
+
+
+@pytest.mark.parametrize("sampler", ["nutpie", pytest.param("pymc", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("mode", "cut"), [(1, None), (20, None), (1, 8)])
+def test_a_triangle_may_have_its_mode_at_an_end(mode, cut, sampler):
+    prior = pm.Triangular.dist(lower=1, c=mode, upper=20)
+    prior = pm.Truncated.dist(prior, upper=cut) if cut else prior
+    posterior = palt.sample(*EXPONENTIAL, {"scale": prior}, seed=1, sampler=sampler, cores=1)
+    assert_mean_is_exact(posterior, stats.triang((mode - 1) / 19, 1, 19), 1, cut or 20)
+
+
+@pytest.mark.parametrize("mixed", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_prior_follows_its_shared_value(mixed):
+    mu = pytensor.shared(0.0)
+    prior = pm.LogNormal.dist(mu, 0.3)
+    if mixed:
+        prior = pm.Mixture.dist([0.5, 0.5], [prior, pm.LogNormal.dist(mu, 0.3)])
+    for median in (2, 20):
+        mu.set_value(np.log(median))
+        posterior = palt.sample(*EXPONENTIAL, {"scale": prior}, seed=1)
+        assert_mean_is_exact(posterior, stats.lognorm(0.3, scale=median))
+
+
+def test_a_fit_keeps_the_shared_value_that_it_was_made_with_and_a_new_one_is_checked():
+    sigma = pytensor.shared(0.3)
+    priors = {"scale": pm.LogNormal.dist(1, sigma)}
+    fit = palt.fit(*EXPONENTIAL, priors=priors)
+    plain = palt.fit(*EXPONENTIAL, priors={"scale": pm.LogNormal.dist(1, 0.3)})
+    sigma.set_value(-1.0)
+    np.testing.assert_allclose(*(x.interval(method="profile") for x in (fit, plain)), rtol=1e-5)
+    with pytest.raises(ValueError, match="impossible"):
+        palt.sample(*EXPONENTIAL, priors)
