@@ -1,7 +1,7 @@
 """Draws from a posterior, and the questions they answer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from palt_pymc.bayes import diagnostics, prediction, storage
 from palt_pymc.bayes.compat import as_idata, groups_of, mixing
-from palt_pymc.bayes.summaries import credible_limits, point_estimate
-from palt_pymc.bayes.variables import from_dataset
+from palt_pymc.bayes.summaries import credible_limits, moments_from_logs, point_estimate
+from palt_pymc.bayes.variables import LINK_GROUP, from_dataset
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.errors import fraction, warn
+from palt_pymc.errors import fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.files import PathLike
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.space import Space, columns
 from palt_pymc.mle import quantities
 from palt_pymc.mle.estimate import Estimate, require_same_test
 from palt_pymc.mle.intervals import Confidence
@@ -25,6 +25,8 @@ from palt_pymc.mle.quantities import Quantity
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
+
+_LARGEST_SQUARED_LOG = 300.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,12 +72,31 @@ class Posterior(Estimate):
         return self._chains.reshape(-1, self._chains.shape[-1])
 
     @cached_property
+    def _link_chains(self) -> Array:
+        """Like `_chains`, with positive parameters as logs. No draw overflows here."""
+        if hasattr(self.idata, LINK_GROUP):
+            return from_dataset(self.model.design, self.idata[LINK_GROUP])
+        with np.errstate(all="ignore"):
+            return np.where(self._space.is_positive, np.log(self._chains), self._chains)
+
+    @cached_property
+    def _link(self) -> Array:
+        return self._link_chains.reshape(self._natural.shape)
+
+    @cached_property
+    def _is_extreme(self) -> Array:
+        """Which parameters have draws whose squares leave floating point."""
+        return self._space.is_positive & (np.abs(self._link) > _LARGEST_SQUARED_LOG).any(axis=0)
+
+    @cached_property
     def _points(self) -> Array:
-        return self._space.working(self._natural)
+        with np.errstate(all="ignore"):
+            return np.stack(self._space.convert(columns(self._link), to_link=False), axis=-1)
 
     @cached_property
     def _mixing(self) -> pd.DataFrame:
-        return pd.DataFrame(mixing(self._chains), list(self._space.names))
+        chains = np.where(self._is_extreme, self._link_chains, self._chains)
+        return pd.DataFrame(mixing(chains), list(self._space.names))
 
     def estimate(self, estimator: str = "mean", asymmetry: float = 1.0) -> pd.Series:
         """The Bayes estimate of each parameter θ: ``"mean"``, ``"median"``, or with c = `asymmetry`
@@ -84,6 +105,12 @@ class Posterior(Estimate):
         - ``"entropy"``: E[θ^−c]^(−1/c), which is NaN for a parameter with negative draws.
         """
         values = point_estimate(self._natural, estimator, asymmetry)
+        logs = self._link[:, self._is_extreme]
+        if logs.size and estimator == "mean":
+            values[self._is_extreme] = moments_from_logs(logs)[0]
+        if logs.size and estimator == "entropy":  # the LINEX estimate of log θ is its log
+            with np.errstate(over="ignore"), quietly():
+                values[self._is_extreme] = np.exp(point_estimate(logs, "linex", asymmetry))
         return pd.Series(values, self._space.names, name=estimator)
 
     def interval(
@@ -99,7 +126,10 @@ class Posterior(Estimate):
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Mean, sd, median and equal-tailed limits, with R-hat and the effective sample sizes."""
-        sd = pd.Series(self._natural.std(axis=0, ddof=1), self._space.names, name="sd")
+        with np.errstate(all="ignore"):
+            spread = self._natural.std(axis=0, ddof=1)
+        spread[self._is_extreme] = moments_from_logs(self._link[:, self._is_extreme])[1]
+        sd = pd.Series(spread, self._space.names, name="sd")
         centres = [self.estimate("mean"), sd, self.estimate("median")]
         return pd.concat([*centres, self.interval(level), self._mixing], axis=1)
 
@@ -113,7 +143,7 @@ class Posterior(Estimate):
         how far they move its mean, in posterior standard deviations.
         """
         log_prior = np.ravel(self.idata["sample_stats"]["log_prior"].values)
-        return diagnostics.sensitivity(self._space.link(self._points), log_prior, self._space.names)
+        return diagnostics.sensitivity(self._link, log_prior, self._space.names)
 
     def remaining_life(
         self, level: float = 0.95, *, at: str = "test", seed: Seed = None
@@ -181,8 +211,15 @@ def load_posterior(path: PathLike, family: Family | Sequence[Family] | None = No
     StepStressPALT('weibull', tau=60.0, tamper='time')
     """
     model, data, groups, priors, warnings = storage.read(path, family)
-    warn(warnings)
-    return Posterior(model, data, as_idata(groups), priors, warnings)
+    posterior = Posterior(model, data, as_idata(groups), priors, warnings)
+    if (is_lost := ~np.isfinite(posterior._link).all(axis=0)).any():
+        lost = (
+            f"Some draws of {', '.join(np.array(model.parameters)[is_lost])} overflowed before "
+            "this file was saved, so its answers about life are wrong. Sample again."
+        )
+        posterior = replace(posterior, warnings=tuple(dict.fromkeys([*warnings, lost])))
+    warn(posterior.warnings)
+    return posterior
 
 
 def compare_estimates(fit: Fit, posterior: Posterior, level: float = 0.95) -> pd.DataFrame:

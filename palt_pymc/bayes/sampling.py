@@ -12,7 +12,7 @@ from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.posterior import Posterior
 from palt_pymc.bayes.priors import all_priors, require_enough_priors
 from palt_pymc.bayes.settings import Settings
-from palt_pymc.bayes.variables import as_dataset, by_draw
+from palt_pymc.bayes.variables import LARGEST_LOG, LINK_GROUP, as_dataset, by_draw
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import warn, whole
 from palt_pymc.likelihood.objective import Likelihood
@@ -105,6 +105,14 @@ def sample(
     ) is not None:
         groups["prior"] = as_dataset(space.design, space.natural(prior[None]))
     found = data_warnings(space, data, stages, wald=False)
+    link = space.link(u)
+    if (is_beyond := space.is_positive & (np.abs(link) > LARGEST_LOG).any(axis=(0, 1))).any():
+        groups[LINK_GROUP] = as_dataset(space.design, link)
+        found.append(
+            f"Some draws of {', '.join(np.array(space.names)[is_beyond])} are beyond floating "
+            "point, and show as 0 or inf. Answers about life are not affected. To see those "
+            "draws, use units that bring the stresses and times nearer to 1."
+        )
     if keeps_units:
         groups |= units.observed(data)
         groups["log_likelihood"] = units.log_likelihood(space, data, u)

@@ -33,6 +33,16 @@ def point_estimate(draws: Array, estimator: str, asymmetry: float = 1.0) -> Arra
     return estimate if estimator == "linex" else np.exp(estimate)
 
 
+@np.errstate(all="ignore")
+def moments_from_logs(logs: Array) -> tuple[Array, Array]:
+    """The mean and sd of exp(logs), which may be finite where a draw or its square is not."""
+    largest = logs.max(axis=0)
+    scaled = np.exp(logs - largest)
+    mean = np.exp(largest + np.log(scaled.mean(axis=0)))
+    sd = np.exp(largest + np.log(scaled.std(axis=0, ddof=1)))
+    return mean, sd
+
+
 @np.errstate(invalid="ignore")
 def credible_limits(draws: Array, wanted: Confidence, method: str, ends: Array) -> Array:
     """Rows lower and upper. A side that is not asked for is that of `ends`.

@@ -6,6 +6,11 @@ import xarray as xr
 from palt_pymc.models.design import Design
 from palt_pymc.numerics.types import Array
 
+#: ArviZ's group for the logs of the positive parameters, and the others as they are. It is there
+#: only if some draw is beyond floating point, which would lose it from ``posterior``.
+LINK_GROUP = "unconstrained_posterior"
+LARGEST_LOG = 700.0
+
 
 def by_draw(variables: dict[str, Array]) -> xr.Dataset:
     chains, draws = next(iter(variables.values())).shape
