@@ -1,7 +1,8 @@
 """Bayes estimators in a study."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,16 +10,18 @@ import numpy as np
 
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.importance import Proposal, Sampler
-from palt_pymc.bayes.priors import all_priors
+from palt_pymc.bayes.priors import Prior, all_priors
 from palt_pymc.bayes.settings import Settings
 from palt_pymc.bayes.summaries import ESTIMATORS, checked_asymmetry
 from palt_pymc.errors import one_of
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.space import Space
-from palt_pymc.likelihood.tally import exponential_start, tally
+from palt_pymc.likelihood.tally import Tally, exponential_start, tally
 from palt_pymc.mle.intervals import Confidence
 from palt_pymc.mle.quantities import Quantity
 from palt_pymc.numerics.types import Array
+from palt_pymc.studies.mixing import largest_r_hat
+from palt_pymc.studies.supports import Support
 from palt_pymc.studies.weighted import WeightedSample, shortest, tails_to_try
 
 
@@ -40,7 +43,10 @@ _TRIES = (
 _MOST_K, _LEAST_SIZE, _MOST_CHANGE = 0.7, 50, 0.025  # the last in posterior sd
 _UNSMOOTHED = 100
 _DRAWS_AT_ONCE = 70_000
-_FALLBACK_DRAWS = 10_000
+#: Tried in turn on a posterior that has proved hard. Four chains show up one that is stuck.
+_FALLBACKS = Settings(5000, 4, 400), Settings(20_000, 4, 2000, target_accept=0.99)
+#: Short chains pass 1.01 by chance too often for it to be their limit.
+_MOST_R_HAT, _MOST_R_HAT_IF_SHORT, _MOST_DIVERGENT = 1.01, 1.05, 0.01
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,8 @@ class Bayes:
     method
         ``"auto"`` uses adaptive importance sampling, checks each replication, and hands one that
         fails to a larger try and then to NUTS. ``"importance"`` never turns to NUTS, and
-        ``"nuts"`` always does. The table counts ``second_try``, ``by_nuts`` and ``unreliable``.
+        ``"nuts"`` always does. Chains are checked too, by R-hat and divergences.
+        The table counts ``second_try``, ``by_nuts`` and ``unreliable``.
     interval
         ``"eti"`` for equal tails, or ``"hdi"`` for highest density.
 
@@ -121,8 +128,7 @@ class Posteriors:
     def records(self, truth: Array, mle: Array) -> dict[Any, Array]:
         flags = ("second_try", "by_nuts", "unreliable", "diverged")
         records: dict[Any, Array] = {name: np.zeros(len(self.batch), dtype=bool) for name in flags}
-        stages, left = tally(self.space, self.batch), np.arange(len(self.batch))
-        priors = all_priors(self.space, stages, self.bayes.priors)
+        priors, left = self._priors, np.arange(len(self.batch))
         is_lowered = all(prior.formula for prior in priors)
         if self.bayes.method == "importance" and not is_lowered:
             raise ValueError(
@@ -130,7 +136,7 @@ class Posteriors:
             )
         if self.bayes.method != "nuts" and is_lowered:
             sampler = Sampler(Coordinates(self.space, priors), self.batch, self.rng)
-            start = np.where(np.isfinite(mle), mle, exponential_start(self.space, stages))
+            start = np.where(np.isfinite(mle), mle, exponential_start(self.space, self._stages))
             left = self._by_importance(sampler, start, records)
         records["unreliable" if self.bayes.method == "importance" else "by_nuts"][left] = True
         for i in np.flatnonzero(records["by_nuts"]).tolist():
@@ -142,6 +148,25 @@ class Posteriors:
                 )
                 records[f"{column}_risk"] = np.expm1(c * error) - c * error
         return records
+
+    @cached_property
+    def _stages(self) -> Tally:
+        return tally(self.space, self.batch)
+
+    @cached_property
+    def _priors(self) -> list[Prior]:
+        return all_priors(self.space, self._stages, self.bayes.priors)
+
+    @cached_property
+    def _supports(self) -> dict[int, Support]:
+        """Of each target that its prior bounds more narrowly than its own range does."""
+        supports = {}
+        for target, i in enumerate(self.targets[0].arguments):
+            prior = self._priors[i]
+            floor = 0 if self.space.is_positive[i] else -np.inf
+            if prior.low > floor or prior.high < np.inf:
+                supports[target] = Support(prior.low, prior.high)
+        return supports
 
     def _by_importance(self, sampler: Sampler, start: Array, records: dict[Any, Array]) -> Array:
         """It returns the data sets that passed no check."""
@@ -169,17 +194,28 @@ class Posteriors:
 
         bayes, test = self.bayes, self.batch.take(np.array([i]))
         priors = all_priors(self.space, tally(self.space, test), bayes.priors)
-        draws = max(bayes.draws, _FALLBACK_DRAWS * is_fallback)
-        settings, seed = (
-            Settings(draws, bayes.chains, bayes.tune),
-            int(self.rng.integers(2**31)),
-        )
-        u, statistics = nuts.run(Coordinates(self.space, priors), test, settings, seed)
+        attempts = [Settings(bayes.draws, bayes.chains, bayes.tune)]
+        if is_fallback:
+            draws = bayes.draws * bayes.chains // 4
+            attempts = [
+                replace(x, draws=max(x.draws, draws), tune=max(x.tune, bayes.tune))
+                for x in _FALLBACKS
+            ]
+        elif bayes.method == "auto":
+            attempts.append(_FALLBACKS[-1])
+        for settings in attempts:
+            seed = int(self.rng.integers(2**31))
+            u, statistics = nuts.run(Coordinates(self.space, priors), test, settings, seed)
+            is_short = settings.draws < _FALLBACKS[0].draws
+            has_mixed = largest_r_hat(u) < (_MOST_R_HAT_IF_SHORT if is_short else _MOST_R_HAT)
+            if is_sound := has_mixed and statistics["diverging"].mean() < _MOST_DIVERGENT:
+                break
         u = u.reshape(1, -1, u.shape[-1])
         self._summarise(
             u, np.full(u.shape[:2], 1 / u.shape[1]), _UNSMOOTHED, np.array([i]), records
         )
         records["diverged"][i] = statistics["diverging"].any()
+        records["unreliable"][i] = not is_sound
 
     def _summarise(
         self, u: Array, weights: Array, sharpness: float, which: Array, records: dict[Any, Array]
@@ -190,10 +226,15 @@ class Posteriors:
         own = self.space.link(u).mT
         links = [*(own[:, i : i + 1] for i in free.arguments), *(x.link(u).mT for x in derived)]
         np.concatenate(links, axis=1, out=joined)
-        sample = WeightedSample(joined, self._back(joined), weights)
+        values = self._from_links(joined)
+        for target, support in self._supports.items():
+            joined[:, target] = support.unbounded(values[:, target])
+        sample = WeightedSample(joined, values, weights)
 
         def quantiles(p: Any) -> Array:
-            return self._back(sample.quantiles(np.array(p), sharpness))
+            smoothed = self._back(sample.quantiles(np.array(p), sharpness))
+            # A prior can have other edges, and can put one on a derived quantity.
+            return np.clip(smoothed, *sample.extremes) if self.bayes.priors else smoothed
 
         found: dict[Any, Array] = {
             column: quantiles([0.5])[..., 0] if rule[0] == "median" else sample.expectation(*rule)
@@ -228,7 +269,14 @@ class Posteriors:
         change, noise = np.nan_to_num(np.array([change, noise]) / sample.sd).max(axis=-1)
         return change, noise
 
-    def _back(self, links: Array) -> Array:
+    def _back(self, smooth: Array) -> Array:
+        """Values, from the scale on which each target's posterior is smoothed."""
+        values = self._from_links(smooth)
+        for target, support in self._supports.items():
+            values[:, target] = support.bounded(smooth[:, target])
+        return values
+
+    def _from_links(self, links: Array) -> Array:
         if len(self.targets) == 1:
             return self.targets[0].back(links.mT).mT
         found, edges = np.empty_like(links), np.cumsum([0, *map(len, self.targets)])

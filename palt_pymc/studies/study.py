@@ -241,7 +241,8 @@ def _assemble(
             )
         if doubtful := int(np.sum(records.get("unreliable", 0))):
             warnings.append(
-                f"{where}: {doubtful:,} posteriors failed their checks. Use method='auto'."
+                f"{where}: {doubtful:,} posteriors failed their checks. Use method='auto', or "
+                "tighter priors. In estimates they are marked as unreliable."
             )
     keys = [tuple(setting.position.values()) for setting in settings[: len(tables)]]
     covariance, error = (

@@ -69,6 +69,14 @@ class WeightedSample:
         row = np.arange(sd.size).reshape(sd.shape)
         return (np.fmax(below, 0).clip(max=1) + 2 * row).ravel()
 
+    @cached_property
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and the greatest value with any weight, as (data set, quantity, 1)."""
+        counts = self._weights > 1e-200
+        least = self._values.min(axis=-1, keepdims=True, initial=np.inf, where=counts)
+        greatest = self._values.max(axis=-1, keepdims=True, initial=-np.inf, where=counts)
+        return least, greatest
+
     def quantiles(self, p: Array, sharpness: float) -> Array:
         """Links as (data set, quantity, p), less ripples of over `sharpness` radians an sd."""
         centre, sd, _ = self._histogram

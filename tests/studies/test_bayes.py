@@ -115,3 +115,44 @@ def test_hard_posteriors_of_20_units_agree_with_quadrature(paper, seed):
     with np.errstate(all="ignore"):
         *exact, sd = np.transpose(list(by_quadrature(model, data, [stats.norm(0.3, 1.2)] * 3)))
     assert np.abs((np.vstack([records[key] for key in keys]) - exact) / sd).max() < 0.05
+
+
+@pytest.mark.parametrize("method", ["auto", "nuts"])
+@pytest.mark.parametrize("interval", ["eti", "hdi"])
+def test_limits_keep_to_a_bounded_prior_and_match_quadrature(interval, method):
+    settings = palt.Bayes(
+        {"scale": pm.Uniform.dist(1, 1.9)}, draws=20_000, method=method, interval=interval
+    )
+    result = palt.study(*PIVOTAL, 8, 1, quantiles=0.5, bayes=settings)
+    assert result.table["coverage_credible"].tolist() == [0, 0]
+    scale, tails, limits = np.linspace(1, 1.9, 4001), np.linspace(0, 0.05, 501), []
+    for mle in result.estimates["scale"]:
+        below = np.cumsum(scale**-5 * np.exp(-5 * mle / scale))
+        lower, upper = np.interp([tails, tails + 0.95], below / below[-1], scale)
+        best = np.argmin(upper - lower) if interval == "hdi" else 250
+        limits.append([lower[best], upper[best]])
+    row = result.table.iloc[0]
+    assert [row["lower_credible"], row["upper_credible"]] == pytest.approx(
+        np.mean(limits, axis=0), abs=0.01
+    )
+
+
+@pytest.mark.parametrize("faulty_runs", [1, 2])
+def test_chains_that_disagree_run_again_or_are_reported(monkeypatch, faulty_runs):
+    from palt_pymc.bayes import nuts
+
+    run, runs = nuts.run, []
+
+    def with_a_stray_chain(*arguments):
+        runs.append(draws := run(*arguments))
+        if len(runs) <= faulty_runs:
+            draws.points[0] += 1
+        return draws
+
+    monkeypatch.setattr(bayes, "_TRIES", (bayes._Try((32,), 5, 0.2),))
+    monkeypatch.setattr(nuts, "run", with_a_stray_chain)
+    result = palt.study(*PIVOTAL, 2, 1, bayes=palt.Bayes(PRIOR))
+    law = exact_posteriors(result)
+    is_off = np.abs((result.estimates["posterior_mean_scale"] - law.mean()) / law.std()) > 0.05
+    assert is_off.tolist() == result.estimates["unreliable"].tolist() == [faulty_runs == 2, False]
+    assert bool(result.warnings) == (faulty_runs == 2)
