@@ -18,6 +18,7 @@ Function: TypeAlias = Callable[[Array], Array]
 _BASINS = 4
 _MOST_ROUNDS = 20
 _MOST_POLLS = 60
+_NEW = [1, 2, 4, 5]  # of a bracket's seven points
 _DIFFERENCE = 1e-5
 _ROUGH = 1e-2  # the tolerance at which basins are compared
 
@@ -55,26 +56,30 @@ def global_minimum(function: Function, region: Region, tolerance: float) -> Arra
 
 def minimum_on_line(function: Function, grid: Array, tolerance: float) -> Array:
     """Refine the lowest dips of a rising `grid`, all at once. The result has one coordinate."""
-    # A point just inside each end brackets a minimum that lies before the next one of the grid.
-    margin = min(10 * tolerance, np.ptp(grid) / 4)
-    grid = np.union1d(grid, [grid[0] + margin, grid[-1] - margin])
+    # SciPy's find_minimum would do, but importing it takes twenty times as long as a whole search.
 
     def on_line(x: Array) -> Array:
-        return np.minimum(function(x.reshape(-1, 1)), 1e6).reshape(x.shape)
+        return function(x.reshape(-1, 1)).reshape(x.shape)
 
     values = on_line(grid)
-    is_dip = (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
-    dips = 1 + np.flatnonzero(is_dip)
+    padded = np.pad(values, 1, constant_values=np.inf)
+    dips = np.flatnonzero((values < padded[:-2]) & (values <= padded[2:]))
+    if not len(dips):
+        return grid[:1]
     dips = dips[np.argsort(values[dips])[:_BASINS]]
-    if len(dips):
-        from scipy.optimize.elementwise import find_minimum
-
-        brackets = grid[dips - 1], grid[dips], grid[dips + 1]
-        tolerances = {"xatol": tolerance, "xrtol": 0, "fatol": 1e-3 * tolerance**2}
-        refined = find_minimum(on_line, brackets, tolerances=tolerances)
-        grid = np.append(grid, refined.x)
-        values = np.append(values, refined.f_x)
-    return grid[[np.nanargmin(values)]]
+    best, best_values, rows = grid[dips], values[dips], np.arange(len(dips))
+    left = grid[np.maximum(dips - 1, 0)]
+    right = grid[np.minimum(dips + 1, len(grid) - 1)]
+    while (right - left).max() > 2 * tolerance:
+        # Cut each side in three. The lowest point and its neighbours are the next bracket.
+        x = np.hstack([np.linspace(left, best, 4).T, np.linspace(best, right, 4).T[:, 1:]])
+        trials = np.full(x.shape, np.inf)
+        trials[:, _NEW] = on_line(x[:, _NEW])
+        is_lower = trials.min(axis=1) < best_values - 1e-13  # by more than rounding error
+        lowest = np.where(is_lower, trials.argmin(axis=1), 3)
+        best_values = np.where(is_lower, trials.min(axis=1), best_values)
+        left, best, right = (x[rows, lowest + side] for side in (-1, 0, 1))
+    return best[[best_values.argmin()]]
 
 
 def _basins(points: Array, values: Array) -> Array:
