@@ -232,9 +232,7 @@ class Posteriors:
         sample = WeightedSample(joined, values, weights)
 
         def quantiles(p: Any) -> Array:
-            smoothed = self._back(sample.quantiles(np.array(p), sharpness))
-            # A prior can have other edges, and can put one on a derived quantity.
-            return np.clip(smoothed, *sample.extremes) if self.bayes.priors else smoothed
+            return self._back(sample.quantiles(np.array(p), sharpness))
 
         found: dict[Any, Array] = {
             column: quantiles([0.5])[..., 0] if rule[0] == "median" else sample.expectation(*rule)

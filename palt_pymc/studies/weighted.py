@@ -18,14 +18,22 @@ _HDI_GRID = 201
 
 
 @compile_loop
-def _fill_histograms(links: Array, weights: Array, centre: Array, sd: Array, counts: Array) -> None:
-    """Each draw is shared between the two nearest bins."""
+def _fill_histograms(
+    links: Array, weights: Array, centre: Array, sd: Array, extremes: Array, counts: Array
+) -> None:
+    """Each draw is shared between the two nearest bins. `extremes` are of those with weight."""
     reach = _BINS // 2 - _MARGIN
     for i in range(links.shape[0]):
         for j in range(links.shape[1]):
             x, w, total, squares = links[i, j], weights[i, 0], 0.0, 0.0
+            least, greatest = np.inf, -np.inf
             for k in range(len(x)):
                 total += w[k] * (x[k] if abs(x[k]) < np.inf else 0.0)
+                if x[k] < least and w[k] > 0:
+                    least = x[k]
+                if x[k] > greatest and w[k] > 0:
+                    greatest = x[k]
+            extremes[0, i, j, 0], extremes[1, i, j, 0] = least, greatest
             for k in range(len(x)):
                 squares += w[k] * (x[k] - total if abs(x[k]) < np.inf else 0.0) ** 2
             centre[i, j, 0], sd[i, j, 0] = total, squares**0.5 + 1e-300
@@ -50,16 +58,17 @@ class WeightedSample:
         self._distributions: dict[float, Array] = {}
 
     @cached_property
-    def _histogram(self) -> tuple[Array, Array, Array]:
-        """The centre and sd of each link, and the Fourier transform of its histogram."""
+    def _histogram(self) -> tuple[Array, Array, Array, Array]:
+        """The centre, sd and extremes of each link, and the Fourier transform of its histogram."""
         shape = self._links.shape[:2]
         centre, sd, counts = np.empty((*shape, 1)), np.empty((*shape, 1)), np.zeros((*shape, _BINS))
-        _fill_histograms(self._links, self._weights, centre, sd, counts)
-        return centre, sd, np.fft.rfft(counts)
+        extremes = np.empty((2, *shape, 1))
+        _fill_histograms(self._links, self._weights, centre, sd, extremes, counts)
+        return centre, sd, extremes, np.fft.rfft(counts)
 
     def _smoothed(self, sharpness: float) -> Array:
         """The distribution functions end to end, each 2 above the last."""
-        _, sd, spectrum = self._histogram
+        _, sd, _, spectrum = self._histogram
         frequency = np.fft.rfftfreq(_BINS)
         # The sinc undoes the blur of the bins themselves.
         kept = (
@@ -69,22 +78,16 @@ class WeightedSample:
         row = np.arange(sd.size).reshape(sd.shape)
         return (np.fmax(below, 0).clip(max=1) + 2 * row).ravel()
 
-    @cached_property
-    def extremes(self) -> tuple[Array, Array]:
-        """The least and the greatest value with any weight, as (data set, quantity, 1)."""
-        counts = self._weights > 1e-200
-        least = self._values.min(axis=-1, keepdims=True, initial=np.inf, where=counts)
-        greatest = self._values.max(axis=-1, keepdims=True, initial=-np.inf, where=counts)
-        return least, greatest
-
     def quantiles(self, p: Array, sharpness: float) -> Array:
         """Links as (data set, quantity, p), less ripples of over `sharpness` radians an sd."""
-        centre, sd, _ = self._histogram
+        centre, sd, extremes, _ = self._histogram
         if sharpness not in self._distributions:
             self._distributions[sharpness] = self._smoothed(sharpness)
         row, stacked = np.arange(sd.size).reshape(sd.shape), self._distributions[sharpness]
         place = np.interp(p + 2 * row, stacked, np.arange(len(stacked))) - row * _BINS
-        return centre + sd * (place.clip(0, _BINS) + 0.5 - _BINS // 2) / _PER_SD
+        links = centre + sd * (place.clip(0, _BINS) + 0.5 - _BINS // 2) / _PER_SD
+        # Smoothing spills over any edge that a prior leaves, as on a derived quantity.
+        return np.clip(links, *extremes)
 
     @np.errstate(all="ignore")
     def expectation(self, estimator: str, asymmetry: float = 1.0) -> Array:
