@@ -90,9 +90,9 @@ class ChangeTimes(Choice):
         """Evenly by the failures in the step that this time ends, between its neighbours."""
         times = self.values(point[None])
         group, start = self._held(times, i)
-        allowed = [0.0, *times[0], self._end][i : i + 3 : 2]
+        allowed = np.array([0.0, *times[0], self._end])[[i, i + 2]]
         if i == 0 and self.within is not None:
-            allowed = np.clip(self.within, *allowed)
+            allowed = np.array(self.within).clip(allowed[0], allowed[1])
         low, high = self._share_by(group, start, np.array([allowed]))[0]
         targets = self._time_of_share(group, start, (low + positions * (high - low))[None])[0]
         if not high - low > 1e-9:  # the step sees no failure
