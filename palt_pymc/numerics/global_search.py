@@ -67,7 +67,7 @@ def minimum_on_line(function: Function, grid: Array, tolerance: float) -> Array:
     if not len(dips):
         return grid[:1]
     dips = dips[np.argsort(values[dips])[:_BASINS]]
-    best, best_values, rows = grid[dips], values[dips], np.arange(len(dips))
+    best, best_values = grid[dips], values[dips]
     left = grid[np.maximum(dips - 1, 0)]
     right = grid[np.minimum(dips + 1, len(grid) - 1)]
     while (right - left).max() > 2 * tolerance:
@@ -78,7 +78,13 @@ def minimum_on_line(function: Function, grid: Array, tolerance: float) -> Array:
         is_lower = trials.min(axis=1) < best_values - 1e-13  # by more than rounding error
         lowest = np.where(is_lower, trials.argmin(axis=1), 3)
         best_values = np.where(is_lower, trials.min(axis=1), best_values)
-        left, best, right = (x[rows, lowest + side] for side in (-1, 0, 1))
+        # A dip can fall by no more than it rises across its bracket. Drop those that cannot win.
+        rise = trials[:, _NEW].max(axis=1) - best_values
+        rows = np.flatnonzero(best_values - np.abs(rise) <= best_values.min())
+        left, best, right = (x[rows, lowest[rows] + side] for side in (-1, 0, 1))
+        best_values = best_values[rows]
+        if not rise[rows].any():  # level, as between two whole numbers of units
+            break
     return best[[best_values.argmin()]]
 
 
