@@ -56,6 +56,7 @@ def _checked(name: str, prior: Any, is_positive: bool, _shared_values: Hashable)
             f"The prior for {name} has a parameter that is itself random. Give it numbers, or "
             "write the hierarchy in PyMC with palt.StepStressLife or palt.ConstantStressLife."
         )
+    prior = with_modes_inside(prior)
     try:
         has_density = _has_density(prior, *own_support(prior))
     except ParameterValueError as error:
@@ -70,7 +71,7 @@ def _checked(name: str, prior: Any, is_positive: bool, _shared_values: Hashable)
         )
     if is_positive and not _has_density(prior, *support_of(prior, is_positive)):
         raise ValueError(f"The prior for {name} lies below 0, and {name} must be positive.")
-    return with_modes_inside(prior)
+    return prior
 
 
 @np.errstate(all="ignore")
