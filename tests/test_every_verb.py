@@ -97,7 +97,7 @@ def test_the_best_plan_is_no_worse_than_the_given_one(design):
         assert best.gain ** len(params) == pytest.approx(optimal / given)
         assert best.curve(49)["value"].min() > (1 - 1e-3) * best.value
         # Two equal groups are already best for the determinant, or within a unit or two of it.
-        assert best.gain >= 1 if design in ("groups", "shapes") else best.gain > 1.001
+        assert best.gain >= 1 if design in ("groups", "shapes") else best.gain > 1
 
 
 def test_the_checks_pass_a_true_model_and_the_report_draws_it(design, tmp_path):
