@@ -1,9 +1,15 @@
 """How results show themselves, in a terminal and in a notebook."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from functools import partial
 from html import escape
 
 import pandas as pd
+
+#: A printed bound must claim no more than the computed one.
+OUTWARD = {"lower": ROUND_FLOOR, "upper": ROUND_CEILING}
 
 
 class Displayed(ABC):
@@ -24,18 +30,39 @@ class Displayed(ABC):
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
-        table = self._overview().to_html(float_format=number, border=0, max_rows=80)
+        overview = self._overview()
+        table = overview.to_html(
+            formatters=_bound_formats(overview), float_format=number, border=0, max_rows=80
+        )
         return f"<p><b>{escape(self._heading)}</b></p>{table}{notes}"
 
 
-def number(value: float, digits: int = 5) -> str:
-    """Significant digits, with no exponent for lives of everyday size."""
+def number(value: float, digits: int = 5, side: str | None = None) -> str:
+    """Significant digits, with no exponent for lives of everyday size.
+
+    A bound on the `side` "lower" is rounded down, and one on the side "upper" up.
+    """
+    if side:
+        value = float(Context(digits, OUTWARD[side]).plus(Decimal(str(value))))
     text = f"{value:.{digits}g}"
     return f"{float(text):.0f}" if 1 <= abs(value) < 1e9 and "e" in text else text
 
 
+def side_of(column: object) -> str | None:
+    """Whether a column with this name holds lower or upper bounds."""
+    words = str(column).replace("_", " ").split()
+    if words[:1] == ["bound"]:  # on a demonstrated life, as in "bound_if_20%_higher"
+        return "lower"
+    return next((word for word in words if word in OUTWARD), None)
+
+
+def _bound_formats(table: pd.DataFrame) -> dict[object, Callable[[float], str]]:
+    numeric = table.select_dtypes(float).columns
+    return {name: partial(number, side=side_of(name)) for name in numeric if side_of(name)}
+
+
 def as_text(table: pd.DataFrame, index: bool = True) -> str:
-    return table.to_string(float_format=number, index=index)
+    return table.to_string(formatters=_bound_formats(table), float_format=number, index=index)
 
 
 def printable(value: object) -> str:

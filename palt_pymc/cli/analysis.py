@@ -149,7 +149,10 @@ def demonstrate(a: Namespace) -> Result:
         if "upper_fit" in rate:
             rows[f"failure rate at {number(t)}, in FIT"] = "at most", rate["upper_fit"], "FIT"
     bounds = pd.DataFrame.from_dict(rows, "index", columns=["side", "bound", "unit"])
-    tables: dict[str, Any] = {f"At use condition, with {100 * a.level:g}% confidence": bounds}
+    sides = bounds["side"].map({"at least": "lower", "at most": "upper"})
+    printed = [number(x, side=side) for x, side in zip(bounds["bound"], sides, strict=True)]
+    title = f"At use condition, with {100 * a.level:g}% confidence"
+    tables: dict[str, Any] = {title: bounds.assign(bound=printed)}
     if not unit:
         tables[
             "The time unit is not known. If it is hours, --time-unit h gives the rate in FIT."
@@ -177,9 +180,11 @@ def _demonstration_plan(a: Namespace) -> Result:
     lines, fields = about(model)
     unit = f" {a.time_unit}" if a.time_unit else ""
     outcome = f"no more than {plan.failures} of them fail" if plan.failures else "none fails"
+    duration = number(plan.duration, side="upper")  # a shorter test would not show the claim
+    mission = number(a.mission[0], side="lower")
     lines.append(
-        f"Run {plan.n:,} units for {number(plan.duration)}{unit}. If {outcome}, that shows a "
-        f"reliability of at least {a.claim:g} to {number(a.mission[0])}{unit} at use, with "
+        f"Run {plan.n:,} units for {duration}{unit}. If {outcome}, that shows a "
+        f"reliability of at least {a.claim} to {mission}{unit} at use, with "
         f"{100 * a.level:g}% confidence. It is only as good as the assumed values."
     )
     return Result(

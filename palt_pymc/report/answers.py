@@ -1,14 +1,15 @@
 """The answers that an engineer came for: as a table, in a sentence, and what undermines them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from palt_pymc.checks.comparison import PLAUSIBLE, compare_families
-from palt_pymc.display import number
+from palt_pymc.display import OUTWARD, number
 from palt_pymc.errors import quietly
 from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.mle.estimate import Estimate
@@ -83,21 +84,28 @@ def shares(result: Estimate, level: float, **options: Any) -> pd.DataFrame | Non
     return table.set_axis([f"{cause} {name}" for name in tables for cause in design.causes])
 
 
-def rough(value: float, digits: int = 3) -> str:
+def rough(value: float, side: str | None = None) -> str:
+    """Three digits. A bound, which has a `side`, is rounded outward."""
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "−∞" if value < 0 else "∞"
-    text = number(value, digits)
+    text = number(value, 3, side)
     return f"{int(text):,}" if text.isdigit() else text
 
 
-def percent(value: float) -> str:
+def percent(value: float, side: str | None = None) -> str:
     """With enough digits to tell a high reliability from certainty."""
+    if math.isnan(value):
+        return "–"
     if value > 0.9999999:
-        return "over 99.99999%"
+        return {"lower": "99.99999%", "upper": "100%", None: "over 99.99999%"}[side]
     if 0 < value < 1e-7:
-        return "under 0.00001%"
-    digits = 1 if value < 0.99 else 1 - math.floor(math.log10(100 - 100 * value))
-    return f"{100 * value:.{digits}f}%" if value > 0.001 else f"{100 * value:.2g}%"
+        return {"lower": "0%", "upper": "0.00001%", None: "under 0.00001%"}[side]
+    hundredths = 100 * Decimal(str(value))
+    if value <= 0.001:
+        return f"{number(float(hundredths), 2, side)}%"
+    decimals = 1 if value < 0.99 else 1 - math.floor(math.log10(100 - 100 * value))
+    rounding = OUTWARD[side] if side else None
+    return f"{hundredths.quantize(Decimal(10) ** -decimals, rounding)}%"
 
 
 def sentences(
@@ -111,14 +119,19 @@ def sentences(
         else f" confidence ({method_name(method)} method)"
     )
 
-    def bounded(row: Any, shown: Any) -> str:
-        between = f"between {shown(row.lower)} and {shown(row.upper)}"
-        words = {"lower": f"at least {shown(row.lower)}", "upper": f"at most {shown(row.upper)}"}
-        return f"{words.get(side, between)} with {sureness}"
+    def bounded(row: Any, shown: Callable[[float, str], str], unit: str = "") -> str:
+        lower = shown(row.lower, "lower") + unit
+        upper = shown(row.upper, "upper") + unit
+        words = {
+            "lower": f"at least {lower}",
+            "upper": f"at most {upper}",
+            "both": f"between {lower} and {upper}",
+        }
+        return f"{words[side]} with {sureness}"
 
     found = [
         f"At use, {100 * row.argument:g}% of units fail by about {rough(row.estimate)}{suffix}: "
-        f"the {row.Index} is {bounded(row, lambda x: rough(x) + suffix)}."
+        f"the {row.Index} is {bounded(row, rough, suffix)}."
         for row in life[life["kind"] == "quantile"][:1].itertuples()
     ]
     return found + [

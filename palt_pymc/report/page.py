@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from palt_pymc.checks.goodness import check_fit
 from palt_pymc.checks.hypotheses import check_acceleration, check_common_shape, check_law
 from palt_pymc.data.lifedata import census
-from palt_pymc.display import number, printable
+from palt_pymc.display import number, printable, side_of
 from palt_pymc.errors import quietly
 from palt_pymc.files import PathLike, replacing
 from palt_pymc.mle.estimate import require_same_test
@@ -175,5 +175,5 @@ def _cell(value: float | str, row: str, column: str) -> str:
     if isinstance(value, str):
         return value
     if row.startswith("reliability"):
-        return answers.percent(value)
-    return f"{value:.3f}" if column == "r_hat" else answers.rough(value)
+        return answers.percent(value, side_of(column))
+    return f"{value:.3f}" if column == "r_hat" else answers.rough(value, side_of(column))

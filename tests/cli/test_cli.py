@@ -215,3 +215,13 @@ def test_standard_input_and_a_light_help():
         [*command, "-", "--json"], input=b"time\n1\n2\n4\n", capture_output=True, check=True
     )
     assert json.loads(piped.stdout)["data"]["n_failures"] == 3
+
+
+def test_a_demonstration_is_rounded_to_the_safe_side(run):
+    # The mean is at least 22,000 / -log(0.1) = 9554.479, so the rate is at most 104,662.96 FIT.
+    Path("none.csv").write_text("Hours,Status,Count\n1000,S,22\n")
+    text = run("demonstrate none.csv --family exponential --level 0.9")
+    assert "9554.4" in text and "104670" in text
+    # One unit must run for 10 log(0.1) / log(0.9) = 218.5435.
+    claim = "--family exponential --claim 0.9 --mission 10 --n 1 --level 0.9"
+    assert "for 218.55." in run(f"demonstrate {claim}")
