@@ -11,6 +11,7 @@ from palt_pymc.errors import NoFiniteMLE, fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
 from palt_pymc.mle import fitting
+from palt_pymc.mle.stresses import levels_reached, stress_headings, use_stress_warnings
 from palt_pymc.models.model import Model
 
 #: One is loglogistic under other names; the other would make the ranking depend on the time unit.
@@ -61,6 +62,10 @@ def compare_families(
     """
     fraction("p", p)
     fitting.prepare(model, data)  # a fault of the data is not one of each family
+    if model.design.lead.law:
+        conditions = model.design.row_conditions(data)[data.count > 0]
+        tested = levels_reached(model, data, conditions)
+        warn(use_stress_warnings(model, tested, stress_headings(data)))
     if families is None:
         usual = [name for name in FAMILIES if name not in _LEFT_OUT]
         candidates = [x for x in map(partial(_if_possible, model), usual) if x and x != model] + [

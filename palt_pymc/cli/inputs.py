@@ -11,6 +11,7 @@ import palt_pymc as palt
 from palt_pymc.data.lifedata import amended, census
 from palt_pymc.errors import one_of
 from palt_pymc.families.registry import as_family
+from palt_pymc.mle.stresses import require_suited_laws
 from palt_pymc.models.model import Model
 from palt_pymc.plans.as_run import plan_as_run
 from palt_pymc.plans.censoring import Censoring
@@ -124,7 +125,10 @@ def read_test(a: Namespace) -> tuple[Model, palt.LifeData]:
         data = amended(data, _headings=headings, stress_units=units)
     if (by_cause := getattr(a, "by_cause", False)) and not data.causes:
         raise palt.DataError("--by-cause needs a column of causes. Name it with --cause.")
-    return model_from(a, data.accelerated is not None, data.causes * by_cause, table), data
+    model = model_from(a, data.accelerated is not None, data.causes if by_cause else (), table)
+    if table:
+        require_suited_laws(model, table.headings)
+    return model, data
 
 
 def plan_of_test(a: Namespace, model: Model, data: palt.LifeData) -> palt.Plan | None:

@@ -16,6 +16,7 @@ import pandas as pd
 from palt_pymc.data.lifedata import LifeData, census
 from palt_pymc.display import as_text, printable
 from palt_pymc.files import replacing, writable
+from palt_pymc.mle.stresses import law_pairs, laws_in_words, stress_headings
 from palt_pymc.models.model import Model
 from palt_pymc.models.stored import as_plain
 
@@ -49,6 +50,10 @@ def about(model: Model, data: LifeData | None = None) -> tuple[list[str], dict[s
             "causes": data.causes,
         }
         fields["time_unit"] = data.time_unit
+    headings = stress_headings(data)
+    if laws := laws_in_words(model, headings):
+        lines.append(laws)
+        fields["laws"] = law_pairs(model, headings)
     return lines, fields
 
 

@@ -20,6 +20,12 @@ TIME_UNITS = frozenset(_SECONDS) | frozenset(
     "megacycles revolutions revs operations actuations".split()
 )
 _STRESS_UNITS = r"°[CF]|deg(?:rees)? ?[CFK]|celsius|fahrenheit|kelvin|k?volts?|kv|[km]?psi|[km]pa"
+_TEMPERATURES = frozenset("temp temps temperature temperatures thermal tj tamb".split())
+_OTHER_STRESSES = frozenset(
+    "volt volts voltage kv mv vdc vac vcc vdd vgs vds bias field current amp amps amperes ma "
+    "humidity rh pressure bar pa kpa mpa gpa psi kpsi ksi load force torque strain vibration "
+    "grms rpm hz frequency".split()
+)
 _MULTIPLE = r"(?:(?:hundreds|thousands|millions|1000s) of )?"
 
 
@@ -59,3 +65,16 @@ def temperature_unit(heading: str) -> str | None:
     name = re.search(r"(c)elsius|(f)ahrenheit|(k)elvin", text)
     found = letter or name
     return found[found.lastindex or 0].upper() if found else None
+
+
+def is_temperature(heading: str) -> bool | None:
+    """Whether the heading of a stress names a temperature or something else. None if neither."""
+    text = unicodedata.normalize("NFKC", heading[:200])
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()
+    words = set(re.findall(r"[^\W\d_]+", text))
+    unit = (stress_unit_of(heading) or "").casefold()
+    if temperature_unit(heading) or words & _TEMPERATURES or unit in ("c", "f", "k"):
+        return True
+    if words & _OTHER_STRESSES or unit in ("v", "%") or text.strip() == "v":
+        return False
+    return None

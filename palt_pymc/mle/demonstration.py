@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,9 @@ from palt_pymc.mle import quantities
 from palt_pymc.mle.diagnosis import data_warnings
 from palt_pymc.mle.fitting import prepare
 from palt_pymc.mle.quantities import Quantity
+from palt_pymc.mle.stresses import use_stress_warnings
 from palt_pymc.models.model import Model
+from palt_pymc.models.profiles import StressProfile, knots_of
 from palt_pymc.numerics.roots import bisect_positive
 from palt_pymc.numerics.types import Array
 
@@ -230,6 +232,9 @@ def demonstration_plan(
     at = ("accelerated" if lead.effect.names else "use") if at is None else at
     space = Space.around(model, lead.effect.level_at("use")[None])
     on_test, in_use, time = space.at(at), space.at("use"), positive("time", time)
+    if lead.law:
+        until = math.inf if duration is None else positive("duration", duration)
+        warn(use_stress_warnings(model, _levels_at(model, at, until)))
     claimed = -math.log(fraction("reliability", reliability))
     point = _solve(
         space, _known(space, known), lambda u: in_use.cumulative_hazard(u, time), claimed
@@ -260,6 +265,16 @@ def demonstration_plan(
         )
     survivors = max(math.ceil(needed / each - 1e-9), 1)
     return DemonstrationPlan(survivors + failures, duration, failures)
+
+
+def _levels_at(model: Model, at: Any, until: float) -> Array:
+    """The stresses that a unit tested `at` a stress, or under steps or a profile, meets."""
+    history = model.design.history
+    if isinstance(at, StressProfile):
+        return knots_of(at)[1]
+    if isinstance(at, str) and (condition := history.named(at)) is not None:
+        return history.levels(condition[None], until)
+    return model.design.lead.effect.level_at(at)[None]
 
 
 def _known(space: Space, known: Mapping[str, float] | None) -> dict[str, float]:

@@ -5,6 +5,7 @@ import numpy as np
 from palt_pymc.data.lifedata import LifeData, has_intervals, stress_is_step
 from palt_pymc.likelihood.space import Space
 from palt_pymc.likelihood.tally import Tally
+from palt_pymc.mle.stresses import levels_reached, stress_headings, use_stress_warnings
 from palt_pymc.models.design import Design, Part
 from palt_pymc.numerics.types import Array
 
@@ -75,7 +76,10 @@ def data_warnings(space: Space, data: LifeData, stages: Tally, wald: bool = True
     found += _ignored_columns(space, data)
     if law := design.lead.law:
         levels = design.history.levels(stages.conditions)
-        found += law.doubts(levels, data._headings.get("stress", ()))
+        headings = stress_headings(data)
+        found += law.doubts(levels, headings)
+        tested = levels_reached(space.model, data, stages.conditions)
+        found += use_stress_warnings(space.model, tested, headings)
     return found
 
 

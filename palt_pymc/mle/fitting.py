@@ -14,6 +14,7 @@ from palt_pymc.likelihood.tally import exponential_start, tally
 from palt_pymc.mle import diagnosis
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
+from palt_pymc.mle.stresses import require_suited_laws, stress_headings
 from palt_pymc.models.model import Model
 
 
@@ -105,6 +106,7 @@ def prepare(model: Model, data: LifeData, known: Collection[str] = ()) -> tuple[
             "Give a model, such as StepStressPALT('weibull', tau=5), and then LifeData. "
             "palt.read_data makes LifeData from a file or a DataFrame."
         )
+    require_suited_laws(model, stress_headings(data))
     design, space = model.design, Space.of(model, data)
     if not set(design.effects) <= set(design.spelt_out(dict.fromkeys(known))):
         for part in design.parts:

@@ -17,6 +17,7 @@ from palt_pymc.files import PathLike, replacing
 from palt_pymc.mle.estimate import require_same_test
 from palt_pymc.mle.intervals import method_name
 from palt_pymc.mle.result import Fit
+from palt_pymc.mle.stresses import laws_in_words, stress_headings
 from palt_pymc.numerics.types import Seed
 from palt_pymc.plans.plan import Plan
 from palt_pymc.report import answers
@@ -122,6 +123,7 @@ def write_report(
         title=printable(title),
         design=design,
         census=census(data),
+        laws=laws_in_words(main.model, stress_headings(data)),
         reading=data.reading,
         unit=printable(f" {data.time_unit}") if data.time_unit else "",
         time_heading=printable(data._headings.get("time", [""])[0]),

@@ -225,3 +225,18 @@ def test_a_demonstration_is_rounded_to_the_safe_side(run):
     # One unit must run for 10 log(0.1) / log(0.9) = 218.5435.
     claim = "--family exponential --claim 0.9 --mission 10 --n 1 --level 0.9"
     assert "for 218.55." in run(f"demonstrate {claim}")
+
+
+def test_the_command_says_which_law_acts_on_which_column(run):
+    right = "--law inverse_power arrhenius --unit C --use-stress 5 40"
+    truth = "--params shape=2 C=4 P=2 Ea=0.3 --stress 10/85 20/85 10/125 --n 60 --seed 1"
+    table = run(f"simulate {right} {truth}").replace("stress,stress2", "Volts,DegreesC")
+    Path("s.csv").write_text(table)
+    assert "inverse_power on 'Volts' (5 at use); arrhenius on 'DegreesC'" in run(
+        f"fit s.csv {right}"
+    )
+    swapped = "--law arrhenius inverse_power --unit C --use-stress 40 5"
+    assert "would act on 'Volts'" in run(f"fit s.csv {swapped}", 1)
+    named = run(f"fit s.csv {swapped} --stress DegreesC Volts --json")
+    assert [pair["column"] for pair in named["laws"]] == ["DegreesC", "Volts"]
+    assert named["params"] == pytest.approx(run(f"fit s.csv {right} --json")["params"], rel=1e-5)

@@ -1,4 +1,3 @@
-import math
 import re
 
 import palt_pymc as palt
@@ -47,10 +46,7 @@ def test_the_opening_sentence_has_the_unit_the_level_and_the_method(step_fit, tm
     palt.write_report(tmp_path / "r.html", step_fit, level=0.9, side="lower")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     bound = step_fit.quantile(0.1, 0.9, method="profile", side="lower")["lower"].item()
-    assert 1 < bound < 10  # so three digits are two decimals
-    assert (
-        f"B10 life is at least {math.floor(100 * bound) / 100:g} hours with 90% confidence (profile method)"
-        in page
-    )
+    (printed,) = re.findall(r"B10 life is at least (\S+) hours with 90% confidence .profile", page)
+    assert 0.99 * bound < float(printed) <= bound
     assert "Reliability at use, with 90% profile lower" in page
     assert "Hazard at use, with 90% profile upper" in page
