@@ -88,7 +88,8 @@ def _shared(schemes: list[Censoring | None], longest: float) -> list[Censoring |
 
 
 def _checked(model: Model, data: LifeData, plan: Plan) -> Plan:
-    cells(model, plan := suited(model, plan))
+    plan = suited(model, plan)
+    cells(model, plan, every_step=False)
     if plan.n != data.n_units:
         raise ValueError(f"The plan has {plan.n} units and the data have {data.n_units}.")
     if reason := _mismatch(model, data, plan):

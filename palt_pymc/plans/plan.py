@@ -184,8 +184,11 @@ class Cell(NamedTuple):
     planned: int  # the size of the group that the scheme was written for
 
 
-def cells(model: Model, plan: Plan) -> list[Cell]:
-    """The plan's groups under this model, or an error if the two do not suit each other."""
+def cells(model: Model, plan: Plan, every_step: bool = True) -> list[Cell]:
+    """The plan's groups under this model, or an error if the two do not suit each other.
+
+    A test that is being planned must reach `every_step`. One that was run may have ended sooner.
+    """
     plan, history = suited(model, plan), model.design.history
     conditions, result = group_conditions(model, plan), []
     starts, masked = np.cumsum([0, *plan.group_sizes]), plan.masked_fraction or 0.0
@@ -197,7 +200,7 @@ def cells(model: Model, plan: Plan) -> list[Cell]:
             raise ValueError(f"{scheme} needs one entry time per group. Use TypeI or Inspections.")
         if entries.max() >= getattr(scheme, "time", scheme._end):
             raise ValueError(f"Units enter at {entries.max():g}, which is too late for {scheme}.")
-        if (last := max(history.steps, default=0)) >= scheme._end:
+        if every_step and (last := max(history.steps, default=0)) >= scheme._end:
             raise ValueError(
                 f"The test ends at {scheme._end:g}, before any unit runs at the step that starts "
                 f"at tau = {last:g}. Lower tau, or end later."

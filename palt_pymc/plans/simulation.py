@@ -97,7 +97,7 @@ def simulate_batch(
 ) -> Batch:
     """`size` tests, at the one point in `u` or each at its own."""
     blocks = []
-    for cell in cells(space.model, plan):
+    for cell in cells(space.model, plan, every_step=False):
         blocks += _observe(space, u, cell, size, rng)
         if cell.entry:
             late = rows("entry", np.full((size, 1), cell.entry), cell.n)
