@@ -93,6 +93,11 @@ class Censoring(ABC):
         return None
 
 
+def nearest(values: Array, rising: Array) -> Array:
+    """The index of the time in `rising` that is closest to each value."""
+    return np.searchsorted((rising[:-1] + rising[1:]) / 2, values)
+
+
 class _Random(Exception):
     """A scheme that decides at random cannot be replayed."""
 

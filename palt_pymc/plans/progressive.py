@@ -10,7 +10,7 @@ import numpy as np
 
 from palt_pymc.errors import positive, whole
 from palt_pymc.numerics.types import Array
-from palt_pymc.plans.censoring import ROUNDING, Censoring
+from palt_pymc.plans.censoring import ROUNDING, Censoring, nearest
 from palt_pymc.plans.running import RunningTest
 from palt_pymc.plans.schemes import require_failures, rising_times, scaled
 
@@ -200,7 +200,8 @@ class RandomRemovals(Censoring):
         failures, left = np.sort(upper[np.isfinite(upper)]), np.unique(lower[np.isinf(upper)])
         if len(failures) != self.failures:
             return f"the data have {len(failures)} failures"
-        if not (tied := np.isclose(left[:, None], failures, ROUNDING, 0).any(axis=1)).all():
+        tied = np.isclose(left, failures[nearest(left, failures)], ROUNDING, 0)
+        if not tied.all():
             return f"a unit left at {left[tied.argmin()]:g}, when none failed"
         return super()._mismatch(lower, upper)
 

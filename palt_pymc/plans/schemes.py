@@ -9,7 +9,7 @@ import numpy as np
 
 from palt_pymc.errors import fraction, one_of, positive, whole
 from palt_pymc.numerics.types import Array
-from palt_pymc.plans.censoring import ROUNDING, Censoring
+from palt_pymc.plans.censoring import ROUNDING, Censoring, nearest
 from palt_pymc.plans.running import Group, Rows, RunningTest, rows
 
 
@@ -188,7 +188,7 @@ class Inspections(Complete):
 
     def _mismatch(self, lower: Array, upper: Array) -> str | None:
         failed, times = np.isfinite(upper), np.array([0, *self.times])
-        found = np.abs(upper[failed, None] - times[1:]).argmin(axis=1)
+        found = nearest(upper[failed], times[1:])
         fits = np.isclose(upper[failed], times[found + 1], ROUNDING, 0)
         fits &= (lower[failed] >= times[found] * (1 - ROUNDING)) & (lower < upper)[failed]
         if not fits.all():
