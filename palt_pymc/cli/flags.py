@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from palt_pymc.cli.values import (
+    inspection_times,
     number_by_name,
     numbers_by_name,
     range_by_name,
@@ -136,7 +137,13 @@ def _scheme(parser: argparse.ArgumentParser) -> None:
     add("--fail-fraction", type=float, metavar="SHARE", help="or when this share of it has failed")
     add("--stop", choices=["first", "last"], help="for hybrid censoring (default: first)")
     add("--removals", **_MANY, type=int, metavar="R", help="units withdrawn at each failure")
-    add("--inspections", **_NUMBERS, metavar="TIME", help="failures are found only at these times")
+    add(
+        "--inspections",
+        **_MANY,
+        type=inspection_times,
+        metavar="TIME",
+        help="failures are found only at these times; by group as 200=96,500 or use=96,500",
+    )
     add("--adapt-after", type=float, metavar="TIME", help="with --removals: none leave after it")
     add("--group-size", type=int, metavar="K", help="with --removals: first-failure censoring")
     add("--removal-probability", type=float, metavar="P", help="with --failures: binomial removals")

@@ -15,9 +15,14 @@ from palt_pymc.mle.stresses import require_suited_laws
 from palt_pymc.models.model import Model
 from palt_pymc.plans.as_run import plan_as_run
 from palt_pymc.plans.censoring import Censoring
+from palt_pymc.plans.plan import group_conditions
 from palt_pymc.reading.profile_table import ProfileTable
 
 DEFAULT_FAMILY = "weibull"
+_BY_GROUP = (
+    "If the groups differed, give each its own, as GROUP=TIME,TIME,... or leave --inspections out "
+    "to take them from the data."
+)
 #: A flag, and the one that it cannot go without.
 _NEEDS = {
     "tamper": "tau", "stress_levels": "tau", "use_stress": "law", "unit": "law",
@@ -137,16 +142,29 @@ def plan_of_test(a: Namespace, model: Model, data: palt.LifeData) -> palt.Plan |
     try:
         return plan_as_run(model, data, censoring=scheme) if scheme else None
     except ValueError as error:
-        raise palt.DataError(str(error)) from None
+        is_shared = isinstance(scheme, palt.Inspections)
+        raise palt.DataError(f"{error} {_BY_GROUP}" if is_shared else str(error)) from None
 
 
 def planned_tests(a: Namespace) -> tuple[Model, list[dict[str, float]], list[palt.Plan]]:
     if (len(a.n) > 1 or len(parameter_sets(a.params)) > 1) and a.command != "study":
         raise ValueError("Only a study takes several values of --n, or of a parameter.")
-    shared = _censoring(a), a.accelerated_fraction, a.stress, a.allocation, a.entry
+    scheme: Any = _censoring(a)
+    layout = a.accelerated_fraction, a.stress, a.allocation, a.entry
     model = model_from(a, a.accelerated_fraction is not None, a.causes or ())
-    plans = [palt.Plan(n, *shared, masked_fraction=a.masked_fraction) for n in a.n]
+    if isinstance(scheme, dict):
+        scheme = _in_order(scheme, model, a)
+    plans = [palt.Plan(n, scheme, *layout, masked_fraction=a.masked_fraction) for n in a.n]
     return model, parameter_sets(a.params), plans
+
+
+def _in_order(schemes: dict[str, Censoring], model: Model, a: Namespace) -> list[Censoring]:
+    """The scheme of each group of a test that is still to be run."""
+    groups = palt.Plan(a.n[0], None, a.accelerated_fraction, a.stress)
+    names = [model.design.history.label(x) for x in group_conditions(model, groups)]
+    if set(names) != set(schemes):
+        raise ValueError(f"Give --inspections for each of the groups {', '.join(names)}.")
+    return [schemes[name] for name in names]
 
 
 def parameter_sets(pairs: list[tuple[str, list[float]]]) -> list[dict[str, float]]:
@@ -163,13 +181,35 @@ def priors_from(a: Namespace) -> dict[str, Any]:
     return {name: palt.between(*ends) for name, ends in a.prior or ()}
 
 
-_SCHEMES: dict[tuple[str, ...], Callable[..., Censoring | None]] = {
+def _inspections(given: list[tuple[str | None, list[float]]]) -> Censoring | dict[str, Censoring]:
+    """A time with no group belongs to the group before it, or else to all."""
+    times: dict[Any, list[float]] = {}
+    group = None
+    for name, values in given:
+        group = _group_name(name) if name else group
+        times.setdefault(group, []).extend(values)
+    if None not in times:
+        return {name: palt.Inspections(values) for name, values in times.items()}
+    if len(times) > 1:
+        raise ValueError("Give --inspections as times for all groups, or as GROUP=TIME,TIME,...")
+    return palt.Inspections(times[None])
+
+
+def _group_name(text: str) -> str:
+    """A stress is named as the package prints it, so 200.0 is 200."""
+    try:
+        return "/".join(f"{float(stress):g}" for stress in text.split("/"))
+    except ValueError:
+        return text
+
+
+_SCHEMES: dict[tuple[str, ...], Callable[..., Any]] = {
     (): lambda: None,
     ("end",): palt.TypeI,
     ("failures",): palt.TypeII,
     ("fail_fraction",): lambda share: palt.TypeII(fraction=share),
     ("removals",): palt.ProgressiveTypeII,
-    ("inspections",): palt.Inspections,
+    ("inspections",): _inspections,
     ("end", "failures"): palt.Hybrid,
     ("end", "failures", "stop"): palt.Hybrid,
     ("removals", "end"): palt.ProgressiveHybrid,
@@ -180,7 +220,7 @@ _SCHEMES: dict[tuple[str, ...], Callable[..., Censoring | None]] = {
 }
 
 
-def _censoring(a: Namespace) -> Censoring | None:
+def _censoring(a: Namespace) -> Censoring | dict[str, Censoring] | None:
     given = [name for name in dict.fromkeys(sum(_SCHEMES, ())) if getattr(a, name) is not None]
     for names, scheme in _SCHEMES.items():
         if set(names) == set(given):

@@ -45,3 +45,12 @@ def units(text: str) -> tuple[Any, int]:
         return stress(place), int(count)
     except ValueError:  # the name of a group or a profile
         return place or None, int(count)
+
+
+def inspection_times(text: str) -> tuple[str | None, list[float]]:
+    """A time, or a group and its times as 200=96,168,500."""
+    group, _, times = text.rpartition("=")
+    try:
+        return group or None, [float(time) for time in times.split("," if group else None)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not TIME or GROUP=TIME,TIME") from None

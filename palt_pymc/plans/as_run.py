@@ -1,25 +1,33 @@
 """The plan that a finished test followed: read from its data, or checked against them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, has_intervals
-from palt_pymc.errors import DataError
+from palt_pymc.errors import DataError, one_of, warn
 from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.models.design import Design
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.censoring import ROUNDING, Censoring
 from palt_pymc.plans.plan import MAX_UNITS, Plan, cells, group_conditions, suited
+from palt_pymc.plans.readouts import InspectionsWithRemovals, inspections_shown
 from palt_pymc.plans.schemes import TypeI, TypeII
+
+_UNSEEN = (
+    "Each group's inspections were taken from its data, where one that found nothing cannot be "
+    "seen. If there were others, give them all: with --inspections GROUP=TIME,TIME,... for each "
+    "group, or with plan= in Python."
+)
 
 
 class UnclearPlan(DataError):
     def __init__(self, reason: str) -> None:
         super().__init__(
             f"This needs the test's plan, and the data do not settle it: {reason}. In Python, "
-            "give plan=. In the command, give its scheme, such as --inspections or --removals."
+            "give plan=. In the command, give its scheme, such as --inspections or --removals. "
+            "Profile bounds need no plan."
         )
 
 
@@ -44,14 +52,18 @@ def removals_at_failures(data: LifeData, rows: Array) -> Array | None:
 
 
 def plan_as_run(
-    model: Model, data: LifeData, plan: Plan | None = None, censoring: Censoring | None = None
+    model: Model,
+    data: LifeData,
+    plan: Plan | None = None,
+    censoring: Censoring | Mapping[str, Censoring] | None = None,
 ) -> Plan:
-    """`plan` if it can have given the data. Otherwise the data's groups under `censoring`, which
-    by default is complete, Type-I or Type-II, as the data show."""
+    """`plan` if it can have given the data. Otherwise the data's groups under `censoring`.
+
+    That is one scheme, or one for each of some groups by name. A group with none is complete,
+    Type-I, Type-II or inspected, as its data show.
+    """
     if plan is not None:
         return _checked(model, data, plan)
-    if censoring is None and has_intervals(data):
-        raise UnclearPlan("an inspection that found nothing leaves no trace")
     if censoring is None and data.entry is not None and data.entry.any():
         raise UnclearPlan("units entered late")
     if data.n_units > MAX_UNITS:
@@ -64,16 +76,42 @@ def plan_as_run(
     if len(model.design.causes) > 1:
         masked = data.count @ (data.failed & (model.design.cause_codes(data) < 0))
         options["masked_fraction"] = min(float(masked / max(data.n_failures, 1)), 0.999) or None
-    if censoring is not None:
-        if data.entry is not None:
-            options["entry"] = np.hstack([data.entry[r].repeat(data.count[r]) for r in members])
+    if data.entry is not None and censoring is not None:
+        options["entry"] = np.hstack([data.entry[r].repeat(data.count[r]) for r in members])
+    if isinstance(censoring, Censoring):
         return _checked(model, data, Plan(data.n_units, censoring, **options))
-    schemes = _shared([_scheme(data, rows) for rows in members], data.time[data.count > 0].max())
-    return Plan(data.n_units, schemes[0] if len(set(schemes)) == 1 else schemes, **options)
+    names = [history.label(level) for level in levels]
+    given = {one_of("group", name, names): x for name, x in (censoring or {}).items()}
+    is_inspected = has_intervals(data)
+    schemes: list[Censoring | None] = []
+    for name, level, rows in zip(names, levels, members, strict=True):
+        if name in given:
+            schemes.append(given[name])
+        elif is_inspected and not (data.lower == data.upper)[rows].any():
+            schemes.append(_inspections(model, data, level))
+        else:
+            schemes.append(_scheme(data, rows))
+    schemes = _shared(schemes, data.time[data.count > 0].max())
+    plan = Plan(data.n_units, schemes[0] if len(set(schemes)) == 1 else schemes, **options)
+    if given:
+        _checked(model, data, plan)
+    if is_inspected and len(given) < len(names):
+        warn([_UNSEEN])
+    return plan
+
+
+def _inspections(model: Model, data: LifeData, condition: Array) -> Censoring:
+    # A row with a count of 0 is an inspection too.
+    rows = (model.design.row_conditions(data) == condition).all(axis=1)
+    if scheme := inspections_shown(data.lower[rows], data.upper[rows], data.count[rows]):
+        return scheme
+    raise UnclearPlan("the units of one group were not all inspected at the same times")
 
 
 def _scheme(data: LifeData, rows: Array) -> Censoring | None:
     time, failed = data.time[rows], data.failed[rows]
+    if (data.lower[rows] < time).any():
+        raise UnclearPlan("some failures of a group were timed, and others found at inspections")
     if failed.all():
         return None
     if (time[~failed] != time.max()).any() or time.max() == 0:
@@ -116,6 +154,8 @@ def _mismatch(model: Model, data: LifeData, plan: Plan) -> str | None:
         late = 0 if data.entry is None else np.sort(data.entry[units])
         if not np.allclose(late, np.sort(entry), ROUNDING, 0):
             return f"its entry times{where} are not those of the data"
+        if isinstance(scheme, InspectionsWithRemovals):
+            continue  # only ever read from these data
         if reason := scheme._mismatch(data.lower[units], data.upper[units]):
             return f"it has {scheme if plan.censoring else 'no censoring'}{where}, but {reason}"
     if len(model.design.causes) > 1 and not plan.masked_fraction:

@@ -240,3 +240,17 @@ def test_the_command_says_which_law_acts_on_which_column(run):
     named = run(f"fit s.csv {swapped} --stress DegreesC Volts --json")
     assert [pair["column"] for pair in named["laws"]] == ["DegreesC", "Volts"]
     assert named["params"] == pytest.approx(run(f"fit s.csv {right} --json")["params"], rel=1e-5)
+
+
+def test_each_oven_may_have_its_own_inspections(run):
+    law, times = "--law inverse_power --use-stress 1", "2=50,100,200 4.0=10 20 40"
+    truth = "--params shape=2 C=400 P=2 --stress 2 4 --n 80 --seed 1"
+    run(f"simulate {law} {truth} --inspections {times} -o s.csv")
+    assert set(pd.read_csv("s.csv").query("stress == 4")["upper"].dropna()) == {10, 20, 40}
+    asked = f"fit s.csv {law} --interval calibrated --seed 1"
+    read, given = run(f"{asked} --json"), run(f"{asked} --inspections {times} --json")
+    assert read["life"] == given["life"]
+    assert "found nothing" in str(read["warnings"])
+    assert "found nothing" not in str(given["warnings"])
+    assert "GROUP=TIME" in run(f"{asked} --inspections 50 100 200", 1)
+    assert "2, 4" in run(f"{asked} --inspections 3=10,20", 1)

@@ -36,3 +36,45 @@ def test_a_large_test_is_matched_to_its_plan_in_little_memory(scheme):
     finally:
         tracemalloc.stop()
     assert peak < 1000 * plan.n  # a table of units by times takes 16,000 bytes a unit or more
+
+
+OVEN = palt.ConstantStressALT("weibull", use_stress=1)
+
+
+def readouts(*table):
+    lower, upper, count, stress = np.transpose(table)
+    return palt.LifeData.from_intervals(lower, upper, count, stress=stress)
+
+
+def test_each_groups_inspections_are_read_from_its_data():
+    data = readouts(
+        (90, np.inf, 10, 1),
+        (0, 5, 0, 2),
+        (10, 20, 3, 2),
+        (40, np.inf, 7, 2),
+        (0, 2, 4, 3),
+        (2, 6, 6, 3),
+    )
+    with pytest.warns(palt.PaltWarning, match="found nothing"):
+        plan = plan_as_run(OVEN, data)
+    assert [scheme.times for scheme in plan.censoring] == [(90,), (5, 10, 20, 40), (2, 6)]
+    given = plan_as_run(OVEN, data, censoring={"3": palt.Inspections([2, 6, 9])})
+    assert given.censoring == (*plan.censoring[:2], palt.Inspections([2, 6, 9]))
+
+
+@pytest.mark.parametrize("row", [(1, 5, 1, 2), (3, 3, 1, 2)])
+def test_a_group_with_no_common_inspections_has_no_plan(row):
+    with pytest.raises(palt.DataError, match="do not settle"):
+        plan_as_run(OVEN, readouts((9, np.inf, 5, 1), (0, 2, 4, 2), (2, 6, 6, 2), row))
+
+
+def test_units_pulled_at_an_inspection_are_pulled_in_simulation_too():
+    model, n = palt.Unaccelerated("weibull"), 100_000
+    counts = [20_000, 30_000, 25_000, 25_000]
+    data = palt.LifeData.from_intervals([0, 1, 1, 2], [1, np.inf, 2, np.inf], counts)
+    again = palt.simulate(model, {"shape": 2, "scale": 2}, plan_as_run(model, data), 1)
+    early, late = stats.weibull_min(2, scale=2).sf([1, 2])
+    staying = n * early - 30_000
+    expected = [n * (1 - early), staying * (1 - late / early), 30_000, staying * late / early]
+    assert again.count[2] == 30_000
+    np.testing.assert_allclose(again.count, expected, atol=4 * np.sqrt(n / 4))
