@@ -15,6 +15,7 @@ from palt_pymc.reading.cells import DATE, DURATION, is_empty
 from palt_pymc.reading.headings import ENDING, FAILING, STARTING, SURVIVING, says
 from palt_pymc.reading.table import Table
 
+_SPAN = datetime.timedelta | np.timedelta64
 _NUMERIC_DATE = r"^\s*(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?!\d)"
 
 
@@ -96,14 +97,17 @@ def as_durations(table: Table, column: int) -> tuple[Array, str] | None:
     """Cells such as 12:45 as text with decimal hours or minutes, and that unit."""
     cells, heading = table.columns[column], f"{table.names[column]} {table.units.get(column, '')}"
     first = _first(table, column)
-    is_span = isinstance(first, datetime.timedelta | np.timedelta64)
+    # A workbook may give what is under a day as a time of day, and only the rest as spans.
+    is_span = isinstance(first, _SPAN) or (
+        isinstance(first, datetime.time) and any(isinstance(cell, _SPAN) for cell in cells)
+    )
     if not is_span and not DURATION.fullmatch(str(first).strip()):
         return None
     in_hours = re.search(r"\b(h+|hrs?|hours?)\]?:m", heading, re.I)
     in_minutes = not in_hours and re.search(r"\b(m+|mins?|minutes?):s", heading, re.I)
     values = np.full(len(cells), "", dtype=object)
     for row, cell in enumerate(cells):
-        if isinstance(cell, datetime.timedelta | np.timedelta64) and not is_empty(cell):
+        if isinstance(cell, _SPAN) and not is_empty(cell):
             values[row] = pd.Timedelta(cell).total_seconds() / (60 if in_minutes else 3600)
         elif found := DURATION.fullmatch(str(cell).strip()):
             if not (in_hours or in_minutes or is_span):

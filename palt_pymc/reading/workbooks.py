@@ -1,5 +1,6 @@
 """The rows of a workbook: .xlsx, .xls or .ods."""
 
+import datetime
 import io
 import re
 import warnings
@@ -18,6 +19,10 @@ Sheets: TypeAlias = dict[str, Callable[[], Rows]]
 _OLD, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 _DAMAGED = "The workbook is damaged or locked. Save it again as .xlsx or CSV."
 _RECALCULATE = "Open the workbook in a spreadsheet program, and save it again."
+_ISO_DURATION = re.compile(
+    r"P(?:(?P<days>\d{1,6})D)?T(?=\d)(?:(?P<hours>\d{1,9})H)?(?:(?P<minutes>\d{1,9})M)?"
+    r"(?:(?P<seconds>\d{1,12}(?:\.\d+)?)S)?"
+)
 #: Stands in a cell, so that a column that is not used does no harm.
 UNCOMPUTED = "=formula with no stored value"
 
@@ -79,10 +84,13 @@ def _xlsx(content: bytes, has_formulas: bool) -> Sheets:
 def _xls(content: bytes) -> Sheets:
     import xlrd  # unlike calamine, it tells an error in a cell from an empty one
 
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), formatting_info=True)
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
+            style = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+            if (span := _as_time(cell.value, style or "")) is not None:
+                return span
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         return (
             xlrd.error_text_from_code[cell.value]
@@ -96,6 +104,26 @@ def _xls(content: bytes) -> Sheets:
     return {page.name: partial(rows, page) for page in book.sheets()}
 
 
+def _as_time(days: float, style: str) -> datetime.timedelta | datetime.time | None:
+    """A number of days in this format of Excel's, unless that shows a date."""
+    is_elapsed = re.search(r"\[(h+|m+|s+)\]", style, re.I)
+    codes = re.sub(r'"[^"]*"|\\.|\[[^]]*\]', "", style).casefold()  # less text and colours
+    if not is_elapsed and (re.search("[dy]", codes) or not re.search("[hs]", codes)):
+        return None
+    span = datetime.timedelta(milliseconds=round(days * 86_400_000))
+    if is_elapsed or span.days:
+        return span
+    return (datetime.datetime.min + span).time()  # it may be a time of day
+
+
+def _from_iso(cell: Any) -> Any:
+    """A duration of a day or more comes from an .ods file as text, such as PT30H15M00S."""
+    parts = isinstance(cell, str) and _ISO_DURATION.fullmatch(cell)
+    if not parts:
+        return cell
+    return datetime.timedelta(**{unit: float(x) for unit, x in parts.groupdict("0").items()})
+
+
 def _ods(content: bytes, xml: bytes) -> Sheets:
     from python_calamine import CalamineWorkbook
 
@@ -105,7 +133,8 @@ def _ods(content: bytes, xml: bytes) -> Sheets:
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def rows(name: str) -> Rows:
-        return iter(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+        table = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        return ([_from_iso(cell) for cell in row] for row in table)
 
     return {name: partial(rows, name) for name in book.sheet_names}
 
