@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from palt_pymc.checks.significance import Check, plain_problem, significance
+from palt_pymc.checks.significance import Check, plain_problem, significance, untestable
 from palt_pymc.data.lifedata import has_intervals
-from palt_pymc.likelihood.batch import Block
+from palt_pymc.likelihood.batch import Block, distinct_rows
 from palt_pymc.likelihood.space import columns
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
@@ -76,7 +76,8 @@ def check_fit(
     Raises
     ------
     ValueError
-        If a plan is needed and missing, or cannot have given the data.
+        If a plan is needed and missing, or cannot have given the data; or if the model has a
+        parameter for each time that the data show.
 
     Examples
     --------
@@ -84,10 +85,23 @@ def check_fit(
     >>> palt.check_fit(fit, seed=1).p_value > 0.05
     True
     """
-    problem = plain_problem(fit)
+    problem, claim = plain_problem(fit), "the model fits"
+    if _observed_points(fit) <= fit._n_free:
+        raise untestable(claim, "it has enough parameters to match all that the data show")
     return significance(
-        "the model fits", _discrepancy, None, fit, problem, fit._optimum, replications, seed, plan
+        claim, _discrepancy, None, fit, problem, fit._optimum, replications, seed, plan
     )
+
+
+def _observed_points(fit: Fit) -> int:
+    """The times at which a group with failures shows what fraction of it had failed."""
+    data = fit.data
+    conditions = fit.model.design.row_conditions(data)
+    _, group = distinct_rows(conditions)
+    failed = data.failed & (data.count > 0)
+    rows = np.isin(group, group[failed]) & (data.count > 0)
+    points = [np.column_stack([group, time])[rows] for time in (data.lower, data.time)]
+    return int((distinct_rows(np.vstack(points))[0][:, 1] > 0).sum())
 
 
 @np.errstate(all="ignore")

@@ -1,10 +1,13 @@
 """Likelihood-ratio tests of no acceleration, of a common shape, and of the life–stress law."""
 
 import numpy as np
+import scipy
 
+from palt_pymc.checks.curvature import Curvature
 from palt_pymc.checks.levels import FreeLevels, FreeSteps
-from palt_pymc.checks.significance import Check, plain_problem, significance
-from palt_pymc.errors import DataError, NoFiniteMLE, quietly, warn
+from palt_pymc.checks.significance import Check, plain_problem, significance, untestable
+from palt_pymc.errors import NoFiniteMLE, quietly, warn
+from palt_pymc.likelihood.space import Space
 from palt_pymc.likelihood.tally import Tally, exponential_start, tally
 from palt_pymc.mle import fitting
 from palt_pymc.mle.result import Fit
@@ -15,6 +18,7 @@ from palt_pymc.plans.plan import Plan
 
 _MOST_LEVELS = 30
 _DOUBT = 0.05
+_SURPRISE = 6  # twice the failures that must be expected for none to have a chance under 5%
 
 
 def check_acceleration(
@@ -98,7 +102,7 @@ def check_common_shape(
     1
     """
     problem, stages = _stages(fit)
-    design = problem.space.design
+    design, claim = problem.space.design, "the groups share one shape"
     if not (design.history.column and design.history.is_steady):
         raise ValueError("This test is for a constant-stress model with no fixed parameter.")
     if design.named("tilt"):
@@ -108,17 +112,28 @@ def check_common_shape(
     stressed = [j for j, part in enumerate(design.parts) if part.effect.names]
     if not (shapes := max(len(design.parts[j].places("shape")) for j in stressed)):
         raise ValueError(f"{design.family_name} has no shape to compare. Fit weibull instead.")
-    levels = stages.conditions[(stages.known[stressed, 0] > shapes + 1).all(axis=0)]
+    failures = stages.known[stressed, 0]
+    shows_shape = (failures > shapes + 1).all(axis=0)
+    for i in np.flatnonzero(shows_shape):
+        shows_shape[i] = _failure_times(fit, stages.conditions[i]) > shapes
+    levels = stages.conditions[shows_shape]
     if len(levels) < 2:
-        raise DataError(f"Comparing shapes takes two groups with {shapes + 2} failures or more.")
-    own, shared = (FreeLevels.of(problem.space, levels, free) for free in (True, False))
+        reason = f"that takes two groups with {shapes + 2} failures or more, at different times"
+        raise untestable(claim, reason)
+    if len(levels) > _MOST_LEVELS:
+        raise untestable(claim, f"there are over {_MOST_LEVELS} stress levels. Group them")
+    apart, shared = (FreeLevels.of(problem.space, levels, free) for free in (True, False))
 
     def statistic(tests: Problem, optimum: Optimum) -> Array:
         given = tests.likelihood.batch, optimum.point
-        return 2 * (own.highest(*given) - shared.highest(*given))
+        return 2 * (apart.highest(*given) - shared.highest(*given))
 
-    df, claim = own.size - shared.size, "the groups share one shape"
-    check = significance(claim, statistic, df, fit, problem, fit._optimum, replications, seed, plan)
+    df, counts = apart.size - shared.size, failures[:, shows_shape].ravel()
+    mean = _mean_deviance(counts, 1).sum() - _mean_deviance(counts.sum(), len(counts))
+    inflation = float(mean / (len(counts) - 1))
+    check = significance(
+        claim, statistic, df, fit, problem, fit._optimum, replications, seed, plan, inflation
+    )
     if check.p_value < _DOUBT:
         warn(
             [
@@ -133,6 +148,9 @@ def check_law(
     fit: Fit, replications: int = 999, seed: Seed = None, plan: Plan | None = None
 ) -> Check:
     """Test the life–stress law against a free scale at each level, or a free factor in each step.
+
+    Where the levels are many and each has few failures, the test is against curvature: the law
+    with the squares and products of its covariates added.
 
     Parameters
     ----------
@@ -159,35 +177,83 @@ def check_law(
     space, design = problem.space, problem.space.design
     if not design.lead.law:
         raise ValueError("This model has no life–stress law to test.")
+    claim = "the life–stress law holds"
     if (levels := design.history.stage_levels(stages.conditions)) is None:
         raise ValueError(
             "A profile has no levels to set free, so its law cannot be tested this way. For plain "
             "steps use StepStressALT; otherwise use check_fit, and compare the laws' AIC."
         )
-    steady = design.history.is_steady
-    larger = FreeLevels.of(space, levels, False) if steady else FreeSteps.of(space, levels)
-    # A level with no failure adds next to nothing to the statistic.
-    empty = sum(
-        (own[0] == 0).sum() for own, p in zip(stages.known, design.parts, strict=True) if p.law
-    )
-    df = larger.size - len(space.names)
-    if df - empty * (not steady) < 1:
-        raise DataError(
-            "The law can pass through every level. Testing it takes one more level with failures."
-        )
+    larger, empty = _alternative(space, stages, levels)
 
     def statistic(tests: Problem, optimum: Optimum) -> Array:
         return 2 * (larger.highest(tests.likelihood.batch, optimum.point) - optimum.value)
 
-    df, claim = max(int(df - empty), 1), "the life–stress law holds"
-    return significance(claim, statistic, df, fit, problem, fit._optimum, replications, seed, plan)
+    # A level with no failure adds next to nothing, unless the law expects failures there.
+    df = larger.size - len(space.names) - empty
+    is_surprising = df < 1 <= df + empty and statistic(problem, fit._optimum)[0] > _SURPRISE
+    if df < 1 and not is_surprising:
+        reason = "it can pass through every level with failures. A test takes one more such level"
+        raise untestable(claim, reason)
+    failures = fit.data.n_failures
+    if failures <= larger.size - empty:
+        raise untestable(claim, f"{failures} failures are too few")
+    inflation = 1.0
+    if df > 0 and design.history.is_steady and design.named("shape"):
+        terms = len(design.named("scale", "slope"))
+        inflation = float(_mean_deviance(failures, terms + df) - _mean_deviance(failures, terms))
+        inflation /= df
+    if isinstance(larger, Curvature):
+        claim += ", with no curvature"
+    return significance(
+        claim,
+        statistic,
+        max(df, 1),
+        fit,
+        problem,
+        fit._optimum,
+        replications,
+        seed,
+        plan,
+        inflation,
+    )
+
+
+def _alternative(
+    space: Space, stages: Tally, levels: Array
+) -> tuple[FreeLevels | FreeSteps | Curvature, int]:
+    """The larger model, and how many of its parameters belong to a level with no failure."""
+    with_law = [j for j, part in enumerate(space.design.parts) if part.law]
+    failures = stages.known[with_law, 0]
+    empty = int((failures == 0).sum())
+    if not space.design.history.is_steady:
+        if len(levels) > _MOST_LEVELS:
+            raise untestable("the life–stress law holds", f"there are over {_MOST_LEVELS} steps")
+        return FreeSteps.of(space, levels), empty
+    # With k levels, a scale for each fits the noise unless they average about k / 2 failures.
+    has_failures = failures.any(axis=0)
+    seen = int(has_failures.sum())
+    if len(levels) > _MOST_LEVELS or failures.sum() < seen**2 / 2:
+        return Curvature.of(space, levels[has_failures]), 0
+    return FreeLevels.of(space, levels, False), empty
+
+
+def _mean_deviance(n: Array | int, terms: int) -> Array:
+    """The mean of −n·log(σ̂² / σ²) in a normal regression, where nσ̂² / σ² is χ²(n − terms).
+
+    Differences of it are the means of likelihood-ratio statistics, for Bartlett's correction.
+    """
+    return n * (np.log(n / 2) - scipy.special.digamma((n - terms) / 2))
+
+
+def _failure_times(fit: Fit, level: Array) -> int:
+    """At how many different times failures were seen, or found, at this level."""
+    data = fit.data
+    rows = (fit.model.design.row_conditions(data) == level).all(axis=1)
+    return len(np.unique(data.upper[rows & data.failed & (data.count > 0)]))
 
 
 def _stages(fit: Fit) -> tuple[Problem, Tally]:
     problem = plain_problem(fit)
     if problem.fixed:
         raise ValueError("This test is for a fit with no fixed parameter.")
-    stages = tally(problem.space, problem.likelihood.batch)
-    if np.shape(stages.failures)[1] > _MOST_LEVELS:
-        raise DataError(f"This test takes at most {_MOST_LEVELS} stress levels. Group them.")
-    return problem, stages
+    return problem, tally(problem.space, problem.likelihood.batch)

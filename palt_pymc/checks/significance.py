@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from palt_pymc.checks.resolution import as_recorded
-from palt_pymc.errors import MAX_REPLICATIONS, warn, whole
+from palt_pymc.errors import MAX_REPLICATIONS, DataError, warn, whole
 from palt_pymc.mle.resampling import refits
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
@@ -18,6 +18,8 @@ from palt_pymc.plans.plan import Plan
 from palt_pymc.plans.simulation import worth_compiling
 
 _FEW_FAILURES = 50
+_FEWEST_SIMULATED = 19  # that can give a p-value of 0.05
+_MILD_INFLATION = 1.2
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Check:
     method: str
 
 
+def untestable(hypothesis: str, reason: str) -> DataError:
+    return DataError(f"Whether {hypothesis} cannot be tested: {reason}.")
+
+
 def plain_problem(fit: Fit) -> Problem:
     if not isinstance(fit, Fit) or fit._problem.with_prior:
         raise ValueError("A check takes the result of palt.fit, without priors.")
@@ -63,9 +69,15 @@ def significance(
     replications: int,
     seed: Seed,
     plan: Plan | None,
+    inflation: float = 1.0,
 ) -> Check:
-    """`optimum` is the fit under the hypothesis. With no `df` there is no large-sample law."""
+    """`optimum` is the fit under the hypothesis. With no `df` there is no large-sample law.
+
+    With so few failures, the statistic's mean is about `inflation` times `df`.
+    """
     observed = max(float(statistic(null, optimum)[0]), 0.0)
+    if np.isnan(observed):
+        raise untestable(hypothesis, "the statistic has no value for these data")
     replications = whole("replications", replications, 0 if df else 19, MAX_REPLICATIONS)
     try:
         plan = plan_as_run(fit.model, fit.data, plan) if replications else None
@@ -77,9 +89,10 @@ def significance(
             warn(
                 ["With few failures the chi-squared p-value is too small. Give plan= to simulate."]
             )
-        return Check(
-            hypothesis, observed, df, float(scipy.special.chdtrc(df, observed)), "chi-squared"
-        )
+        method, scaled = "chi-squared", observed
+        if inflation > _MILD_INFLATION:
+            method, scaled = "chi-squared, with Bartlett's correction", observed / inflation
+        return Check(hypothesis, observed, df, float(scipy.special.chdtrc(df, scaled)), method)
     rng, compiled = np.random.default_rng(seed), worth_compiling(plan, replications)
     recorded = as_recorded(fit.data)
     simulated = np.concatenate(
@@ -88,5 +101,7 @@ def significance(
             for refit in refits(null, optimum.point, plan, replications, rng, compiled, recorded)
         ]
     )
+    if len(simulated) < min(_FEWEST_SIMULATED, replications / 2):
+        raise untestable(hypothesis, "hardly any simulated test has a finite MLE")
     p_value = (1 + (~(simulated < observed - 1e-9)).sum()) / (1 + len(simulated))
     return Check(hypothesis, observed, df, float(p_value), f"{len(simulated):,} simulated tests")
