@@ -61,7 +61,8 @@ def check_acceleration(
     null = Problem(problem.likelihood, {**problem.fixed, **none})
     optimum = null.search(exponential_start(space, tally(space, problem.likelihood.batch)))
     if not optimum.converged[0]:
-        raise NoFiniteMLE("Without acceleration this family has no finite MLE. Test with weibull.")
+        other = "lognormal" if "weibull" in space.design.family_name.split() else "weibull"
+        raise NoFiniteMLE(f"Without acceleration this family has no finite MLE. Test with {other}.")
 
     def statistic(tests: Problem, held: Optimum) -> Array:
         free = problem.on(tests.likelihood).search(held.point)

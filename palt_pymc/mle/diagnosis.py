@@ -42,7 +42,15 @@ def why_no_maximum(space: Space, data: LifeData, stages: Tally, moved: Array) ->
     )
     if (limit := order[0][1].named_family.limit) and data.n_failures > len(space.names):
         text += f" At its edge this family becomes {limit}."
-    return f"{text} Try a simpler family such as exponential or weibull, {_WAY_ON}."
+    if simpler := _simpler_families(order[0][1]):
+        return f"{text} Try a simpler family such as {' or '.join(simpler)}, {_WAY_ON}."
+    return f"{text} Run the test longer, {_WAY_ON}."
+
+
+def _simpler_families(part: Part) -> list[str]:
+    if len(part.family.parameters) == 1:
+        return []
+    return [name for name in ("exponential", "weibull") if name != part.named_family.name]
 
 
 def _empty_stage(design: Design, part: Part, failures: Array) -> str | None:

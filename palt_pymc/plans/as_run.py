@@ -29,6 +29,7 @@ class UnclearPlan(DataError):
             "give plan=. In the command, give its scheme, such as --inspections or --removals. "
             "Profile bounds need no plan."
         )
+        self.reason = reason
 
 
 def groups_in(design: Design, data: LifeData) -> Iterator[tuple[Array, Array]]:

@@ -16,9 +16,12 @@ from palt_pymc.mle.estimate import Estimate
 from palt_pymc.mle.intervals import method_name
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.effects import label
+from palt_pymc.plans.as_run import UnclearPlan, plan_as_run
+from palt_pymc.plans.plan import Plan
 
 MOST_SIMULATED = 5_000  # units or rows, above which checks and comparisons would hold things up
 _FAILURES_PER_PARAMETER = 10
+_STUDENTISED = ("calibrated", "bootstrap_t")  # methods that allow for a small sample
 _ROWS = ["kind", "argument", "estimate", "lower", "upper"]
 
 
@@ -155,23 +158,41 @@ def other_families(fit: Fit, level: float) -> pd.DataFrame | None:
             return None
 
 
+def few_failures(fit: Fit, level: float, method: str, plan: Plan | None) -> list[str]:
+    """The shortfall in coverage depends on the model and the censoring, so no figure is given."""
+    failures, parameters = fit.data.n_failures, fit._n_free
+    if method in _STUDENTISED or failures >= _FAILURES_PER_PARAMETER * parameters:
+        return []
+    sureness = f"{100 * level:g}%"
+    warning = (
+        f"With only {_counted(failures, 'failure')} for {_counted(parameters, 'parameter')}, "
+        f"{sureness} {method_name(method)} bounds may hold the truth less than {sureness} of the "
+        "time."
+    )
+    if fit._problem.with_prior:
+        return [f"{warning} palt.sample gives the posterior's own bounds."]
+    warning += " --interval calibrated (method='calibrated') corrects that by simulation"
+    try:
+        with quietly():
+            plan_as_run(fit.model, fit.data, plan)
+    except UnclearPlan as error:
+        return [f"{warning}, but only if you can give the test's scheme, since {error.reason}."]
+    return [f"{warning}."]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def doubts(fit: Fit, families: pd.DataFrame | None, level: float, **options: Any) -> list[str]:
     """What makes the bounds on life less sure than they look."""
-    found, failures = [], fit.data.n_failures
-    if (
-        options["method"] in ("profile", "wald", "log")
-        and failures < _FAILURES_PER_PARAMETER * fit._n_free
-    ):
-        found.append(
-            f"With only {failures} failures, {method_name(options['method'])} bounds run narrow: a "
-            "95% interval may cover only 91% of the time, or less. --interval calibrated "
-            "(method='calibrated') corrects that by simulation."
-        )
+    found = few_failures(fit, level, options["method"], options["plan"])
     if families is None:
         return found
     with quietly():
         _, lower, upper = fit.quantile(0.1, level, **options).iloc[0]
     rivals = families.loc[families["aicc"] < fit.aicc + PLAUSIBLE, "quantile"]
+    rivals = rivals.drop(fit.model.design.family_name, errors="ignore")
     if len(outside := rivals[(rivals < lower) | (rivals > upper)]):
         unit = f" {fit.data.time_unit}" if fit.data.time_unit else ""
         listed = ", ".join(

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -254,3 +255,19 @@ def test_each_oven_may_have_its_own_inspections(run):
     assert "found nothing" not in str(given["warnings"])
     assert "GROUP=TIME" in run(f"{asked} --inspections 50 100 200", 1)
     assert "2, 4" in run(f"{asked} --inspections 3=10,20", 1)
+
+
+def test_the_small_sample_warning_is_of_the_case_in_hand(run):
+    run("simulate --params shape=2 scale=9 --n 11 --seed 1 -o s.csv")
+    (warning,) = (x for x in run("fit s.csv --level 0.8 --json")["warnings"] if "With only" in x)
+    assert "11 failures for 2 parameters" in warning
+    assert set(re.findall(r"\d+%", warning)) == {"80%"}
+    assert "With only" not in run("fit s.csv --interval calibrated")
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+def test_advice_leaves_out_the_family_that_failed(run, family):
+    Path("once.csv").write_text("lower,upper,count\n0,5,4\n5,,6\n")
+    advice = run(f"fit once.csv --family {family}", 1).partition("Try")[2].splitlines()[0]
+    assert "exponential" in advice and family not in advice
+    run("fit once.csv --family exponential")
