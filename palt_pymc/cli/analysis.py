@@ -51,8 +51,8 @@ def fit(a: Namespace) -> Result:
         warn([str(error)])
     first: dict[str, Any] = {}
     last: dict[str, Any] = {}
+    options = {"method": a.interval, "side": a.side, "plan": plan, "seed": a.seed}
     if mle:
-        options = {"method": a.interval, "side": a.side, "plan": plan, "seed": a.seed}
         fields |= {x: getattr(mle, x) for x in ("params", "se", "loglik", "aic", "bic", "cov")}
         fields |= {"summary": (summary := mle.summary(a.level)), "interval": a.interval}
         fields |= _life(
@@ -62,7 +62,6 @@ def fit(a: Namespace) -> Result:
         first[f"Maximum likelihood, with {level} intervals"] = summary
         if footnote := answers.negative_limits(mle, summary):
             first[footnote] = None
-        warn(answers.doubts(mle, answers.other_families(mle, a.level), a.level, **options))
     if a.bayes:
         sampling = {"seed": a.seed, "sampler": a.sampler, "target_accept": a.target_accept}
         posterior = palt.sample(model, data, priors_from(a), a.draws, **sampling)
@@ -75,13 +74,18 @@ def fit(a: Namespace) -> Result:
         first[f"Posterior by NUTS, with {level} credible intervals"] = summary
         if a.save:
             posterior.save(a.save)
+        fields["answer"] = fields["posterior"]["answer"]
+    fields["answer_from"] = "posterior" if posterior else "maximum likelihood"
+    if mle:
+        families = answers.other_families(mle, a.level)
+        warn(answers.doubts(mle, posterior, families, a.level, **options))
     if a.report:
         palt.write_report(
             a.report, mle, posterior, mission=a.mission or [], quantiles=a.quantiles or [0.1, 0.5],
             level=a.level, method=a.interval, side=a.side, plan=plan, notes=notes, seed=a.seed,
             title="Life test report" + ("" if a.file == "-" else f": {Path(a.file).name}"),
         )  # fmt: skip
-    answer = (fields if mle else fields["posterior"])["answer"]
+    answer = [answers.POSTERIOR_LEADS, *fields["answer"]] if mle and posterior else fields["answer"]
     return Result(sections(lines, first | last | {"\n".join(answer): None}), fields)
 
 

@@ -22,6 +22,10 @@ from palt_pymc.plans.plan import Plan
 MOST_SIMULATED = 5_000  # units or rows, above which checks and comparisons would hold things up
 _FAILURES_PER_PARAMETER = 10
 _STUDENTISED = ("calibrated", "bootstrap_t")  # methods that allow for a small sample
+POSTERIOR_LEADS = (
+    "The answer is the posterior's, so it rests on the priors too. The maximum likelihood figures "
+    "are there for comparison."
+)
 _ROWS = ["kind", "argument", "estimate", "lower", "upper"]
 
 
@@ -132,8 +136,10 @@ def sentences(
         }
         return f"{words[side]} with {sureness}"
 
+    source = " (posterior median)" if method == "credible" else ""
     found = [
-        f"At use, {100 * row.argument:g}% of units fail by about {rough(row.estimate)}{suffix}: "
+        f"At use, {100 * row.argument:g}% of units fail by about {rough(row.estimate)}{suffix}"
+        f"{source}: "
         f"the {row.Index} is {bounded(row, rough, suffix)}."
         for row in life[life["kind"] == "quantile"][:1].itertuples()
     ]
@@ -184,25 +190,40 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def doubts(fit: Fit, families: pd.DataFrame | None, level: float, **options: Any) -> list[str]:
-    """What makes the bounds on life less sure than they look."""
-    found = few_failures(fit, level, options["method"], options["plan"])
+def rival_families(fit: Fit, families: pd.DataFrame | None, bounds: pd.DataFrame) -> list[str]:
+    """A warning if a family that fits as well puts the B10 life outside its `bounds`."""
     if families is None:
-        return found
-    with quietly():
-        _, lower, upper = fit.quantile(0.1, level, **options).iloc[0]
+        return []
+    family, (_, lower, upper) = fit.model.design.family_name, bounds.iloc[0]
     rivals = families.loc[families["aicc"] < fit.aicc + PLAUSIBLE, "quantile"]
-    rivals = rivals.drop(fit.model.design.family_name, errors="ignore")
-    if len(outside := rivals[(rivals < lower) | (rivals > upper)]):
-        unit = f" {fit.data.time_unit}" if fit.data.time_unit else ""
-        listed = ", ".join(
-            f"{name} gives {rough(life)}{unit}" for name, life in outside[:4].items()
-        )
-        found.append(
-            f"Another family fits about as well or better, and puts the B10 life outside these "
-            f"bounds: {listed}. The bounds assume {fit.model.design.family_name}. See palt compare."
-        )
-    return found
+    rivals = rivals.drop(family, errors="ignore")
+    outside = rivals[(rivals < lower) | (rivals > upper)]
+    if outside.empty:
+        return []
+    unit = f" {fit.data.time_unit}" if fit.data.time_unit else ""
+    listed = ", ".join(f"{name} gives {rough(life)}{unit}" for name, life in outside[:4].items())
+    return [
+        "Another family fits about as well or better, and puts the B10 life outside these "
+        f"bounds: {listed}. The bounds assume {family}. See palt compare."
+    ]
+
+
+def doubts(
+    fit: Fit,
+    posterior: Estimate | None,
+    families: pd.DataFrame | None,
+    level: float,
+    **options: Any,
+) -> list[str]:
+    """What makes the answer's bounds less sure than they look. They are the posterior's, if any."""
+    if posterior:
+        return rival_families(fit, families, posterior.quantile(0.1, level, side=options["side"]))
+    warnings = few_failures(fit, level, options["method"], options["plan"])
+    if families is not None:
+        with quietly():
+            bounds = fit.quantile(0.1, level, **options)
+        warnings += rival_families(fit, families, bounds)
+    return warnings
 
 
 def negative_limits(fit: Fit, summary: pd.DataFrame) -> str | None:

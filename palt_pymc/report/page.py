@@ -57,7 +57,7 @@ def write_report(
     path
         The file. An old one is replaced only once the new one is whole.
     fit, posterior
-        Either or both. The fit gives the answer if there is one.
+        Either or both. The posterior gives the answer if there is one.
     mission, quantiles
         The times at which to state the reliability, and the fractions failed at which to state the
         life. The first of each goes in the opening sentences.
@@ -76,13 +76,14 @@ def write_report(
     >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
     >>> palt.write_report("report.html", fit, mission=25, level=0.9, side="lower")
     """
-    if (main := fit or posterior) is None:
+    if (main := posterior or fit) is None:
         raise ValueError("A report needs a fit, a posterior, or both.")
     if fit and posterior:
         require_same_test(fit, posterior)
     asked = level, np.ravel(mission).tolist(), np.ravel(quantiles).tolist()
-    options: dict[str, Any] = {"side": side}
-    options |= {"method": method, "plan": plan, "seed": seed} if fit else {}
+    fit_options: dict[str, Any] = {"side": side, "method": method, "plan": plan, "seed": seed}
+    options = {"side": side} if posterior else fit_options
+    notes = [notes] if isinstance(notes, str) else list(notes)
     tables, checks, families, doubts, footnote = {}, [], None, [], None
     with quietly() as raised:
         life = answers.life_at_use(main, *asked, **options)
@@ -92,10 +93,12 @@ def write_report(
             tables["Parameters"] = fit.summary(level)
             footnote = answers.negative_limits(fit, tables["Parameters"])
             checks, families = _checks(fit, plan, seed), answers.other_families(fit, level)
-            doubts = answers.doubts(fit, families, level, **options)
+            doubts = answers.doubts(fit, posterior, families, level, **fit_options)
         if fit and posterior:
-            second = answers.life_at_use(posterior, *asked, side=side)
-            tables["Life at use: posterior medians and credible bounds"] = second.iloc[:, 2:]
+            second = answers.life_at_use(fit, *asked, **fit_options)
+            heading = f"Life at use by maximum likelihood, with {method_name(method)} bounds"
+            tables[heading] = second.iloc[:, 2:]
+            notes.insert(0, answers.POSTERIOR_LEADS)
         if posterior:
             share = posterior.prior_sensitivity()["prior_share"]
             tables["Posterior of the parameters"] = posterior.summary(level).assign(
@@ -106,8 +109,8 @@ def write_report(
         for name, c in checks
         if not isinstance(c, str) and c.p_value < _DOUBT and name != "Acceleration"
     ]
-    stated = [*main.data.warnings, *main.warnings, *(posterior.warnings if posterior else ())]
-    design, data, method = main.model.design, main.data, method if fit else "credible"
+    stated = [*main.data.warnings, *(fit.warnings if fit else ()), *main.warnings]
+    design, data, method = main.model.design, main.data, "credible" if posterior else method
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(str(__package__), "."),
         autoescape=True,
@@ -129,9 +132,9 @@ def write_report(
         time_heading=printable(data._headings.get("time", [""])[0]),
         level=f"{100 * level:g}%",
         side=side,
-        bounds=f"{method_name(method)} confidence" if fit else method,
+        bounds=method if posterior else f"{method_name(method)} confidence",
         opening=answers.sentences(life, bool(asked[1]), data.time_unit, level, side, method),
-        notes=[notes] if isinstance(notes, str) else notes,
+        notes=notes,
         answers=life,
         on_hazard=getattr(design.lead.effect, "on_hazard", False),
         warnings=list(dict.fromkeys([*stated, *doubts, *raised])),

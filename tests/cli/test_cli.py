@@ -1,4 +1,5 @@
 import json
+import math
 import re
 import subprocess
 import sys
@@ -271,3 +272,14 @@ def test_advice_leaves_out_the_family_that_failed(run, family):
     advice = run(f"fit once.csv --family {family}", 1).partition("Try")[2].splitlines()[0]
     assert "exponential" in advice and family not in advice
     run("fit once.csv --family exponential")
+
+
+def test_with_bayes_the_answer_is_the_posteriors(run):
+    asked = "fit test.csv --tau 60 --bayes --prior shape=0.3:0.4 --side lower --seed 1"
+    result = run(f"{asked} --save p.nc --json")
+    draws = palt.load_posterior("p.nc").idata["posterior"]
+    bound = float((draws["scale"] * (-math.log(0.9)) ** (1 / draws["shape"])).quantile(0.05))
+    assert bound < 0.5 * result["life"]["B10 life"]["lower"]
+    (printed,) = re.findall(r"at least (\S+) hours with 95% posterior", result["answer"][0])
+    assert float(printed) == pytest.approx(bound, rel=0.02)
+    assert result["answer"][0] in run(asked)

@@ -14,8 +14,12 @@ def test_the_report_is_self_contained_and_answers_first(step_fit, step_posterior
         "Checks",
         "Method",
     ]
-    assert f"<b>{step_fit.params['acceleration']:.3g} times</b>" in page
-    assert f"<b>{100 * step_fit.reliability(25).iloc[0, 0]:.1f}%</b> of units survive to 25" in page
+    draws = step_posterior.idata["posterior"]["acceleration"]
+    assert f"<b>{float(draws.median()):.3g} times</b>" in page
+    reliability = step_posterior.reliability(25).iloc[0, 0]
+    assert f"<b>{100 * reliability:.1f}%</b> of units survive to 25" in page
+    assert "posterior probability" in re.findall('<p class="answer">(.*)</p>', page)[0]
+    assert "Life at use by maximum likelihood" in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 
 
