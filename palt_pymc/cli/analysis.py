@@ -22,7 +22,7 @@ from palt_pymc.display import number
 from palt_pymc.errors import fraction, warn
 from palt_pymc.mle.estimate import Estimate
 from palt_pymc.mle.intervals import Confidence
-from palt_pymc.report import answers
+from palt_pymc.report import answers, checking
 
 _BY_DEFAULT = (
     f"The family is {DEFAULT_FAMILY.capitalize()} by default, since none was chosen. --family "
@@ -77,6 +77,9 @@ def fit(a: Namespace) -> Result:
         fields["answer"] = fields["posterior"]["answer"]
     fields["answer_from"] = "posterior" if posterior else "maximum likelihood"
     if mle:
+        # With a report, the verdicts must be those on its page.
+        run_checks = checking.all_checks if a.report else checking.screened_checks
+        warn(checking.check_warnings(run_checks(mle, plan, a.seed)))
         families = answers.other_families(mle, a.level)
         warn(answers.doubts(mle, posterior, families, a.level, **options))
     if a.report:

@@ -1,6 +1,6 @@
 """`write_report`: one self-contained HTML page."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +8,6 @@ import jinja2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palt_pymc.checks.goodness import check_fit
-from palt_pymc.checks.hypotheses import check_acceleration, check_common_shape, check_law
 from palt_pymc.data.lifedata import census
 from palt_pymc.display import number, printable, side_of
 from palt_pymc.errors import quietly
@@ -20,13 +18,12 @@ from palt_pymc.mle.result import Fit
 from palt_pymc.mle.stresses import laws_in_words, stress_headings
 from palt_pymc.numerics.types import Seed
 from palt_pymc.plans.plan import Plan
-from palt_pymc.report import answers
+from palt_pymc.report import answers, checking
 from palt_pymc.report.pictures import pictures
 
 if TYPE_CHECKING:
     from palt_pymc.bayes.posterior import Posterior
 
-_DOUBT = 0.05
 _FAMILY_COLUMNS = {
     "delta_aicc": "ΔAICc",
     "quantile": "B10 life",
@@ -84,7 +81,7 @@ def write_report(
     fit_options: dict[str, Any] = {"side": side, "method": method, "plan": plan, "seed": seed}
     options = {"side": side} if posterior else fit_options
     notes = [notes] if isinstance(notes, str) else list(notes)
-    tables, checks, families, doubts, footnote = {}, [], None, [], None
+    tables, checks, families, doubts, footnote = {}, {}, None, [], None
     with quietly() as raised:
         life = answers.life_at_use(main, *asked, **options)
         if (shares := answers.shares(main, level, **options)) is not None:
@@ -92,7 +89,10 @@ def write_report(
         if fit:
             tables["Parameters"] = fit.summary(level)
             footnote = answers.negative_limits(fit, tables["Parameters"])
-            checks, families = _checks(fit, plan, seed), answers.other_families(fit, level)
+            checks, families = (
+                checking.all_checks(fit, plan, seed),
+                answers.other_families(fit, level),
+            )
             doubts = answers.doubts(fit, posterior, families, level, **fit_options)
         if fit and posterior:
             second = answers.life_at_use(fit, *asked, **fit_options)
@@ -104,11 +104,7 @@ def write_report(
             tables["Posterior of the parameters"] = posterior.summary(level).assign(
                 prior_share=share
             )
-    doubts += [
-        f"The data speak against the assumption that {c.hypothesis} (p = {c.p_value:.2g})."
-        for name, c in checks
-        if not isinstance(c, str) and c.p_value < _DOUBT and name != "Acceleration"
-    ]
+    doubts = [*checking.check_warnings(checks), *doubts]
     stated = [*main.data.warnings, *(fit.warnings if fit else ()), *main.warnings]
     design, data, method = main.model.design, main.data, "credible" if posterior else method
     environment = jinja2.Environment(
@@ -140,6 +136,7 @@ def write_report(
         warnings=list(dict.fromkeys([*stated, *doubts, *raised])),
         pictures=pictures(main, fit, posterior, level, options),
         checks=checks,
+        failed_checks=list(checking.failed(checks)),
         families=None
         if families is None
         else families[list(_FAMILY_COLUMNS)].rename(columns=_FAMILY_COLUMNS),
@@ -151,29 +148,6 @@ def write_report(
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
-
-
-def _checks(fit: Fit, plan: Plan | None, seed: Seed) -> list[tuple[str, Any]]:
-    """Each test's result, or the reason why it cannot be run."""
-    design, is_small = fit.model.design, fit.data.n_units <= answers.MOST_SIMULATED
-    history = design.history
-    tests: Sequence[tuple[str, Callable[..., Any], Any]] = [
-        ("Overall fit", check_fit, is_small),
-        ("Acceleration", check_acceleration, design.effects),
-        (
-            "Common shape",
-            check_common_shape,
-            history.column and history.is_steady and not design.named("tilt"),
-        ),
-        ("Life–stress law", check_law, design.lead.law and history.choice),
-    ]
-    results = []
-    for name, test, applies in tests:
-        try:
-            results += [(name, test(fit, 499 * is_small, seed, plan))] if applies else []
-        except ValueError as error:
-            results.append((name, str(error)))
-    return results
 
 
 def _cell(value: float | str, row: str, column: str) -> str:

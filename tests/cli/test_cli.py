@@ -5,8 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import palt_pymc as palt
 from palt_pymc.cli.main import main
@@ -283,3 +285,30 @@ def test_with_bayes_the_answer_is_the_posteriors(run):
     (printed,) = re.findall(r"at least (\S+) hours with 95% posterior", result["answer"][0])
     assert float(printed) == pytest.approx(bound, rel=0.02)
     assert result["answer"][0] in run(asked)
+
+
+@pytest.mark.parametrize(
+    ("middle", "assumption"),
+    [
+        (lambda t: t, None),
+        (lambda t: 2 * t, "law holds"),
+        (lambda t: 25 * (t / 25) ** 3, "share one shape"),
+        (lambda t: np.where(t < 20, t / 9, t), "model fits"),
+    ],
+)
+def test_a_failed_check_is_a_warning_and_opens_the_report(run, middle, assumption):
+    # Each level's lives are the quantiles of its Weibull, so only what is done to them shows.
+    lives = stats.weibull_min(2, scale=400).ppf((np.arange(30) + 0.5) / 30)
+    times = np.concatenate([lives / 4, middle(lives / 16), lives / 64])
+    table = pd.DataFrame({"time": times, "status": 1, "stress": np.repeat([2, 4, 8], 30)})
+    table.to_csv("s.csv", index=False)
+    asked = "fit s.csv --law inverse_power --use-stress 1 --json"
+    plain = str(run(asked)["warnings"])
+    if assumption is None:
+        assert "A check failed" not in plain
+        return
+    assert assumption in plain
+    if assumption == "law holds":
+        assert assumption in str(run(f"{asked} --report r.html")["warnings"])
+        page = Path("r.html").read_text(encoding="utf-8")
+        assert assumption in re.findall('<p class="answer">(.*)</p>', page)[0]
