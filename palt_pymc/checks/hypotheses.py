@@ -235,6 +235,8 @@ def _alternative(
     seen = int(has_failures.sum())
     if len(levels) > _MOST_LEVELS or failures.sum() < seen**2 / 2:
         return Curvature.of(space, levels[has_failures]), 0
+    if space.design.named("tilt"):
+        empty *= 2  # each level has a shape of its own too
     return FreeLevels.of(space, levels, False), empty
 
 

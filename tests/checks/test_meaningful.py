@@ -72,10 +72,11 @@ def with_survivors(stress, time):
     return palt.LifeData(times, failed, [1] * 40 + [20], stress=[*data.stress, stress])
 
 
-def test_failures_at_two_levels_cannot_test_a_law_unless_a_third_should_have_had_some():
+@pytest.mark.parametrize("law", [LAW, LAW.replace(varying_shape=True)])
+def test_failures_at_two_levels_cannot_test_a_law_unless_a_third_should_have_had_some(law):
     with pytest.raises(ValueError, match="cannot be tested"):
-        palt.check_law(palt.fit(LAW, with_survivors(2, 100)), 0)
-    assert palt.check_law(palt.fit(LAW, with_survivors(6, 300)), 0).p_value < 0.001
+        palt.check_law(palt.fit(law, with_survivors(2, 100)), 0)
+    assert palt.check_law(palt.fit(law, with_survivors(6, 300)), 0).p_value < 0.001
 
 
 def test_one_inspection_for_each_level_shows_no_shape_and_no_misfit():
