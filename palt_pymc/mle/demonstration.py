@@ -154,8 +154,7 @@ def demonstrate(
     """
     space, batch = prepare(model, data, getattr(model, "parameters", ()))
     values, level = _known(space, known), fraction("level", level)
-    found = data_warnings(space, data, tally(space, batch), wald=False)
-    found = [text for text in found if not text.startswith("No unit failed")]
+    found = data_warnings(space, data, tally(space, batch), needs_failures=False)
     if has_intervals(data):
         found.append("A failure found at inspection is counted at the start of its interval.")
     point = _bound(space, data, values, level)

@@ -66,10 +66,16 @@ def _empty_stage(design: Design, part: Part, failures: Array) -> str | None:
     return None
 
 
-def data_warnings(space: Space, data: LifeData, stages: Tally, wald: bool = True) -> list[str]:
-    """What the data alone show. Few failures matter only to `wald` intervals."""
+def data_warnings(
+    space: Space, data: LifeData, stages: Tally, wald: bool = True, needs_failures: bool = True
+) -> list[str]:
+    """What the data alone show. Few failures matter only to `wald` intervals.
+
+    A demonstration is meant to have none, so it does not set `needs_failures`.
+    """
     design, found = space.design, []
-    for where, count in _failure_counts(design, stages).items():
+    counts = _failure_counts(design, stages) if needs_failures else {}
+    for where, count in counts.items():
         if count == 0:
             found.append(f"No unit failed {where}. What is said of it rests on the model alone.")
         elif count < _FEW and wald:
