@@ -103,7 +103,27 @@ def read(path: PathLike, family: Family | Sequence[Family] | None) -> Stored:
         raise DataError(
             f"This posterior is of the built-in {model.design.family_name}. Leave out family=."
         )
-    return Stored(model, data, groups, about["priors"], tuple(about["warnings"]))
+    priors = _ratios_as_shifts(model, groups, about["priors"])
+    return Stored(model, data, groups, priors, tuple(about["warnings"]))
+
+
+def _ratios_as_shifts(
+    model: Model, groups: dict[str, xr.Dataset], priors: Mapping[str, str]
+) -> dict[str, str]:
+    """Some files hold the shift of a real shape as its exponential, under the name of a ratio."""
+    priors = dict(priors)
+    for parameter in model.design.parameters:
+        if parameter.role != "tilt" or not parameter.base.endswith("_shift"):
+            continue
+        shift, ratio = parameter.base, parameter.base.removesuffix("shift") + "ratio"
+        for name, group in groups.items():
+            if ratio in group:
+                dimensions = {f"{ratio}_cause": f"{shift}_cause"}
+                renamed = group.rename({x: y for x, y in dimensions.items() if x in group.dims})
+                groups[name] = renamed.assign({shift: np.log(renamed[ratio])}).drop_vars(ratio)
+        if (stored := parameter.name.replace(shift, ratio, 1)) in priors:
+            priors[parameter.name] = f"the log of {priors.pop(stored)}"
+    return priors
 
 
 def _family(name: str, own: dict[str, Any], offered: list[Family]) -> Family:

@@ -251,6 +251,17 @@ def test_format_1_still_opens(request):
     assert loaded.further_failures(3)["estimate"].item() > 0
 
 
+def test_a_real_shape_that_was_saved_as_a_ratio_opens_as_a_shift(request):
+    """The file is of a simulated test. The figures are what the release that wrote it gave."""
+    family = palt.Family(
+        "w", ["shape", "scale"], lambda t, a, s: -((t / s) ** np.exp(a)), real=["shape"]
+    )
+    loaded = palt.load_posterior(request.path.with_name("shape_ratio.nc"), family)
+    assert list(loaded.priors) == list(loaded.summary().index)
+    reliability = loaded.reliability(0.5, at="accelerated").iloc[0]
+    np.testing.assert_allclose(reliability, [0.33182611477, 0.14304388778, 0.57449805788])
+
+
 @pytest.mark.slow
 def test_a_family_of_ones_own_samples_and_must_be_passed_to_load(tmp_path):
     own, other = (palt.Family("own", ["scale"], lambda t, s, k=k: -k * t / s) for k in (1, 2))
