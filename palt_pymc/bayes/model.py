@@ -145,18 +145,18 @@ def _with_own_generators(distribution: Any) -> Any:
 def draw_from_priors(
     space: Space, priors: Sequence[Prior], size: int, rng: np.random.Generator
 ) -> Array:
-    """(draw, p), on the natural scale."""
+    """(draw, p), in working coordinates, where no draw of C overflows."""
     with pm.Model() as built:
-        add_parameters(space, priors)
+        u = add_parameters(space, priors)
     if any(isinstance(variable.owner.op, pm.Flat | pm.HalfFlat) for variable in built.free_RVs):
         raise ValueError("Nothing can be drawn from a flat prior. Give a proper one.")
-    variables, kept = [built[name] for name in space.names], []
-    draw = pm.compile([], variables, random_seed=rng.integers(2**31), mode="FAST_COMPILE")
+    draw = pm.compile([], u, random_seed=rng.integers(2**31), mode="FAST_COMPILE")
+    kept = []
     for _ in range(100 * size):
-        with np.errstate(invalid="ignore"):
-            values = np.array(draw())
-        if values[space.is_positive].min(initial=1) > 0:
-            kept.append(values)
+        with np.errstate(all="ignore"):
+            point = np.array(draw())
+        if np.isfinite(point).all():  # a negative draw of a positive parameter has no log
+            kept.append(point)
         if len(kept) == size:
             return np.array(kept)
     raise ValueError("A prior lies almost wholly below 0, for a parameter that must be positive.")

@@ -181,7 +181,7 @@ def prior_predictive(
     space, batch = prepare(model, data, priors or ())
     draws = whole("draws", draws, most=max(1, _MOST_POINTWISE // data.n_units))
     rng, chosen = np.random.default_rng(seed), all_priors(space, tally(space, batch), priors)
-    natural = draw_from_priors(space, chosen, draws, rng)[None]
-    times = units.predictive(space, data, space.working(natural), rng)
-    groups = {"prior": as_dataset(space.design, natural), "prior_predictive": times}
+    u = draw_from_priors(space, chosen, draws, rng)[None]
+    times = units.predictive(space, data, u, rng)
+    groups = {"prior": as_dataset(space.design, space.natural(u)), "prior_predictive": times}
     return as_idata(groups | units.observed(data))

@@ -21,16 +21,13 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
     if not hasattr(posterior.idata, "prior"):
         raise NotPlottable("This posterior holds no draws from its priors.")
     ax, design = axes(ax), posterior.model.design
-    prior = from_dataset(design, posterior.idata["prior"])[0]
-    for j, (name, draws) in enumerate((("prior", prior), ("posterior", posterior._natural))):
-        for i, parameter in enumerate(design.parameters):
-            with np.errstate(all="ignore"):
-                link = np.log if parameter.is_positive else np.asarray
-                own, ends = (
-                    link(posterior._natural[:, i]),
-                    np.quantile(draws[:, i], _ENDS, method="nearest"),
-                )
-                ends = (link(ends) - np.median(own)) / own.std()
+    with np.errstate(all="ignore"):
+        natural = from_dataset(design, posterior.idata["prior"])[0]
+        prior = np.where(posterior._space.is_positive, np.log(natural), natural)
+    for j, (name, draws) in enumerate((("prior", prior), ("posterior", posterior._link))):
+        for i, reference in enumerate(posterior._link.T):
+            ends = np.quantile(draws[:, i], _ENDS, method="nearest")
+            ends = (ends - np.median(reference)) / reference.std()
             ax.plot(
                 ends[:2].clip(-99, 99),
                 [i + 0.3 * j] * 2,

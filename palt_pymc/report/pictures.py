@@ -66,7 +66,7 @@ def pictures(
     if posterior:
         space = posterior._space
         names = np.where(space.is_positive, np.char.add("log ", space.names), space.names)
-        trace = trace_figure(space.link(space.working(posterior._chains)), names.tolist())
+        trace = trace_figure(posterior._link_chains, names.tolist())
         found.append(Picture("ArviZ's trace plot of the chains", _source(trace, "png"), True))
     return found
 

@@ -39,6 +39,15 @@ def test_life_is_the_same_in_any_unit_of_stress_and_after_saving(unit, tmp_path)
     assert "Sample again" in palt.load_posterior(tmp_path / "old.nc").warnings[-1]
 
 
+def test_the_prior_predictive_keeps_the_draws_that_overflow():
+    tests = []
+    for unit in (1, 1e30):
+        data = palt.LifeData([90, 40, 10, 20], [1, 1, 1, 1], stress=np.repeat([28, 32], 2) * unit)
+        drawn = palt.prior_predictive(MODEL.replace(use_stress=unit), data, draws=100, seed=1)
+        tests.append(drawn["prior_predictive"]["time"].values)
+    np.testing.assert_allclose(*tests, rtol=1e-6)
+
+
 def test_the_sd_is_finite_where_only_the_squares_overflow():
     posterior = posterior_in(300)
     draws = posterior.idata["posterior"]["C"].values
