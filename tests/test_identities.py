@@ -41,6 +41,8 @@ def test_the_chances_of_all_that_can_be_seen_add_up_to_one(seed):
 def test_the_score_has_mean_zero_and_the_information_as_its_variance(seed):
     model, params, plan, _, _ = case(seed, n=30)
     space, tests = plan_space(model, plan), 1500
+    if isinstance(plan.censoring, palt.Inspections) and model.design.causes:
+        tests = 150  # each of their rows is an integral
     point = space.point(params)
     batch = simulate_batch(space, point[None], plan, tests, np.random.default_rng(seed))
     at_truth = Likelihood(space, batch)(np.tile(point, (tests, 1)), np.arange(tests))

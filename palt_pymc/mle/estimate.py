@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from palt_pymc.data.lifedata import LifeData, census
 from palt_pymc.display import Displayed
+from palt_pymc.errors import warn
 from palt_pymc.likelihood.space import At, Space
 from palt_pymc.mle import quantities
 from palt_pymc.mle.intervals import Confidence
@@ -47,6 +48,10 @@ class Estimate(Displayed):
 
     def _table(self, quantity: Quantity, level: float, side: str, **options: Any) -> pd.DataFrame:
         bounds = self._bounds(quantity, Confidence.checked(level, side), **options)
+        warn(
+            f"{quantity.names[i]} cannot be computed accurately at these parameters, so it is NaN."
+            for i in np.flatnonzero(np.isnan(bounds[0]))
+        )
         name = quantity.argument_name
         index = pd.Index(quantity.arguments if name else quantity.names, name=name)
         table = pd.DataFrame(np.transpose(bounds), index, _COLUMNS)
