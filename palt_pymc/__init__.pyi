@@ -1,4 +1,3 @@
-from .bayes.between import between as between
 from .bayes.distributions import ConstantStressLife as ConstantStressLife
 from .bayes.distributions import StepStressLife as StepStressLife
 from .bayes.model import pymc_model as pymc_model
@@ -54,17 +53,18 @@ from .plans.schemes import Inspections as Inspections
 from .plans.schemes import TypeI as TypeI
 from .plans.schemes import TypeII as TypeII
 from .plans.simulation import simulate as simulate
-from .plots.design import plot_plan as plot_plan
-from .plots.design import plot_study as plot_study
 from .plots.life import plot_causes as plot_causes
 from .plots.life import plot_hazard as plot_hazard
 from .plots.life import plot_reliability as plot_reliability
 from .plots.life import plot_survival as plot_survival
 from .plots.probability import plot_probability as plot_probability
+from .plots.specification import plot_plan as plot_plan
+from .plots.specification import plot_study as plot_study
 from .plots.stress import plot_life_stress as plot_life_stress
 from .plots.stress import plot_stress as plot_stress
 from .plots.uncertainty import plot_posterior as plot_posterior
 from .plots.uncertainty import plot_profile as plot_profile
+from .priors.between import between as between
 from .reading.reader import EXAMPLE as EXAMPLE
 from .reading.reader import read_data as read_data
 from .report.page import write_report as write_report

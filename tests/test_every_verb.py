@@ -40,7 +40,7 @@ def test_every_interval_method_agrees_roughly_with_the_profile(design):
 
 def test_the_quantities_of_life_agree_with_each_other(design):
     fit = fitted(design)[0]
-    at = fit.model.design.history.at(fit.model.design.row_conditions(fit.data)[-1])
+    at = fit.model.specification.history.at(fit.model.specification.row_conditions(fit.data)[-1])
     t = fit.quantile(np.linspace(0, 1, 2001)[1::2], at=at)["estimate"].to_numpy()
     assert fit.mean_life(at=at).iloc[0, 0] == pytest.approx(t.mean(), rel=5e-3)
     assert fit.reliability(t[299], at=at).iloc[0, 0] == pytest.approx(0.7005)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import palt_pymc as palt
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.plans.plan import plan_space
+from palt_pymc.plans.plan import plan_parameterization
 from palt_pymc.plans.simulation import simulate_batch
 from tests import oracle
 from tests.generated import case, seeds
@@ -40,13 +40,13 @@ def test_the_chances_of_all_that_can_be_seen_add_up_to_one(seed):
 @every_seed
 def test_the_score_has_mean_zero_and_the_information_as_its_variance(seed):
     model, params, plan, _, _ = case(seed, n=30)
-    space, tests = plan_space(model, plan), 1500
-    if isinstance(plan.censoring, palt.Inspections) and model.design.causes:
+    parameterization, tests = plan_parameterization(model, plan), 1500
+    if isinstance(plan.censoring, palt.Inspections) and model.specification.cause_names:
         tests = 150  # each of their rows is an integral
-    point = space.point(params)
-    batch = simulate_batch(space, point[None], plan, tests, np.random.default_rng(seed))
-    at_truth = Likelihood(space, batch)(np.tile(point, (tests, 1)), np.arange(tests))
-    jacobian = space.natural_jacobian(point)
+    point = parameterization.point(params)
+    batch = simulate_batch(parameterization, point[None], plan, tests, np.random.default_rng(seed))
+    at_truth = Likelihood(parameterization, batch)(np.tile(point, (tests, 1)), np.arange(tests))
+    jacobian = parameterization.natural_jacobian(point)
     information = jacobian.T @ palt.information(model, params, plan).to_numpy() @ jacobian
 
     score = at_truth.gradient

@@ -19,12 +19,12 @@ from nutpie.sample import CompiledModel
 
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.moving_rows import FUNCTIONS, MovingRows, moving_rows
+from palt_pymc.codegen import native
+from palt_pymc.codegen.kernel import Kernel
+from palt_pymc.codegen.lowering import ZERO, Program
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.fixed_nodes import likely_points
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.numerics import native
-from palt_pymc.numerics.kernel import Kernel
-from palt_pymc.numerics.lowering import ZERO, Program
 from palt_pymc.numerics.types import Array
 
 _DOUBLES = types.CPointer(types.double)
@@ -40,15 +40,17 @@ class LogPosterior:
             none = row._replace(kind="right", upper=row.time, weight=0 * row.weight, cause=None)
             batch = Batch((*batch.blocks, none))
         self.size = len(coordinates.priors)
-        self._likelihood = Likelihood(coordinates.space, batch, None, 1)
+        self._likelihood = Likelihood(coordinates.parameterization, batch, None, 1)
         self._numbers = [float(np.ravel(x)[0]) for x in coordinates.numbers]
         head, self._head = coordinates.program(True)
         kernels, tables = [], []
         for kernel, prepared, weight in self._likelihood.prepared:
             kernels.append(kernel)
             tables += [[weight.size], weight[0], prepared.ravel()]
-        points = likely_points(coordinates.space, batch)
-        moving = [moving_rows(coordinates.space, x, points) for _, x in self._likelihood.moving]
+        points = likely_points(coordinates.parameterization, batch)
+        moving = [
+            moving_rows(coordinates.parameterization, x, points) for _, x in self._likelihood.moving
+        ]
         self.data = np.concatenate([self._numbers, *tables, *(table for _, table in moving)])
         self.native: Any = _compile(head, tuple(kernels), tuple(rows for rows, _ in moving))
 

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from palt_pymc.bayes.priors import Prior
+from palt_pymc.codegen.lowering import Program, derivatives
 from palt_pymc.families.stable import log
-from palt_pymc.likelihood.space import Space, columns
-from palt_pymc.numerics.lowering import Program, derivatives
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.numerics.types import Array, Tensor
+from palt_pymc.priors.defaults import Prior
 
 _MOST_KEPT = 128
 _programs: dict[Any, tuple[Program, Callable[..., Any]]] = {}
 
 
-def frame_numbers(space: Space) -> list[float]:
-    return [x for effect in space.effects for x in (*effect.centre, *effect.spread)]
+def frame_numbers(parameterization: Parameterization) -> list[float]:
+    return [x for effect in parameterization.effects for x in (*effect.centre, *effect.spread)]
 
 
-def with_frame(space: Space, numbers: Any) -> Space:
+def with_frame(parameterization: Parameterization, numbers: Any) -> Parameterization:
     """The same space with its `frame_numbers` taken from a stream, so that they can be inputs."""
     effects = [
         replace(
@@ -31,26 +31,30 @@ def with_frame(space: Space, numbers: Any) -> Space:
             centre=list(islice(numbers, len(e.centre))),
             spread=list(islice(numbers, len(e.spread))),
         )
-        for e in space.effects
+        for e in parameterization.effects
     ]
-    return replace(space, effects=tuple(effects))
+    return replace(parameterization, effects=tuple(effects))
 
 
-def to_working(space: Space, priors: Sequence[Prior], values: Sequence[Tensor]) -> list[Tensor]:
+def to_working(
+    parameterization: Parameterization, priors: Sequence[Prior], values: Sequence[Tensor]
+) -> list[Tensor]:
     """From the variables that have the priors, in PyTensor."""
     link = [
-        log(x) if positive else x for x, positive in zip(values, space.is_positive, strict=True)
+        log(x) if positive else x
+        for x, positive in zip(values, parameterization.is_positive, strict=True)
     ]
-    u = space.convert(link, False, pt.exp)
+    u = parameterization.convert(link, False, pt.exp)
     return [own if prior.is_reference else x for prior, own, x in zip(priors, link, u, strict=True)]
 
 
-def structure(space: Space) -> Any:
+def structure(parameterization: Parameterization) -> Any:
     """All that `to_working` depends on but the `frame_numbers`."""
     parts = [
-        (p.slots, p.named_family, p.law and (p.law.pace, p.law.tilted)) for p in space.design.parts
+        (p.slots, p.named_family, p.law and (p.law.pace, p.law.tilted))
+        for p in parameterization.specification.causes
     ]
-    return tuple(parts), tuple(space.is_positive.tolist())
+    return tuple(parts), tuple(parameterization.is_positive.tolist())
 
 
 class Coordinates:
@@ -59,18 +63,18 @@ class Coordinates:
     A prior with no formula adds only its Jacobian here.
     """
 
-    def __init__(self, space: Space, priors: Sequence[Prior]) -> None:
-        self.space, self.priors = space, priors
+    def __init__(self, parameterization: Parameterization, priors: Sequence[Prior]) -> None:
+        self.parameterization, self.priors = parameterization, priors
         ends = [x for prior in priors for x in (prior.low, prior.high)]
         self.numbers: list[Any] = [
-            *frame_numbers(space),
+            *frame_numbers(parameterization),
             *ends,
             *(x for p in priors for x in p.numbers),
         ]
         forms = tuple(
             (p.formula, p.is_reference, p.low == 0, *np.isinf([p.low, p.high])) for p in priors
         )
-        self.key = structure(space), forms
+        self.key = structure(parameterization), forms
 
     def program(self, with_derivatives: bool) -> tuple[Program, Callable[..., Any]]:
         """Its outputs are the working coordinates, and then each log prior with its Jacobian.
@@ -90,7 +94,7 @@ class Coordinates:
         return _programs[key]
 
     def _graph(self, x: list[Tensor], numbers: Any) -> list[Tensor]:
-        space = with_frame(self.space, numbers)
+        parameterization = with_frame(self.parameterization, numbers)
         pairs = [
             _constrained(p, own, *islice(numbers, 2)) for p, own in zip(self.priors, x, strict=True)
         ]
@@ -99,7 +103,7 @@ class Coordinates:
             + (p.formula.log_density(value, *islice(numbers, len(p.numbers))) if p.formula else 0)
             for p, (value, jacobian) in zip(self.priors, pairs, strict=True)
         ]
-        return [*to_working(space, self.priors, [value for value, _ in pairs]), *terms]
+        return [*to_working(parameterization, self.priors, [value for value, _ in pairs]), *terms]
 
     @np.errstate(all="ignore")
     def __call__(self, x: Array, which: Array | int = 0) -> tuple[Array, Array]:
@@ -120,7 +124,10 @@ class Coordinates:
     def of(self, u: Array) -> Array:
         """The sampler's coordinates of working ones. They are 0 where a prior rules a value out."""
         is_reference = [prior.is_reference for prior in self.priors]
-        value, (low, high) = np.where(is_reference, np.exp(u), self.space.natural(u)), self._ends
+        value, (low, high) = (
+            np.where(is_reference, np.exp(u), self.parameterization.natural(u)),
+            self._ends,
+        )
         above = np.where(np.isfinite(low), np.log(value - low), 0)
         below = np.where(np.isfinite(high), np.log(high - value), 0)
         x = np.where(np.isfinite(low), above - below, np.where(np.isfinite(high), below, value))

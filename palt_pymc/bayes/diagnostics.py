@@ -47,10 +47,12 @@ def sensitivity(link: Array, log_prior: Array, names: tuple[str, ...]) -> pd.Dat
 
 def prior_warnings(coordinates: Coordinates, u: Array, loglik: Array, best: Optimum) -> list[str]:
     """Where a default prior drives the answer, and where one of the user's is at odds with it."""
-    space, x = coordinates.space, coordinates.of(u)
+    parameterization, x = coordinates.parameterization, coordinates.of(u)
     terms, found = coordinates(x)[1], []
     is_default = np.array([prior.given is None for prior in coordinates.priors])
-    table = sensitivity(space.link(u), terms[:, is_default].sum(axis=1), space.names)
+    table = sensitivity(
+        parameterization.link(u), terms[:, is_default].sum(axis=1), parameterization.names
+    )
     driven, has_mle = list(table.index[table["prior_driven"]]), best.converged[0]
     if driven or (is_default.all() and not has_mle):
         names = ", ".join([*driven[:-2], " and ".join(driven[-2:])])
@@ -72,7 +74,7 @@ def _conflict(
     fallen = np.where(given & has_peak, np.maximum(along.max(axis=0) - terms, 0), 0)
     if not scipy.special.chdtrc(given.sum(), 2 * np.min(lost + fallen.sum(axis=1))) < _CONFLICT:
         return []
-    names = " or ".join(np.array(coordinates.space.names)[given])
+    names = " or ".join(np.array(coordinates.parameterization.names)[given])
     return [
         f"The prior for {names} conflicts with the data, so the posterior is a compromise that "
         "neither supports. Check that prior and its units, and compare with palt.fit."

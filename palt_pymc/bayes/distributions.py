@@ -17,9 +17,9 @@ from palt_pymc.bayes.compat import new_variable
 from palt_pymc.errors import one_of
 from palt_pymc.families.family import Family
 from palt_pymc.families.stable import log
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.catalog import ConstantStressPALT, StepStressPALT, Unaccelerated
-from palt_pymc.models.life import Life
+from palt_pymc.models.life import LifeDistribution
 from palt_pymc.models.lifetime import Kind, Lifetime
 from palt_pymc.models.model import Model
 from palt_pymc.models.treatments import Treatment
@@ -52,7 +52,9 @@ class LifeRV(RandomVariable):
         if not all(np.isfinite(x).all() for x in u):
             raise ValueError("A life cannot be drawn: a parameter that must be positive is not.")
         h = rng.standard_exponential(np.broadcast(*inputs).shape if size is None else tuple(size))
-        on_test = Life(self.lifetime, (Treatment(self.lifetime.hazards[0].clock, settings),))
+        on_test = LifeDistribution(
+            self.lifetime, (Treatment(self.lifetime.hazards[0].clock, settings),)
+        )
         if "entry" in extras:
             h = h + on_test.cumulative_hazard(u, extras["entry"])
         life = on_test.time_at(u, h)
@@ -142,17 +144,23 @@ class LifeOnTest(PositiveContinuous):
     def _dist(
         cls, model: Model, params: Mapping[str, Tensor], settings: list[Tensor], **kwargs: Any
     ) -> Tensor:
-        conditions = model.design.history.planned(None)
-        space = Space.around(model, conditions)
+        conditions = model.specification.history.planned(None)
+        parameterization = Parameterization.for_levels(model, conditions)
         for name in params:
-            one_of("parameter", name, space.names)
-        if missing := [name for name in space.names if name not in params]:
+            one_of("parameter", name, parameterization.names)
+        if missing := [name for name in parameterization.names if name not in params]:
             raise ValueError(f"params also needs {', '.join(missing)}.")
         values = zip(
-            (_tensor(params[name]) for name in space.names), space.is_positive, strict=True
+            (_tensor(params[name]) for name in parameterization.names),
+            parameterization.is_positive,
+            strict=True,
         )
-        u = space.convert([log(x) if positive else x for x, positive in values], False, pt.exp)
-        return cls._from_coordinates(space.under(conditions).lifetime, u, settings, **kwargs)
+        u = parameterization.convert(
+            [log(x) if positive else x for x, positive in values], False, pt.exp
+        )
+        return cls._from_coordinates(
+            parameterization.on_test(conditions).lifetime, u, settings, **kwargs
+        )
 
 
 def _tensor(x: Any) -> Tensor:

@@ -14,9 +14,9 @@ import scipy
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import columns
-from palt_pymc.numerics.differences import curvature
-from palt_pymc.numerics.newton import Local, invert_positive, maximise
+from palt_pymc.likelihood.parameterization import columns
+from palt_pymc.numerics.differences import value_gradient_hessian
+from palt_pymc.numerics.newton import QuadraticModel, invert_positive, maximise
 from palt_pymc.numerics.types import Array
 
 _DEGREES, _WIDTH = 10, 2.1
@@ -55,8 +55,8 @@ class Weighted(NamedTuple):
 class Sampler:
     def __init__(self, coordinates: Coordinates, batch: Batch, rng: np.random.Generator) -> None:
         self._coordinates, self._rng = coordinates, rng
-        self._likelihood = Likelihood(coordinates.space, batch, compiled=True, order=0)
-        self._exact = Likelihood(coordinates.space, batch, compiled=False)
+        self._likelihood = Likelihood(coordinates.parameterization, batch, compiled=True, order=0)
+        self._exact = Likelihood(coordinates.parameterization, batch, compiled=False)
 
     @np.errstate(all="ignore")
     def _log_posterior(self, x: Array, which: Array) -> tuple[Array, Array]:
@@ -69,12 +69,12 @@ class Sampler:
 
         coordinates, p = self._coordinates, start.shape[1]
 
-        def objective(x: Array, which: Array) -> Local:
+        def objective(x: Array, which: Array) -> QuadraticModel:
             def head(y: Array) -> Array:
                 u, terms = coordinates(y[..., 0, :], which)
                 return np.concatenate([u, terms.sum(axis=-1, keepdims=True)], axis=-1)
 
-            value, slopes, bends = curvature(head, x[:, None])
+            value, slopes, bends = value_gradient_hessian(head, x[:, None])
             _, loglik, gradient, hessian = self._exact(value[:, :p], which)
             weights, jacobian = np.column_stack([gradient, np.ones(len(x))]), slopes[:, :p]
             hessian = jacobian.mT @ hessian @ jacobian + np.einsum("bi,bijk->bjk", weights, bends)
@@ -84,7 +84,7 @@ class Sampler:
             gradient[
                 is_concave & (np.einsum("bi,bij,bj->b", gradient, inverse, gradient) < 0.01)
             ] = 0
-            return Local(x, loglik + value[:, p], gradient, hessian)
+            return QuadraticModel(x, loglik + value[:, p], gradient, hessian)
 
         found = maximise(objective, coordinates.of(start), np.arange(len(start)))
         wide = np.eye(p)

@@ -14,17 +14,17 @@ from pytensor.tensor.random.type import RandomType
 
 from palt_pymc.bayes.density import Coordinates, frame_numbers, to_working, with_frame
 from palt_pymc.bayes.distributions import LifeOnTest
-from palt_pymc.bayes.priors import Prior, all_priors
 from palt_pymc.bayes.units import censoring_times
 from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.likelihood.batch import Block, row_blocks
 from palt_pymc.likelihood.fixed_nodes import fixed_nodes, likely_points
-from palt_pymc.likelihood.space import Space
-from palt_pymc.likelihood.tally import exponential_start, tally
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import count_stages, exponential_start
 from palt_pymc.mle.fitting import prepare
-from palt_pymc.mle.given_priors import own_support
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Tensor
+from palt_pymc.priors.checking import own_support
+from palt_pymc.priors.defaults import Prior, all_priors
 
 
 def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = None) -> pm.Model:
@@ -48,13 +48,15 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
     >>> [variable.name for variable in built.free_RVs]
     ['shape', 'scale', 'acceleration']
     """
-    space, batch = prepare(model, data, priors or ())
-    stages, rows = tally(space, batch), np.flatnonzero(data.count)
-    chosen = all_priors(space, stages, priors)
-    coordinates = Coordinates(space, chosen)
-    start = space.natural(coordinates(coordinates.of(exponential_start(space, stages)[0]))[0])
-    life = space.under(space.design.row_conditions(data)[rows])
-    ends = censoring_times(space.design, data)[rows]
+    parameterization, batch = prepare(model, data, priors or ())
+    stages, rows = count_stages(parameterization, batch), np.flatnonzero(data.count)
+    chosen = all_priors(parameterization, stages, priors)
+    coordinates = Coordinates(parameterization, chosen)
+    start = parameterization.natural(
+        coordinates(coordinates.of(exponential_start(parameterization, stages)[0]))[0]
+    )
+    life = parameterization.on_test(parameterization.specification.row_conditions(data)[rows])
+    ends = censoring_times(parameterization.specification, data)[rows]
     entry = None if data.entry is None else data.entry[rows]
 
     def draw(*u: Array, rng: np.random.Generator, size: Any) -> Array:
@@ -63,13 +65,15 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
 
     def logp(value: Tensor, *u: Tensor) -> Tensor:
         terms, point = pt.zeros(len(data)), [x.ravel()[0] for x in u]
-        for own, block in row_blocks(space.design, data):
-            each = block_graph(space, block, point, likely_points(space, batch))
+        for own, block in row_blocks(parameterization.specification, data):
+            each = block_graph(
+                parameterization, block, point, likely_points(parameterization, batch)
+            )
             terms = pt.inc_subtensor(terms[own], (block.weight * each)[0])
         return terms[rows] + 0 * value
 
     with pm.Model(coords={"row": rows}) as built:
-        u = add_parameters(space, chosen)
+        u = add_parameters(parameterization, chosen)
         for prior, value in zip(chosen, start, strict=True):
             is_flat = prior.given is not None and isinstance(
                 prior.given.owner.op, pm.Flat | pm.HalfFlat
@@ -91,28 +95,34 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
     return built
 
 
-def block_graph(space: Space, block: Block, u: Sequence[Tensor], likely: Array) -> Tensor:
+def block_graph(
+    parameterization: Parameterization, block: Block, u: Sequence[Tensor], likely: Array
+) -> Tensor:
     """Each row's term."""
-    life = space.under(block.conditions)
+    life = parameterization.on_test(block.conditions)
     if not block.needs_integral:
         return life.graph(block.kind, u, block.time, block.upper, block.cause)
-    times, weights = fixed_nodes(space, block, likely)
+    times, weights = fixed_nodes(parameterization, block, likely)
     return pt.log((weights * pt.exp(life.graph("exact", u, times, None, block.cause))).sum(axis=0))
 
 
-def constants(space: Space, priors: Sequence[Prior]) -> list[float]:
+def constants(parameterization: Parameterization, priors: Sequence[Prior]) -> list[float]:
     """The numbers in the coordinates and the default priors, which may differ for other data."""
     own = [float(np.ravel(x)[0]) for prior in priors if prior.given is None for x in prior.numbers]
-    return [*frame_numbers(space), *own]
+    return [*frame_numbers(parameterization), *own]
 
 
-def add_parameters(space: Space, priors: Sequence[Prior], numbers: Any = None) -> list[Tensor]:
+def add_parameters(
+    parameterization: Parameterization, priors: Sequence[Prior], numbers: Any = None
+) -> list[Tensor]:
     """Put the parameters in the current model, and return their working coordinates.
 
     `numbers` stands in for the `constants`, so that they can be swapped.
     """
-    stream = iter(map(np.float64, constants(space, priors)) if numbers is None else numbers)
-    space, variables = with_frame(space, stream), []
+    stream = iter(
+        map(np.float64, constants(parameterization, priors)) if numbers is None else numbers
+    )
+    parameterization, variables = with_frame(parameterization, stream), []
     for prior in priors:
         if prior.given is None and prior.formula:
             variable = getattr(pm, str(prior.formula.key)).dist(*islice(stream, 2))
@@ -124,8 +134,10 @@ def add_parameters(space: Space, priors: Sequence[Prior], numbers: Any = None) -
             own = transforms.log if np.isinf(prior.high) else transforms.Interval(0, prior.high)
             options["default_transform"] = own
         variables.append(pm.modelcontext(None).register_rv(variable, prior.name, **options))
-    u = to_working(space, priors, variables)
-    for name, prior, link in zip(space.names, priors, space.convert(u, True, pt.exp), strict=True):
+    u = to_working(parameterization, priors, variables)
+    for name, prior, link in zip(
+        parameterization.names, priors, parameterization.convert(u, True, pt.exp), strict=True
+    ):
         if prior.is_reference:
             pm.Deterministic(name, pt.exp(link))
     return u
@@ -143,11 +155,11 @@ def _with_own_generators(distribution: Any) -> Any:
 
 
 def draw_from_priors(
-    space: Space, priors: Sequence[Prior], size: int, rng: np.random.Generator
+    parameterization: Parameterization, priors: Sequence[Prior], size: int, rng: np.random.Generator
 ) -> Array:
     """(draw, p), in working coordinates, where no draw of C overflows."""
     with pm.Model() as built:
-        u = add_parameters(space, priors)
+        u = add_parameters(parameterization, priors)
     if any(isinstance(variable.owner.op, pm.Flat | pm.HalfFlat) for variable in built.free_RVs):
         raise ValueError("Nothing can be drawn from a flat prior. Give a proper one.")
     draw = pm.compile([], u, random_seed=rng.integers(2**31), mode="FAST_COMPILE")

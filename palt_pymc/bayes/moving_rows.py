@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from palt_pymc.codegen import native, simd
+from palt_pymc.codegen.kernel import Kernel
+from palt_pymc.codegen.lowering import Uses
 from palt_pymc.likelihood.batch import Block
 from palt_pymc.likelihood.fixed_nodes import fixed_nodes
 from palt_pymc.likelihood.objective import kernel_for
-from palt_pymc.likelihood.space import Space
-from palt_pymc.numerics import native, simd
-from palt_pymc.numerics.kernel import Kernel
-from palt_pymc.numerics.lowering import Uses
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.numerics.types import Array
 
 
@@ -68,16 +68,18 @@ class MovingRows(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def moving_rows(space: Space, block: Block, points: Array) -> tuple[MovingRows, Array]:
+def moving_rows(
+    parameterization: Parameterization, block: Block, points: Array
+) -> tuple[MovingRows, Array]:
     """For the one data set of a block."""
     life, kind, times = (
-        space.under(block.conditions).with_derivatives(),
+        parameterization.on_test(block.conditions).with_derivatives(),
         block.kind,
         (block.time, block.upper),
     )
     log_weights = np.zeros((1, *block.time.shape))
     if block.needs_integral:
-        nodes, weights = fixed_nodes(space, block, points)
+        nodes, weights = fixed_nodes(parameterization, block, points)
         log_weights = np.log(weights)
         kind, times = "exact", (nodes, nodes)
     shape = np.broadcast_shapes(log_weights.shape, block.time.shape)

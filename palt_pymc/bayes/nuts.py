@@ -10,7 +10,7 @@ from palt_pymc.bayes.compiled import LogPosterior
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.settings import Settings
 from palt_pymc.likelihood.batch import Batch
-from palt_pymc.likelihood.tally import exponential_start, tally
+from palt_pymc.likelihood.stages import count_stages, exponential_start
 from palt_pymc.numerics.types import Array
 
 #: nutpie's names for the sampler's statistics, and those that ArviZ documents.
@@ -33,8 +33,10 @@ class Draws(NamedTuple):
 
 
 def run(coordinates: Coordinates, batch: Batch, settings: Settings, seed: int) -> Draws:
-    space = coordinates.space
-    centre = coordinates.of(exponential_start(space, tally(space, batch))[0])
+    parameterization = coordinates.parameterization
+    centre = coordinates.of(
+        exponential_start(parameterization, count_stages(parameterization, batch))[0]
+    )
     if settings.sampler == "pymc" or not all(prior.formula for prior in coordinates.priors):
         from palt_pymc.bayes import through_pymc
 

@@ -17,14 +17,14 @@ from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.files import PathLike
-from palt_pymc.likelihood.space import Space, columns
-from palt_pymc.mle import quantities
-from palt_pymc.mle.estimate import Estimate, require_same_test
-from palt_pymc.mle.intervals import Confidence
-from palt_pymc.mle.quantities import Quantity
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
+from palt_pymc.results import quantities
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.estimate import Estimate, require_same_test
+from palt_pymc.results.quantities import Quantity
 
 _LARGEST_SQUARED_LOG = 300.0
 
@@ -60,12 +60,12 @@ class Posterior(Estimate):
     warnings: tuple[str, ...] = ()
 
     @cached_property
-    def _space(self) -> Space:
-        return Space.of(self.model, self.data)
+    def _parameterization(self) -> Parameterization:
+        return Parameterization.for_data(self.model, self.data)
 
     @cached_property
     def _chains(self) -> Array:
-        return from_dataset(self.model.design, self.idata["posterior"])
+        return from_dataset(self.model.specification, self.idata["posterior"])
 
     @cached_property
     def _natural(self) -> Array:
@@ -75,9 +75,9 @@ class Posterior(Estimate):
     def _link_chains(self) -> Array:
         """Like `_chains`, with positive parameters as logs. No draw overflows here."""
         if hasattr(self.idata, LINK_GROUP):
-            return from_dataset(self.model.design, self.idata[LINK_GROUP])
+            return from_dataset(self.model.specification, self.idata[LINK_GROUP])
         with np.errstate(all="ignore"):
-            return np.where(self._space.is_positive, np.log(self._chains), self._chains)
+            return np.where(self._parameterization.is_positive, np.log(self._chains), self._chains)
 
     @cached_property
     def _link(self) -> Array:
@@ -86,17 +86,21 @@ class Posterior(Estimate):
     @cached_property
     def _is_extreme(self) -> Array:
         """Which parameters have draws whose squares leave floating point."""
-        return self._space.is_positive & (np.abs(self._link) > _LARGEST_SQUARED_LOG).any(axis=0)
+        return self._parameterization.is_positive & (np.abs(self._link) > _LARGEST_SQUARED_LOG).any(
+            axis=0
+        )
 
     @cached_property
     def _points(self) -> Array:
         with np.errstate(all="ignore"):
-            return np.stack(self._space.convert(columns(self._link), to_link=False), axis=-1)
+            return np.stack(
+                self._parameterization.convert(columns(self._link), to_link=False), axis=-1
+            )
 
     @cached_property
     def _mixing(self) -> pd.DataFrame:
         chains = np.where(self._is_extreme, self._link_chains, self._chains)
-        return pd.DataFrame(mixing(chains), list(self._space.names))
+        return pd.DataFrame(mixing(chains), list(self._parameterization.names))
 
     def estimate(self, estimator: str = "mean", asymmetry: float = 1.0) -> pd.Series:
         """The Bayes estimate of each parameter θ: ``"mean"``, ``"median"``, or with c = `asymmetry`
@@ -111,7 +115,7 @@ class Posterior(Estimate):
         if logs.size and estimator == "entropy":  # the LINEX estimate of log θ is its log
             with np.errstate(over="ignore"), quietly():
                 values[self._is_extreme] = np.exp(point_estimate(logs, "linex", asymmetry))
-        return pd.Series(values, self._space.names, name=estimator)
+        return pd.Series(values, self._parameterization.names, name=estimator)
 
     def interval(
         self, level: float = 0.95, method: str = "eti", *, side: str = "both"
@@ -120,16 +124,16 @@ class Posterior(Estimate):
 
         `side` is as in `Fit.interval`. A one-sided bound is a quantile, whatever the method.
         """
-        ends = quantities.parameters(self._space).ends
+        ends = quantities.parameters(self._parameterization).ends
         limits = credible_limits(self._natural, Confidence.checked(level, side), method, ends)
-        return pd.DataFrame(limits.T, self._space.names, ["lower", "upper"])
+        return pd.DataFrame(limits.T, self._parameterization.names, ["lower", "upper"])
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Mean, sd, median and equal-tailed limits, with R-hat and the effective sample sizes."""
         with np.errstate(all="ignore"):
             spread = self._natural.std(axis=0, ddof=1)
         spread[self._is_extreme] = moments_from_logs(self._link[:, self._is_extreme])[1]
-        sd = pd.Series(spread, self._space.names, name="sd")
+        sd = pd.Series(spread, self._parameterization.names, name="sd")
         centres = [self.estimate("mean"), sd, self.estimate("median")]
         return pd.concat([*centres, self.interval(level), self._mixing], axis=1)
 
@@ -143,7 +147,7 @@ class Posterior(Estimate):
         how far they move its mean, in posterior standard deviations.
         """
         log_prior = np.ravel(self.idata["sample_stats"]["log_prior"].values)
-        return diagnostics.sensitivity(self._link, log_prior, self._space.names)
+        return diagnostics.sensitivity(self._link, log_prior, self._parameterization.names)
 
     def remaining_life(
         self, level: float = 0.95, *, at: str = "test", seed: Seed = None
@@ -153,14 +157,18 @@ class Posterior(Estimate):
         It stays on ``"test"``, or goes back to ``"use"`` condition with the age it has reached.
         """
         level, rng = fraction("level", level), np.random.default_rng(seed)
-        return prediction.remaining_life(self._space, self.data, self._points, level, at, rng)
+        return prediction.remaining_life(
+            self._parameterization, self.data, self._points, level, at, rng
+        )
 
     def further_failures(
         self, t: ArrayLike, level: float = 0.95, *, seed: Seed = None
     ) -> pd.DataFrame:
         """How many survivors fail if the test runs on to time t: mean and prediction limits."""
         level, rng = fraction("level", level), np.random.default_rng(seed)
-        return prediction.further_failures(self._space, self.data, self._points, t, level, rng)
+        return prediction.further_failures(
+            self._parameterization, self.data, self._points, t, level, rng
+        )
 
     def save(self, path: PathLike) -> None:
         """Write one NetCDF file, which `load_posterior` reads."""

@@ -7,29 +7,40 @@ from numpy.typing import ArrayLike
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, one_of
 from palt_pymc.likelihood.batch import distinct_rows
-from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.numerics.types import Array
 
 _LIVES_PER_DRAW = 10
 
 
-def _survivors(space: Space, data: LifeData) -> tuple[Array, Array]:
+def _survivors(parameterization: Parameterization, data: LifeData) -> tuple[Array, Array]:
     """Distinct (condition…, time) rows, and how many units each has."""
     running = ~data.failed & (data.count > 0)
     if not running.any():
         raise DataError("Every unit has failed, so there is nothing left to predict.")
-    table = np.column_stack([space.design.row_conditions(data), data.time])[running]
+    table = np.column_stack([parameterization.specification.row_conditions(data), data.time])[
+        running
+    ]
     distinct, index = distinct_rows(table)
     return distinct, np.bincount(index, data.count[running]).astype(int)
 
 
 def remaining_life(
-    space: Space, data: LifeData, u: Array, level: float, at: str, rng: np.random.Generator
+    parameterization: Parameterization,
+    data: LifeData,
+    u: Array,
+    level: float,
+    at: str,
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     point, table = columns(u), []
-    for (*condition, time), count in zip(*_survivors(space, data), strict=True):
-        on_test = space.under(np.array(condition))
-        after = space.at("use") if one_of("condition", at, ["test", "use"]) == "use" else on_test
+    for (*condition, time), count in zip(*_survivors(parameterization, data), strict=True):
+        on_test = parameterization.on_test(np.array(condition))
+        after = (
+            parameterization.at("use")
+            if one_of("condition", at, ["test", "use"]) == "use"
+            else on_test
+        )
         # The causes are independent, so each goes on from its own age and the first ends the life.
         left = np.inf
         for before, life in zip(on_test.causes, after.causes, strict=True):
@@ -39,15 +50,27 @@ def remaining_life(
             more = rng.standard_exponential((_LIVES_PER_DRAW, len(u)))
             left = np.minimum(left, life.time_at(point, spent + more) - now)
         limits = np.quantile(left, [0.5, (1 - level) / 2, (1 + level) / 2], method="nearest")
-        table.append([space.design.history.label(np.array(condition)), time, count, *limits])
+        table.append(
+            [
+                parameterization.specification.history.label(np.array(condition)),
+                time,
+                count,
+                *limits,
+            ]
+        )
     return pd.DataFrame(table, columns=["group", "time", "count", "estimate", "lower", "upper"])
 
 
 def further_failures(
-    space: Space, data: LifeData, u: Array, t: ArrayLike, level: float, rng: np.random.Generator
+    parameterization: Parameterization,
+    data: LifeData,
+    u: Array,
+    t: ArrayLike,
+    level: float,
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     times = np.ravel(np.asarray(t, dtype=float))
-    survivors, counts = _survivors(space, data)
+    survivors, counts = _survivors(parameterization, data)
     if not (times >= survivors[:, -1].min()).all():
         raise ValueError(
             "t counts from the start of the test, so it must be at least "
@@ -56,7 +79,7 @@ def further_failures(
     point = columns(u[:, None])
     expected, drawn = np.zeros((2, len(u), len(times)))
     for (*condition, time), count in zip(survivors, counts, strict=True):
-        life = space.under(np.array(condition))
+        life = parameterization.on_test(np.array(condition))
         now, then = (life.cumulative_hazard(point, x) for x in (time, times))
         chance = np.maximum(-np.expm1(now - then), 0)
         expected += count * chance

@@ -10,18 +10,18 @@ from palt_pymc.bayes import diagnostics, nuts, units
 from palt_pymc.bayes.compat import as_idata
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.posterior import Posterior
-from palt_pymc.bayes.priors import all_priors, require_enough_priors
 from palt_pymc.bayes.settings import Settings
 from palt_pymc.bayes.variables import LARGEST_LOG, LINK_GROUP, as_dataset, by_draw
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import warn, whole
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.tally import exponential_start, tally
+from palt_pymc.likelihood.stages import count_stages, exponential_start
 from palt_pymc.mle.diagnosis import data_warnings
 from palt_pymc.mle.fitting import prepare
 from palt_pymc.mle.search import Problem
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
+from palt_pymc.priors.defaults import all_priors, require_enough_priors
 
 _MOST_POINTWISE = 30_000_000  # draws × units: two such arrays take half a gigabyte
 _MOST_ON_REQUEST = 10 * _MOST_POINTWISE
@@ -85,45 +85,56 @@ def sample(
     True
     """
     settings = Settings(draws, chains, tune, target_accept, sampler, cores)
-    space, batch = prepare(model, data, priors or ())
+    parameterization, batch = prepare(model, data, priors or ())
     keeps_units = _keeps_units(pointwise, settings.draws * settings.chains * data.n_units)
-    stages, rng = tally(space, batch), np.random.default_rng(seed)
-    coordinates = Coordinates(space, chosen := all_priors(space, stages, priors))
+    stages, rng = count_stages(parameterization, batch), np.random.default_rng(seed)
+    coordinates = Coordinates(
+        parameterization, chosen := all_priors(parameterization, stages, priors)
+    )
     if not data.n_failures:
-        require_enough_priors(space, chosen)
+        require_enough_priors(parameterization, chosen)
     u, statistics = nuts.run(coordinates, batch, settings, int(rng.integers(2**31)))
     points = u.reshape(-1, u.shape[-1])
     with np.errstate(all="ignore"):
-        loglik = Likelihood(space, batch, order=0).sums(points, np.zeros(len(points), int))[:, 0]
+        loglik = Likelihood(parameterization, batch, order=0).sums(
+            points, np.zeros(len(points), int)
+        )[:, 0]
     statistics["log_prior"] = statistics["lp"] - loglik.reshape(u.shape[:2])
     groups = {
-        "posterior": as_dataset(space.design, space.natural(u)),
+        "posterior": as_dataset(parameterization.specification, parameterization.natural(u)),
         "sample_stats": by_draw(statistics),
     }
     if (
         prior := coordinates.prior_draws(coordinates.of(points.mean(axis=0)), 1000, rng)
     ) is not None:
-        groups["prior"] = as_dataset(space.design, space.natural(prior[None]))
-    found = data_warnings(space, data, stages, wald=False)
-    link = space.link(u)
-    if (is_beyond := space.is_positive & (np.abs(link) > LARGEST_LOG).any(axis=(0, 1))).any():
-        groups[LINK_GROUP] = as_dataset(space.design, link)
+        groups["prior"] = as_dataset(
+            parameterization.specification, parameterization.natural(prior[None])
+        )
+    found = data_warnings(parameterization, data, stages, wald=False)
+    link = parameterization.link(u)
+    if (
+        is_beyond := parameterization.is_positive & (np.abs(link) > LARGEST_LOG).any(axis=(0, 1))
+    ).any():
+        groups[LINK_GROUP] = as_dataset(parameterization.specification, link)
+        names = ", ".join(np.array(parameterization.names)[is_beyond])
         found.append(
-            f"Some draws of {', '.join(np.array(space.names)[is_beyond])} are beyond floating "
+            f"Some draws of {names} are beyond floating "
             "point, and show as 0 or inf. Answers about life are not affected. To see those "
             "draws, use units that bring the stresses and times nearer to 1."
         )
     if keeps_units:
         groups |= units.observed(data)
-        groups["log_likelihood"] = units.log_likelihood(space, data, u)
-        groups["posterior_predictive"] = units.predictive(space, data, u, rng)
+        groups["log_likelihood"] = units.log_likelihood(parameterization, data, u)
+        groups["posterior_predictive"] = units.predictive(parameterization, data, u, rng)
     elif pointwise is None:
         found.append(
             "To save memory, idata has no per-unit log-likelihood or predictive draws. For LOO, "
             "give pointwise=True or fewer draws."
         )
     posterior = Posterior(model, data, as_idata(groups), {p.name: str(p) for p in chosen})
-    best = Problem(Likelihood(space, batch)).search(exponential_start(space, stages))
+    best = Problem(Likelihood(parameterization, batch)).search(
+        exponential_start(parameterization, stages)
+    )
     found += diagnostics.sampling_warnings(posterior._mixing, int(statistics["diverging"].sum()))
     found += diagnostics.prior_warnings(coordinates, points, loglik, best)
     warn(found)
@@ -178,10 +189,16 @@ def prior_predictive(
     """
     from palt_pymc.bayes.model import draw_from_priors
 
-    space, batch = prepare(model, data, priors or ())
+    parameterization, batch = prepare(model, data, priors or ())
     draws = whole("draws", draws, most=max(1, _MOST_POINTWISE // data.n_units))
-    rng, chosen = np.random.default_rng(seed), all_priors(space, tally(space, batch), priors)
-    u = draw_from_priors(space, chosen, draws, rng)[None]
-    times = units.predictive(space, data, u, rng)
-    groups = {"prior": as_dataset(space.design, space.natural(u)), "prior_predictive": times}
+    rng, chosen = (
+        np.random.default_rng(seed),
+        all_priors(parameterization, count_stages(parameterization, batch), priors),
+    )
+    u = draw_from_priors(parameterization, chosen, draws, rng)[None]
+    times = units.predictive(parameterization, data, u, rng)
+    groups = {
+        "prior": as_dataset(parameterization.specification, parameterization.natural(u)),
+        "prior_predictive": times,
+    }
     return as_idata(groups | units.observed(data))

@@ -24,7 +24,7 @@ from palt_pymc.errors import DataError
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
 from palt_pymc.files import PathLike, replacing
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.catalog import Unaccelerated
 from palt_pymc.models.model import Model
 from palt_pymc.models.stored import as_plain, from_plain
@@ -44,7 +44,7 @@ class Stored(NamedTuple):
 
 def write(path: PathLike, stored: Stored) -> None:
     data, model = stored.data, as_plain(stored.model)
-    families = [part.named_family for part in stored.model.design.parts]
+    families = [part.named_family for part in stored.model.specification.causes]
     own = {f.name: _fingerprint(f) for f in families if FAMILIES.get(f.name) != f}
     if len({f.name for f in families}) < len(set(families)):
         raise ValueError("Two of the causes' families have one name. Name them apart to save them.")
@@ -99,10 +99,9 @@ def read(path: PathLike, family: Family | Sequence[Family] | None) -> Stored:
     )
     given = [family] if isinstance(family, Family) else list(family or ())
     model = from_plain(about["model"], lambda name: _family(name, about["own_families"], given))
-    if not set(given) <= {part.named_family for part in model.design.parts}:
-        raise DataError(
-            f"This posterior is of the built-in {model.design.family_name}. Leave out family=."
-        )
+    if not set(given) <= {part.named_family for part in model.specification.causes}:
+        name = model.specification.family_name
+        raise DataError(f"This posterior is of the built-in {name}. Leave out family=.")
     priors = _ratios_as_shifts(model, groups, about["priors"])
     return Stored(model, data, groups, priors, tuple(about["warnings"]))
 
@@ -112,7 +111,7 @@ def _ratios_as_shifts(
 ) -> dict[str, str]:
     """Some files hold the shift of a real shape as its exponential, under the name of a ratio."""
     priors = dict(priors)
-    for parameter in model.design.parameters:
+    for parameter in model.specification.parameters:
         if parameter.role != "tilt" or not parameter.base.endswith("_shift"):
             continue
         shift, ratio = parameter.base, parameter.base.removesuffix("shift") + "ratio"
@@ -143,6 +142,6 @@ def _family(name: str, own: dict[str, Any], offered: list[Family]) -> Family:
 def _fingerprint(family: Family) -> dict[str, Any]:
     """Enough to tell whether a formula is the one that was stored."""
     u = 0.1 + np.arange(len(family.parameters)) / 7
-    life = Space.around(Unaccelerated(family), np.empty((1, 0))).at("use")
+    life = Parameterization.for_levels(Unaccelerated(family), np.empty((1, 0))).at("use")
     hazards = life.cumulative_hazard(u, np.array([0.3, 1.1, 4.0]))
     return {"parameters": list(family.parameters), "hazards": hazards.tolist()}

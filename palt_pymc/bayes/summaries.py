@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from palt_pymc.errors import one_of, warn
-from palt_pymc.mle.intervals import Confidence
 from palt_pymc.numerics.types import Array
+from palt_pymc.results.confidence import Confidence
 
 ESTIMATORS = ("mean", "median", "linex", "entropy")
 

@@ -14,8 +14,8 @@ from palt_pymc.bayes.model import add_parameters, block_graph, constants
 from palt_pymc.bayes.settings import Settings
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.fixed_nodes import likely_points
-from palt_pymc.mle.prior_graphs import frozen, shared_values
 from palt_pymc.numerics.types import Array
+from palt_pymc.priors.graphs import frozen, shared_values
 
 _MOST_COMPILED = 16
 _compiled: dict[Hashable, Any] = {}
@@ -24,13 +24,15 @@ _compiled: dict[Hashable, Any] = {}
 def run(
     coordinates: Coordinates, batch: Batch, centre: Array, settings: Settings, seed: int
 ) -> tuple[Array, dict[str, Array]]:
-    space, priors = coordinates.space, coordinates.priors
+    parameterization, priors = coordinates.parameterization, coordinates.priors
     names = [prior.name for prior in priors]
     variables: Any
     with without_blas_warning():
         if settings.sampler == "pymc":
             model, start = build(coordinates, batch), coordinates(centre)[0]
-            values = np.where([p.is_reference for p in priors], np.exp(start), space.natural(start))
+            values = np.where(
+                [p.is_reference for p in priors], np.exp(start), parameterization.natural(start)
+            )
             idata = pm.sample(
                 **settings.options,
                 model=model,
@@ -51,19 +53,31 @@ def run(
         [np.reshape(np.asarray(variables[name]), (settings.chains, -1)) for name in names], -1
     )
     with np.errstate(invalid="ignore"):
-        u = np.where([prior.is_reference for prior in priors], np.log(drawn), space.working(drawn))
+        u = np.where(
+            [prior.is_reference for prior in priors], np.log(drawn), parameterization.working(drawn)
+        )
     return u, statistics
 
 
 def _for_nutpie(coordinates: Coordinates, batch: Batch) -> Any:
     """Compiled once for each model and prior object, unless the data are part of the graph."""
-    space, priors, tables = coordinates.space, coordinates.priors, _tables(coordinates, batch)
+    parameterization, priors, tables = (
+        coordinates.parameterization,
+        coordinates.priors,
+        _tables(coordinates, batch),
+    )
     forms = tuple(
         (p.name, p.formula) if p.given is None else (p.name, p.given, shared_values(p.given))
         for p in priors
     )
-    lives = tuple(space.under(block.conditions).lifetime for block in batch.blocks)
-    key = structure(space), forms, lives, tuple(tables), len(tables) > len(batch.blocks) or object()
+    lives = tuple(parameterization.on_test(block.conditions).lifetime for block in batch.blocks)
+    key = (
+        structure(parameterization),
+        forms,
+        lives,
+        tuple(tables),
+        len(tables) > len(batch.blocks) or object(),
+    )
     if key not in _compiled:
         if len(_compiled) >= _MOST_COMPILED:
             del _compiled[next(iter(_compiled))]
@@ -74,12 +88,18 @@ def _for_nutpie(coordinates: Coordinates, batch: Batch) -> Any:
 
 def _tables(coordinates: Coordinates, batch: Batch) -> dict[str, Array]:
     """All that changes with the data, in few arrays: each costs nutpie a second of compiling."""
-    space = coordinates.space
-    tables = {"constants": np.array([0.0, *constants(space, coordinates.priors)])}
+    parameterization = coordinates.parameterization
+    tables = {"constants": np.array([0.0, *constants(parameterization, coordinates.priors)])}
     for i, block in enumerate(batch.blocks):
-        if not ((life := space.under(block.conditions)).cost[0] or block.needs_integral):
+        if not (
+            (life := parameterization.on_test(block.conditions)).cost[0] or block.needs_integral
+        ):
             inputs = life.columns(
-                block.kind, np.zeros(len(space.names)), block.time, block.upper, block.cause
+                block.kind,
+                np.zeros(len(parameterization.names)),
+                block.time,
+                block.upper,
+                block.cause,
             )
             tables[f"{block.kind}_{i}_{len(inputs)}"] = np.vstack(
                 np.broadcast_arrays(block.weight, *inputs)
@@ -89,22 +109,24 @@ def _tables(coordinates: Coordinates, batch: Batch) -> dict[str, Array]:
 
 def build(coordinates: Coordinates, batch: Batch) -> pm.Model:
     """The density of `pymc_model`, with like rows together so that each pays for one term."""
-    space, tables = coordinates.space, _tables(coordinates, batch)
+    parameterization, tables = coordinates.parameterization, _tables(coordinates, batch)
     with pm.Model() as model:
         shared = {name: pm.Data(name, values) for name, values in tables.items()}
         numbers = [shared["constants"][i] for i in range(len(tables["constants"]))]
         priors = [
             p if p.given is None else replace(p, given=frozen(p.given)) for p in coordinates.priors
         ]
-        u = add_parameters(space, priors, numbers[1:])
+        u = add_parameters(parameterization, priors, numbers[1:])
         total = numbers[0]
         for i, block in enumerate(batch.blocks):
-            life = space.under(block.conditions)
+            life = parameterization.on_test(block.conditions)
             if name := next((x for x in tables if x.startswith(f"{block.kind}_{i}_")), None):
                 weight, *inputs = (shared[name][j] for j in range(len(tables[name])))
                 total += (weight * life.lifetime.log_term(block.kind, u, inputs)).sum()
             else:
-                terms = block_graph(space, block, u, likely_points(space, batch))
+                terms = block_graph(
+                    parameterization, block, u, likely_points(parameterization, batch)
+                )
                 total += (block.weight * terms).sum()
         pm.Potential("log_likelihood", total)
     return model

@@ -6,8 +6,8 @@ import xarray as xr
 from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.likelihood.batch import distinct_rows, row_blocks
 from palt_pymc.likelihood.objective import row_terms
-from palt_pymc.likelihood.space import Space, columns
-from palt_pymc.models.design import Design
+from palt_pymc.likelihood.parameterization import Parameterization, columns
+from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.as_run import groups_in, removals_at_failures
 
@@ -15,8 +15,8 @@ _DIMS = ("chain", "draw", "unit")
 _CHUNK = 500_000
 
 
-def _censored_groups(design: Design, data: LifeData) -> list[Array]:
-    return [rows for _, rows in groups_in(design, data) if not data.failed[rows].all()]
+def _censored_groups(specification: Specification, data: LifeData) -> list[Array]:
+    return [rows for _, rows in groups_in(specification, data) if not data.failed[rows].all()]
 
 
 def _common_end(data: LifeData) -> float:
@@ -25,10 +25,10 @@ def _common_end(data: LifeData) -> float:
     return ends[0] if len(ends) == 1 and (data.time[data.failed] < ends[0]).all() else np.inf
 
 
-def censoring_times(design: Design, data: LifeData) -> Array:
+def censoring_times(specification: Specification, data: LifeData) -> Array:
     """When each row would have been withdrawn: its own time if it was, or else its group's end."""
     ends = np.full(len(data), _common_end(data))
-    for rows in _censored_groups(design, data):
+    for rows in _censored_groups(specification, data):
         # Just past the end, so that a failure at the end itself stays a failure.
         ends[rows] = np.nextafter(data.time[rows].max(), np.inf)
     return np.where(data.failed, ends, data.time)
@@ -56,11 +56,14 @@ def observed(data: LifeData) -> dict[str, xr.Dataset]:
     }
 
 
-def log_likelihood(space: Space, data: LifeData, u: Array) -> xr.Dataset:
+def log_likelihood(parameterization: Parameterization, data: LifeData, u: Array) -> xr.Dataset:
     """One term for each unit, so that LOO leaves out a unit and not a counted row."""
     terms = np.zeros((u[..., 0].size, len(data)))
-    for rows, block in row_blocks(space.design, data):
-        life, given = space.under(block.conditions), (block.time, block.upper, block.cause)
+    for rows, block in row_blocks(parameterization.specification, data):
+        life, given = (
+            parameterization.on_test(block.conditions),
+            (block.time, block.upper, block.cause),
+        )
         width = len(rows) * max(life.cost[0], 1) * (300 if block.needs_integral else 1)
         terms[:, rows] += np.vstack(
             [row_terms(life, block.kind, columns(x), *given, 0)[0] for x in _in_chunks(u, width)]
@@ -68,11 +71,17 @@ def log_likelihood(space: Space, data: LifeData, u: Array) -> xr.Dataset:
     return _dataset(terms.repeat(data.count, axis=1), u)
 
 
-def predictive(space: Space, data: LifeData, u: Array, rng: np.random.Generator) -> xr.Dataset:
+def predictive(
+    parameterization: Parameterization, data: LifeData, u: Array, rng: np.random.Generator
+) -> xr.Dataset:
     """The time that would be recorded for each unit, were the test run again at each draw."""
-    design, row = space.design, np.repeat(np.arange(len(data)), data.count)
-    life, by_failure, by_time = space.under(design.row_conditions(data)[row]), [], []
-    for rows in _censored_groups(design, data):
+    specification, row = parameterization.specification, np.repeat(np.arange(len(data)), data.count)
+    life, by_failure, by_time = (
+        parameterization.on_test(specification.row_conditions(data)[row]),
+        [],
+        [],
+    )
+    for rows in _censored_groups(specification, data):
         units, removals = np.flatnonzero(np.isin(row, rows)), removals_at_failures(data, rows)
         if removals is not None and (data.entry is None or not np.ptp(data.entry[rows])):
             by_failure.append((units, removals))
@@ -87,7 +96,7 @@ def predictive(space: Space, data: LifeData, u: Array, rng: np.random.Generator)
             h[:, units] = rng.permuted(failures.repeat(removals + 1, axis=1), axis=1)
         if data.entry is not None:
             h += life.cumulative_hazard(points, data.entry[row])
-        times = _as_found(design, data, row, life.time_at(points, h))
+        times = _as_found(specification, data, row, life.time_at(points, h))
         for units in by_time:
             ends = _withdrawals(data.time[row[units]], data.failed[row[units]], len(h), rng)
             times[:, units] = np.minimum(times[:, units], ends)
@@ -107,12 +116,12 @@ def _withdrawals(time: Array, failed: Array, size: int, rng: np.random.Generator
     return np.where(failed, np.append(times, time.max())[np.searchsorted(spent[1:], drawn)], time)
 
 
-def _as_found(design: Design, data: LifeData, row: Array, lives: Array) -> Array:
+def _as_found(specification: Specification, data: LifeData, row: Array, lives: Array) -> Array:
     """An inspected unit's failure is found at the next inspection time that its group shows."""
     if not has_intervals(data):
         return lives
     found, inspected = lives.copy(), data.lower < data.upper
-    group = distinct_rows(design.row_conditions(data))[1]
+    group = distinct_rows(specification.row_conditions(data))[1]
     for level in np.unique(group[inspected & data.failed]):
         rows = inspected & (group == level)
         looks = np.unique([*data.lower[rows], *data.time[rows]])

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from palt_pymc.models.design import Design
+from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.types import Array
 
 #: ArviZ's group for the logs of the positive parameters, and the others as they are. It is there
@@ -18,24 +18,24 @@ def by_draw(variables: dict[str, Array]) -> xr.Dataset:
     return xr.Dataset({name: (("chain", "draw"), x) for name, x in variables.items()}, coords)
 
 
-def as_dataset(design: Design, natural: Array) -> xr.Dataset:
+def as_dataset(specification: Specification, natural: Array) -> xr.Dataset:
     """The dimension is ``cause``; or, if only some causes have the parameter, named after it."""
     variables, coords = {}, {"chain": np.arange(len(natural)), "draw": np.arange(natural.shape[1])}
-    for base in dict.fromkeys(parameter.base for parameter in design.parameters):
-        own = {p.cause: i for i, p in enumerate(design.parameters) if p.base == base}
+    for base in dict.fromkeys(parameter.base for parameter in specification.parameters):
+        own = {p.cause: i for i, p in enumerate(specification.parameters) if p.base == base}
         if None in own:
             variables[base] = ["chain", "draw"], natural[..., own[None]]
             continue
-        dimension = "cause" if len(own) == len(design.causes) else f"{base}_cause"
+        dimension = "cause" if len(own) == len(specification.cause_names) else f"{base}_cause"
         coords[dimension] = np.array(list(own))
         variables[base] = ["chain", "draw", dimension], natural[..., list(own.values())]
     return xr.Dataset(variables, coords)
 
 
-def from_dataset(design: Design, posterior: xr.Dataset) -> Array:
+def from_dataset(specification: Specification, posterior: xr.Dataset) -> Array:
     """(chain, draw, p)."""
     found = []
-    for parameter in design.parameters:
+    for parameter in specification.parameters:
         variable = posterior[parameter.base]
         if parameter.cause is not None:
             variable = variable.sel({variable.dims[-1]: parameter.cause})

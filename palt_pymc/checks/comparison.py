@@ -11,8 +11,8 @@ from palt_pymc.errors import NoFiniteMLE, fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
 from palt_pymc.mle import fitting
-from palt_pymc.mle.stresses import levels_reached, stress_headings, use_stress_warnings
 from palt_pymc.models.model import Model
+from palt_pymc.results.stresses import levels_reached, stress_headings, use_stress_warnings
 
 #: One is loglogistic under other names; the other would make the ranking depend on the time unit.
 _LEFT_OUT = ("loglogistic_lambda", "burr12")
@@ -62,8 +62,8 @@ def compare_families(
     """
     fraction("p", p)
     fitting.prepare(model, data)  # a fault of the data is not one of each family
-    if model.design.lead.law:
-        conditions = model.design.row_conditions(data)[data.count > 0]
+    if model.specification.stressed_cause.law:
+        conditions = model.specification.row_conditions(data)[data.count > 0]
         tested = levels_reached(model, data, conditions)
         warn(use_stress_warnings(model, tested, stress_headings(data)))
     if families is None:
@@ -78,7 +78,7 @@ def compare_families(
         raise ValueError("Name a family to compare, or leave families out for the usual twelve.")
     rows = {}
     for candidate in candidates:
-        name = candidate.design.family_name
+        name = candidate.specification.family_name
         row = rows[name] = {"parameters": len(candidate.parameters), "note": ""}
         try:
             with quietly():
@@ -88,7 +88,7 @@ def compare_families(
             continue
         row |= {"finite_mle": True, "loglik": fit.loglik, "aicc": fit.aicc, "bic": fit.bic}
         row["note"] = " ".join(fit.warnings)
-        if model.design.lead.effect.has_use:
+        if model.specification.stressed_cause.effect.has_use:
             row |= fit.quantile(p, level).rename(columns={"estimate": "quantile"}).iloc[0].to_dict()
     columns = "parameters loglik aicc bic quantile lower upper finite_mle note".split()
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), columns)

@@ -11,7 +11,7 @@ import numpy as np
 
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.causes import CompetingCauses
 from palt_pymc.numerics.newton import maximise
 from palt_pymc.numerics.types import Array
@@ -21,14 +21,14 @@ from palt_pymc.numerics.types import Array
 class Curvature:
     """Each added term is one more stress under the exponential law, which is linear in it."""
 
-    space: Space
+    parameterization: Parameterization
     levels: Array
     pairs: tuple[tuple[int, int], ...]
 
     @classmethod
-    def of(cls, space: Space, levels: Array) -> "Curvature":
+    def of(cls, parameterization: Parameterization, levels: Array) -> "Curvature":
         """With those terms that the `levels` can tell apart from the law and from each other."""
-        covariates = _standardised(space, levels, levels)
+        covariates = _standardised(parameterization, levels, levels)
         matrix = [np.ones(len(levels)), *covariates]
         pairs = []
         for i, j in combinations_with_replacement(range(len(covariates)), 2):
@@ -36,18 +36,22 @@ class Curvature:
             if np.linalg.matrix_rank(wider, tol=1e-6) == len(wider):
                 matrix = wider
                 pairs.append((i, j))
-        return cls(space, levels, tuple(pairs))
+        return cls(parameterization, levels, tuple(pairs))
 
     @property
     def size(self) -> int:
-        return len(self._curved(self.space.model).parameters)
+        return len(self._curved(self.parameterization.model).parameters)
 
     def highest(self, batch: Batch, points: Array) -> Array:
         """Each data set's log-likelihood, climbing from the fitted `points` with no curvature."""
-        curved = Space.around(self._curved(self.space.model), self._with_terms(self.levels))
-        fitted = self.space.natural(points)
+        curved = Parameterization.for_levels(
+            self._curved(self.parameterization.model), self._with_terms(self.levels)
+        )
+        fitted = self.parameterization.natural(points)
         start = np.zeros((len(points), len(curved.names)))
-        for part, wider in zip(self.space.design.parts, curved.design.parts, strict=True):
+        for part, wider in zip(
+            self.parameterization.specification.causes, curved.specification.causes, strict=True
+        ):
             for role in ("shape", "scale", "slope", "tilt"):
                 places = part.places(role)
                 start[:, wider.places(role)[: len(places)]] = fitted[:, places]
@@ -56,7 +60,7 @@ class Curvature:
         return maximise(likelihood, curved.working(start), np.arange(len(start))).value
 
     def _with_terms(self, stresses: Array) -> Array:
-        covariates = _standardised(self.space, self.levels, stresses)
+        covariates = _standardised(self.parameterization, self.levels, stresses)
         terms = [(covariates[i] * covariates[j])[..., None] for i, j in self.pairs]
         return np.concatenate([stresses, *terms], axis=-1)
 
@@ -64,14 +68,16 @@ class Curvature:
         if isinstance(model, CompetingCauses):
             causes = {name: self._curved(cause) for name, cause in model.causes.items()}
             return CompetingCauses(causes, model.shared)
-        if not (law := model.design.lead.law):
+        if not (law := model.specification.stressed_cause.law):
             return model
         use = None if law.use is None else self._with_terms(np.array(law.use)).tolist()
         return model.replace(law=[*law.laws, *["exponential"] * len(self.pairs)], use_stress=use)
 
 
-def _standardised(space: Space, levels: Array, stresses: Array) -> list[Array]:
+def _standardised(
+    parameterization: Parameterization, levels: Array, stresses: Array
+) -> list[Array]:
     """The law's covariates at `stresses`, in standard deviations of those at the `levels`."""
-    law: Any = space.design.lead.law
+    law: Any = parameterization.specification.stressed_cause.law
     both = zip(law.covariates(stresses), law.covariates(levels), strict=True)
     return [(x - tested.mean()) / (tested.std() or 1) for x, tested in both]

@@ -6,7 +6,7 @@ import pandas as pd
 from palt_pymc.checks.significance import Check, plain_problem, significance, untestable
 from palt_pymc.data.lifedata import has_intervals
 from palt_pymc.likelihood.batch import Block, distinct_rows
-from palt_pymc.likelihood.space import columns
+from palt_pymc.likelihood.parameterization import columns
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
 from palt_pymc.numerics.newton import Optimum
@@ -39,8 +39,8 @@ def residuals(fit: Fit) -> pd.DataFrame:
     """
     if not isinstance(fit, Fit):
         raise TypeError("residuals takes the result of palt.fit.")
-    data, space, point = fit.data, fit._space, fit._centre
-    life = space.under(space.design.history.conditions(data))
+    data, parameterization, point = fit.data, fit._parameterization, fit._centre
+    life = parameterization.on_test(parameterization.specification.history.conditions(data))
     entry, lower, upper = (
         life.cumulative_hazard(point, t)
         for t in (0 if data.entry is None else data.entry, data.lower, data.upper)
@@ -96,7 +96,7 @@ def check_fit(
 def _observed_points(fit: Fit) -> int:
     """The times at which a group with failures shows what fraction of it had failed."""
     data = fit.data
-    conditions = fit.model.design.row_conditions(data)
+    conditions = fit.model.specification.row_conditions(data)
     _, group = distinct_rows(conditions)
     failed = data.failed & (data.count > 0)
     rows = np.isin(group, group[failed]) & (data.count > 0)
@@ -107,9 +107,9 @@ def _observed_points(fit: Fit) -> int:
 @np.errstate(all="ignore")
 def _discrepancy(tests: Problem, optimum: Optimum) -> Array:
     """Observed minus expected failures is piecewise linear in the residual, with jumps."""
-    space, point, knots = tests.space, columns(optimum.point[:, None]), []
+    parameterization, point, knots = tests.parameterization, columns(optimum.point[:, None]), []
     for block in tests.likelihood.batch.blocks:
-        life = space.under(block.conditions)
+        life = parameterization.on_test(block.conditions)
         start, end = (life.cumulative_hazard(point, t) for t in block[1:3])
         knots += _knots(block, start, end)
     table = np.concatenate([np.broadcast_arrays(*knot) for knot in knots], axis=-1)

@@ -7,8 +7,8 @@ from palt_pymc.checks.curvature import Curvature
 from palt_pymc.checks.levels import FreeLevels, FreeSteps
 from palt_pymc.checks.significance import Check, plain_problem, significance, untestable
 from palt_pymc.errors import NoFiniteMLE, quietly, warn
-from palt_pymc.likelihood.space import Space
-from palt_pymc.likelihood.tally import Tally, exponential_start, tally
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import Stages, count_stages, exponential_start
 from palt_pymc.mle import fitting
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
@@ -53,15 +53,25 @@ def check_acceleration(
     True
     """
     problem = plain_problem(fit)
-    space = problem.space
-    effects = [p for p in space.design.parameters if p.role not in ("shape", "scale")]
+    parameterization = problem.parameterization
+    effects = [
+        p for p in parameterization.specification.parameters if p.role not in ("shape", "scale")
+    ]
     none = {p.name: float(p.is_positive) for p in effects}
     if not none or set(none) & set(problem.fixed):
         raise ValueError("This fit estimates no effect of stress, so there is none to test.")
     null = Problem(problem.likelihood, {**problem.fixed, **none})
-    optimum = null.search(exponential_start(space, tally(space, problem.likelihood.batch)))
+    optimum = null.search(
+        exponential_start(
+            parameterization, count_stages(parameterization, problem.likelihood.batch)
+        )
+    )
     if not optimum.converged[0]:
-        other = "lognormal" if "weibull" in space.design.family_name.split() else "weibull"
+        other = (
+            "lognormal"
+            if "weibull" in parameterization.specification.family_name.split()
+            else "weibull"
+        )
         raise NoFiniteMLE(f"Without acceleration this family has no finite MLE. Test with {other}.")
 
     def statistic(tests: Problem, held: Optimum) -> Array:
@@ -103,16 +113,18 @@ def check_common_shape(
     1
     """
     problem, stages = _stages(fit)
-    design, claim = problem.space.design, "the groups share one shape"
-    if not (design.history.column and design.history.is_steady):
+    specification, claim = problem.parameterization.specification, "the groups share one shape"
+    if not (specification.history.column and specification.history.is_steady):
         raise ValueError("This test is for a constant-stress model with no fixed parameter.")
-    if design.named("tilt"):
+    if specification.named("tilt"):
         with quietly():
             common = fitting.fit(fit.model.replace(varying_shape=False), fit.data)
             return check_common_shape(common, replications, seed, plan)
-    stressed = [j for j, part in enumerate(design.parts) if part.effect.names]
-    if not (shapes := max(len(design.parts[j].places("shape")) for j in stressed)):
-        raise ValueError(f"{design.family_name} has no shape to compare. Fit weibull instead.")
+    stressed = [j for j, part in enumerate(specification.causes) if part.effect.names]
+    if not (shapes := max(len(specification.causes[j].places("shape")) for j in stressed)):
+        raise ValueError(
+            f"{specification.family_name} has no shape to compare. Fit weibull instead."
+        )
     failures = stages.known[stressed, 0]
     shows_shape = (failures > shapes + 1).all(axis=0)
     for i in np.flatnonzero(shows_shape):
@@ -123,7 +135,9 @@ def check_common_shape(
         raise untestable(claim, reason)
     if len(levels) > _MOST_LEVELS:
         raise untestable(claim, f"there are over {_MOST_LEVELS} stress levels. Group them")
-    apart, shared = (FreeLevels.of(problem.space, levels, free) for free in (True, False))
+    apart, shared = (
+        FreeLevels.of(problem.parameterization, levels, free) for free in (True, False)
+    )
 
     def statistic(tests: Problem, optimum: Optimum) -> Array:
         given = tests.likelihood.batch, optimum.point
@@ -175,22 +189,25 @@ def check_law(
     1
     """
     problem, stages = _stages(fit)
-    space, design = problem.space, problem.space.design
-    if not design.lead.law:
+    parameterization, specification = (
+        problem.parameterization,
+        problem.parameterization.specification,
+    )
+    if not specification.stressed_cause.law:
         raise ValueError("This model has no life–stress law to test.")
     claim = "the life–stress law holds"
-    if (levels := design.history.stage_levels(stages.conditions)) is None:
+    if (levels := specification.history.stage_levels(stages.conditions)) is None:
         raise ValueError(
             "A profile has no levels to set free, so its law cannot be tested this way. For plain "
             "steps use StepStressALT; otherwise use check_fit, and compare the laws' AIC."
         )
-    larger, empty = _alternative(space, stages, levels)
+    larger, empty = _alternative(parameterization, stages, levels)
 
     def statistic(tests: Problem, optimum: Optimum) -> Array:
         return 2 * (larger.highest(tests.likelihood.batch, optimum.point) - optimum.value)
 
     # A level with no failure adds next to nothing, unless the law expects failures there.
-    df = larger.size - len(space.names) - empty
+    df = larger.size - len(parameterization.names) - empty
     is_surprising = df < 1 <= df + empty and statistic(problem, fit._optimum)[0] > _SURPRISE
     if df < 1 and not is_surprising:
         reason = "it can pass through every level with failures. A test takes one more such level"
@@ -199,8 +216,8 @@ def check_law(
     if failures <= larger.size - empty:
         raise untestable(claim, f"{failures} failures are too few")
     inflation = 1.0
-    if df > 0 and design.history.is_steady and design.named("shape"):
-        terms = len(design.named("scale", "slope"))
+    if df > 0 and specification.history.is_steady and specification.named("shape"):
+        terms = len(specification.named("scale", "slope"))
         inflation = float(_mean_deviance(failures, terms + df) - _mean_deviance(failures, terms))
         inflation /= df
     if isinstance(larger, Curvature):
@@ -220,24 +237,24 @@ def check_law(
 
 
 def _alternative(
-    space: Space, stages: Tally, levels: Array
+    parameterization: Parameterization, stages: Stages, levels: Array
 ) -> tuple[FreeLevels | FreeSteps | Curvature, int]:
     """The larger model, and how many of its parameters belong to a level with no failure."""
-    with_law = [j for j, part in enumerate(space.design.parts) if part.law]
+    with_law = [j for j, part in enumerate(parameterization.specification.causes) if part.law]
     failures = stages.known[with_law, 0]
     empty = int((failures == 0).sum())
-    if not space.design.history.is_steady:
+    if not parameterization.specification.history.is_steady:
         if len(levels) > _MOST_LEVELS:
             raise untestable("the life–stress law holds", f"there are over {_MOST_LEVELS} steps")
-        return FreeSteps.of(space, levels), empty
+        return FreeSteps.of(parameterization, levels), empty
     # With k levels, a scale for each fits the noise unless they average about k / 2 failures.
     has_failures = failures.any(axis=0)
     seen = int(has_failures.sum())
     if len(levels) > _MOST_LEVELS or failures.sum() < seen**2 / 2:
-        return Curvature.of(space, levels[has_failures]), 0
-    if space.design.named("tilt"):
+        return Curvature.of(parameterization, levels[has_failures]), 0
+    if parameterization.specification.named("tilt"):
         empty *= 2  # each level has a shape of its own too
-    return FreeLevels.of(space, levels, False), empty
+    return FreeLevels.of(parameterization, levels, False), empty
 
 
 def _mean_deviance(n: Array | int, terms: int) -> Array:
@@ -251,12 +268,12 @@ def _mean_deviance(n: Array | int, terms: int) -> Array:
 def _failure_times(fit: Fit, level: Array) -> int:
     """At how many different times failures were seen, or found, at this level."""
     data = fit.data
-    rows = (fit.model.design.row_conditions(data) == level).all(axis=1)
+    rows = (fit.model.specification.row_conditions(data) == level).all(axis=1)
     return len(np.unique(data.upper[rows & data.failed & (data.count > 0)]))
 
 
-def _stages(fit: Fit) -> tuple[Problem, Tally]:
+def _stages(fit: Fit) -> tuple[Problem, Stages]:
     problem = plain_problem(fit)
     if problem.fixed:
         raise ValueError("This test is for a fit with no fixed parameter.")
-    return problem, tally(problem.space, problem.likelihood.batch)
+    return problem, count_stages(problem.parameterization, problem.likelihood.batch)

@@ -8,26 +8,28 @@ import numpy as np
 from palt_pymc.families.family import with_scale
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.models.catalog import StepStressPALT, Unaccelerated
 from palt_pymc.models.causes import CompetingCauses
-from palt_pymc.numerics.newton import Local, maximise
+from palt_pymc.numerics.newton import QuadraticModel, maximise
 from palt_pymc.numerics.types import Array
 
 
-def _side_by_side(space: Space, models: list[Any]) -> Space:
+def _side_by_side(parameterization: Parameterization, models: list[Any]) -> Parameterization:
     """These models in place of the parts, with shapes shared as they were."""
-    design, model = space.design, models[0]
-    if design.causes:
-        shared = [p.name for p in design.parameters if p.role == "shape" and p.cause is None]
-        model = CompetingCauses(dict(zip(design.causes, models, strict=True)), shared)
-    return Space.around(model, np.empty((1, 0)))
+    specification, model = parameterization.specification, models[0]
+    if specification.cause_names:
+        shared = [p.name for p in specification.parameters if p.role == "shape" and p.cause is None]
+        model = CompetingCauses(dict(zip(specification.cause_names, models, strict=True)), shared)
+    return Parameterization.for_levels(model, np.empty((1, 0)))
 
 
-def _at_level(space: Space, points: Array, level: Array) -> list[tuple[list[Array], Array]]:
+def _at_level(
+    parameterization: Parameterization, points: Array, level: Array
+) -> list[tuple[list[Array], Array]]:
     """For each part at a steady level, its family's coordinates and the log speed of its clock."""
     found = []
-    for part, effect in space.parts:
+    for part, effect in parameterization.parts:
         own, u = effect.steady(level), columns(points[:, list(part.slots)])
         first = len(part.family.parameters)
         speed = effect.pace.log_speed(u[first:], own.settings) + 0 * u[0]
@@ -39,24 +41,28 @@ def _at_level(space: Space, points: Array, level: Array) -> list[tuple[list[Arra
 class FreeLevels:
     """A scale of its own at each of `levels`. Level k's parameter i is column ``slots[k, i]``."""
 
-    space: Space
-    plain: Space
+    parameterization: Parameterization
+    plain: Parameterization
     levels: Array
     slots: Array
 
     @classmethod
-    def of(cls, space: Space, levels: Array, free_shapes: bool) -> "FreeLevels":
-        parts = space.design.parts
-        plain = _side_by_side(space, [Unaccelerated(with_scale(part.family)) for part in parts])
+    def of(
+        cls, parameterization: Parameterization, levels: Array, free_shapes: bool
+    ) -> "FreeLevels":
+        parts = parameterization.specification.causes
+        plain = _side_by_side(
+            parameterization, [Unaccelerated(with_scale(part.family)) for part in parts]
+        )
         is_free = np.zeros(len(plain.names), dtype=bool)
-        for part, own in zip(parts, plain.design.parts, strict=True):
+        for part, own in zip(parts, plain.specification.causes, strict=True):
             if part.effect.names:
                 is_free[own.places("scale", *["shape"] * free_shapes)] = True
             if part.effect.tilted is not None:
                 is_free[own.slots[part.effect.tilted]] = True
         slots = np.arange(len(levels) * len(is_free)).reshape(len(levels), -1)
         slots = np.unique(np.where(is_free, slots, slots[0]), return_inverse=True)[1]
-        return cls(space, plain, levels, slots.reshape(len(levels), -1))
+        return cls(parameterization, plain, levels, slots.reshape(len(levels), -1))
 
     @property
     def size(self) -> int:
@@ -69,15 +75,17 @@ class FreeLevels:
         """
         start, parts = np.zeros((len(points), self.size)), []
         for level, slots in zip(self.levels, self.slots, strict=True):
-            fitted = _at_level(self.space, points, level)
-            for part, (own, log_speed) in zip(self.plain.design.parts, fitted, strict=True):
+            fitted = _at_level(self.parameterization, points, level)
+            for part, (own, log_speed) in zip(self.plain.specification.causes, fitted, strict=True):
                 start[:, slots[list(part.slots)]] = 0
                 start[:, slots[list(part.slots[: len(own)])]] = np.transpose(own)
                 start[:, slots[part.places("scale")[0]]] -= log_speed
             parts.append(Likelihood(self.plain, _rows_at(batch, level), compiled=False))
 
-        def joint(u: Array, which: Array) -> Local:
-            total = Local(u, np.zeros(len(u)), np.zeros(u.shape), np.zeros((*u.shape, u.shape[1])))
+        def joint(u: Array, which: Array) -> QuadraticModel:
+            total = QuadraticModel(
+                u, np.zeros(len(u)), np.zeros(u.shape), np.zeros((*u.shape, u.shape[1]))
+            )
             for part, own in zip(parts, self.slots, strict=True):
                 _, value, gradient, hessian = part(u[:, own], which)
                 total.value[:] += value
@@ -102,18 +110,18 @@ def _rows_at(batch: Batch, level: Array) -> Batch:
 class FreeSteps:
     """A free factor for each step, in place of the law."""
 
-    space: Space
-    free: Space
+    parameterization: Parameterization
+    free: Parameterization
     levels: Array
 
     @classmethod
-    def of(cls, space: Space, levels: Array) -> "FreeSteps":
-        tau = space.design.history.steps
+    def of(cls, parameterization: Parameterization, levels: Array) -> "FreeSteps":
+        tau = parameterization.specification.history.steps
         models = [
             StepStressPALT(part.family, tau) if part.law else Unaccelerated(part.family)
-            for part in space.design.parts
+            for part in parameterization.specification.causes
         ]
-        return cls(space, _side_by_side(space, models), levels)
+        return cls(parameterization, _side_by_side(parameterization, models), levels)
 
     @property
     def size(self) -> int:
@@ -121,9 +129,9 @@ class FreeSteps:
 
     def highest(self, batch: Batch, points: Array) -> Array:
         start = np.zeros((len(points), self.size))
-        fitted = [_at_level(self.space, points, level) for level in self.levels]
+        fitted = [_at_level(self.parameterization, points, level) for level in self.levels]
         for part, ((own, first), *later) in zip(
-            self.free.design.parts, zip(*fitted, strict=True), strict=True
+            self.free.specification.causes, zip(*fitted, strict=True), strict=True
         ):
             start[:, list(part.slots[: len(own)])] = np.transpose(own)
             start[:, part.places("scale")] -= first[:, None]

@@ -20,9 +20,9 @@ from palt_pymc.cli.output import Result, about, sections
 from palt_pymc.data.lifedata import amended
 from palt_pymc.display import number
 from palt_pymc.errors import fraction, warn
-from palt_pymc.mle.estimate import Estimate
-from palt_pymc.mle.intervals import Confidence
 from palt_pymc.report import answers, checking
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.estimate import Estimate
 
 _BY_DEFAULT = (
     f"The family is {DEFAULT_FAMILY.capitalize()} by default, since none was chosen. --family "
@@ -138,7 +138,7 @@ def demonstrate(a: Namespace) -> Result:
         if data.stress is not None:
             raise ValueError("The file has a column of stress, so leave out --test-stress.")
         data = amended(data, stress=np.array([a.test_stress] * len(data)))
-    elif model.design.history.column == "stress" and data.stress is None:
+    elif model.specification.history.column == "stress" and data.stress is None:
         raise palt.DataError("The file has no column of stress. Give it with --test-stress.")
     shown = palt.demonstrate(model, data, dict(a.known or ()), a.level)
     lines, fields = about(model, data)
@@ -166,7 +166,7 @@ def demonstrate(a: Namespace) -> Result:
         ] = None
     sensitivity = shown.sensitivity(quantiles[0])
     assumed = ", ".join(
-        [model.design.family_name, *(f"{k} = {x:g}" for k, x in shown.known.items())]
+        [model.specification.family_name, *(f"{k} = {x:g}" for k, x in shown.known.items())]
     )
     caveat = f"These bounds are only as good as the assumed values ({assumed})."
     if shown.known:

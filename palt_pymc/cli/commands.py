@@ -47,8 +47,8 @@ def plan(a: Namespace) -> Result:
     lines, tables = [], {}
     fields: dict[str, Any] = {}
     if (
-        model.design.history.choice
-        or len(model.design.history.group_names) > 1
+        model.specification.history.choice
+        or len(model.specification.history.group_names) > 1
         or a.precision is None
     ):
         best = palt.optimal_plan(

@@ -11,12 +11,12 @@ import palt_pymc as palt
 from palt_pymc.data.lifedata import amended, census
 from palt_pymc.errors import one_of
 from palt_pymc.families.registry import as_family
-from palt_pymc.mle.stresses import require_suited_laws
 from palt_pymc.models.model import Model
 from palt_pymc.plans.as_run import plan_as_run
 from palt_pymc.plans.censoring import Censoring
 from palt_pymc.plans.plan import group_conditions
 from palt_pymc.reading.profile_table import ProfileTable
+from palt_pymc.results.stresses import require_suited_laws
 
 DEFAULT_FAMILY = "weibull"
 _BY_GROUP = (
@@ -161,7 +161,7 @@ def planned_tests(a: Namespace) -> tuple[Model, list[dict[str, float]], list[pal
 def _in_order(schemes: dict[str, Censoring], model: Model, a: Namespace) -> list[Censoring]:
     """The scheme of each group of a test that is still to be run."""
     groups = palt.Plan(a.n[0], None, a.accelerated_fraction, a.stress)
-    names = [model.design.history.label(x) for x in group_conditions(model, groups)]
+    names = [model.specification.history.label(x) for x in group_conditions(model, groups)]
     if set(names) != set(schemes):
         raise ValueError(f"Give --inspections for each of the groups {', '.join(names)}.")
     return [schemes[name] for name in names]

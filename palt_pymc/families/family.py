@@ -9,8 +9,8 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
+from palt_pymc.codegen.lowering import numpy_function
 from palt_pymc.families.stable import log
-from palt_pymc.numerics.lowering import numpy_function
 from palt_pymc.numerics.types import Array, Tensor
 
 _RESERVED = ("C", "P", "Ea", "acceleration")

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.models.design import Design
 from palt_pymc.models.lifetime import Kind
+from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.types import Array
 
 
@@ -87,9 +87,9 @@ def row_kinds(data: LifeData) -> dict[Kind, tuple[Array, Array]]:
     return kinds
 
 
-def row_blocks(design: Design, data: LifeData) -> Iterator[tuple[Array, Block]]:
+def row_blocks(specification: Specification, data: LifeData) -> Iterator[tuple[Array, Block]]:
     """The numbers of the rows that are alike in kind, and those rows as a block."""
-    conditions, causes = design.history.conditions(data), design.cause_codes(data)
+    conditions, causes = specification.history.conditions(data), specification.cause_codes(data)
     counted, known = data.count > 0, causes >= 0
     for kind, (chosen, times) in row_kinds(data).items():
         has_cause = known & (kind != "entry")
@@ -104,9 +104,9 @@ def row_blocks(design: Design, data: LifeData) -> Iterator[tuple[Array, Block]]:
             yield rows, Block(kind, time, upper, weight, own[None], cause)
 
 
-def as_batch(design: Design, data: LifeData) -> Batch:
+def as_batch(specification: Specification, data: LifeData) -> Batch:
     blocks = []
-    for rows, block in row_blocks(design, data):
+    for rows, block in row_blocks(specification, data):
         if block.kind != "exact" and len(rows) > 1:
             own = block.conditions[0].T if block.conditions.shape[1] > 1 else ()
             keys = [

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from palt_pymc.codegen.kernel import Kernel
 from palt_pymc.likelihood.batch import Batch, Block, packed
-from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.models.integrals import interval_nodes
-from palt_pymc.models.life import Life
+from palt_pymc.models.life import LifeDistribution
 from palt_pymc.models.lifetime import Kind, Lifetime
-from palt_pymc.numerics.kernel import Kernel
-from palt_pymc.numerics.newton import Local
+from palt_pymc.numerics.newton import QuadraticModel
 from palt_pymc.numerics.types import Array
 
 _WIDE = 16  # rows per data set, below which a compiled loop gains too little
@@ -28,21 +28,30 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def __init__(
-        self, space: Space, batch: Batch, compiled: bool | None = None, order: int = 2
+        self,
+        parameterization: Parameterization,
+        batch: Batch,
+        compiled: bool | None = None,
+        order: int = 2,
     ) -> None:
-        self.space, self.batch, self._compiled, self._order = space, batch, compiled, order
+        self.parameterization, self.batch, self._compiled, self._order = (
+            parameterization,
+            batch,
+            compiled,
+            order,
+        )
         #: Blocks whose columns do not depend on the point, each with its kernel.
         self.prepared: list[tuple[Kernel, Array, Array]] = []
         #: The others: ages under a profile, and integrals over an interval.
-        self.moving: list[tuple[Life, Block]] = []
+        self.moving: list[tuple[LifeDistribution, Block]] = []
         for block in batch.blocks:
-            life = space.under(block.conditions)
+            life = parameterization.on_test(block.conditions)
             if life.cost[0] or block.needs_integral:
                 self.moving.append((life, block))
                 continue
             for cause, own in _by_cause(block, len(life.treatments)):
-                there = life if own is block else space.under(own.conditions)
-                unused = np.zeros(len(space.names))
+                there = life if own is block else parameterization.on_test(own.conditions)
+                unused = np.zeros(len(parameterization.names))
                 inputs = there.columns(own.kind, unused, own.time, own.upper, own.cause)
                 kernel = kernel_for(there.lifetime, own.kind, len(inputs), order, cause)
                 weight = np.ascontiguousarray(own.weight)
@@ -50,15 +59,15 @@ class Likelihood:
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """Kernels are generated code, so another process builds its own."""
-        return Likelihood, (self.space, self.batch, self._compiled, self._order)
+        return Likelihood, (self.parameterization, self.batch, self._compiled, self._order)
 
-    def __call__(self, points: Array, which: Array) -> Local:
+    def __call__(self, points: Array, which: Array) -> QuadraticModel:
         p, sums = points.shape[1], self.sums(points, which)
-        return Local(points, sums[:, 0], sums[:, 1 : 1 + p], sums[:, _triangle_index(p)])
+        return QuadraticModel(points, sums[:, 0], sums[:, 1 : 1 + p], sums[:, _triangle_index(p)])
 
     def values(self, points: Array, which: Array) -> Array:
         """At `points` of (data set, point, p), for many points of each of the data sets `which`."""
-        from palt_pymc.numerics.across_points import across_points
+        from palt_pymc.codegen.across_points import across_points
 
         loops = [(run, x, w) for kernel, x, w in self.prepared if (run := across_points(kernel))]
         if self.moving or len(loops) < len(self.prepared):
@@ -85,7 +94,7 @@ class Likelihood:
                 for left in range(0, block.time.shape[1], width):
                     own = block.take(which[part], slice(left, left + width))
                     is_same = own.conditions.shape == block.conditions.shape
-                    there = life if is_same else self.space.under(own.conditions)
+                    there = life if is_same else self.parameterization.on_test(own.conditions)
                     sums[part] += _moving_sums(there, own, points[part], self._order)
         return sums
 
@@ -102,14 +111,16 @@ def _by_cause(block: Block, n_causes: int) -> list[tuple[int | None, Block]]:
 
 
 @np.errstate(all="ignore")
-def _moving_sums(life: Life, block: Block, points: Array, order: int) -> Array:
+def _moving_sums(life: LifeDistribution, block: Block, points: Array, order: int) -> Array:
     u = columns(points[:, None])
     terms = row_terms(life, block.kind, u, block.time, block.upper, block.cause, order)
     return np.vecdot(np.where(block.weight > 0, terms, 0), block.weight).T
 
 
 @np.errstate(all="ignore")
-def row_terms(life: Life, kind: Kind, u: Any, t: Any, upper: Any, cause: Any, order: int) -> Array:
+def row_terms(
+    life: LifeDistribution, kind: Kind, u: Any, t: Any, upper: Any, cause: Any, order: int
+) -> Array:
     """Along a first axis, each row's term and its derivatives up to `order`."""
     if cause is None or kind == "exact":
         life = life.with_derivatives() if order else life

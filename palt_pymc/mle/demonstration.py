@@ -14,17 +14,17 @@ from palt_pymc.data.lifedata import LifeData, census, has_intervals
 from palt_pymc.data.units import seconds_in
 from palt_pymc.display import Displayed
 from palt_pymc.errors import DataError, fraction, positive, warn, whole
-from palt_pymc.likelihood.space import At, Space
-from palt_pymc.likelihood.tally import tally
-from palt_pymc.mle import quantities
+from palt_pymc.likelihood.parameterization import At, Parameterization
+from palt_pymc.likelihood.stages import count_stages
 from palt_pymc.mle.diagnosis import data_warnings
 from palt_pymc.mle.fitting import prepare
-from palt_pymc.mle.quantities import Quantity
-from palt_pymc.mle.stresses import use_stress_warnings
 from palt_pymc.models.model import Model
 from palt_pymc.models.profiles import StressProfile, knots_of
 from palt_pymc.numerics.roots import bisect_positive
 from palt_pymc.numerics.types import Array
+from palt_pymc.results import quantities
+from palt_pymc.results.quantities import Quantity
+from palt_pymc.results.stresses import use_stress_warnings
 
 _CHANGE = 0.2
 
@@ -55,7 +55,7 @@ class Demonstration(Displayed):
     known: dict[str, float]
     level: float
     warnings: tuple[str, ...]
-    _space: Space
+    _parameterization: Parameterization
     _point: Array
 
     def _table(self, quantity: Quantity) -> pd.DataFrame:
@@ -65,24 +65,24 @@ class Demonstration(Displayed):
 
     def mean_life(self, *, at: At = "use") -> pd.DataFrame:
         """The bound on mean life, in a column ``lower``."""
-        return self._table(quantities.mean_life(self._space, at))
+        return self._table(quantities.mean_life(self._parameterization, at))
 
     def quantile(self, p: ArrayLike, *, at: At = "use") -> pd.DataFrame:
         """The bound on the time by which each fraction `p` fails, in a column ``lower``."""
-        return self._table(quantities.quantile(self._space, p, at))
+        return self._table(quantities.quantile(self._parameterization, p, at))
 
     def reliability(self, t: ArrayLike, *, at: At = "use") -> pd.DataFrame:
         """The bound on the probability of surviving past each time `t`, in a column ``lower``."""
-        return self._table(quantities.reliability(self._space, t, at))
+        return self._table(quantities.reliability(self._parameterization, t, at))
 
     def hazard(self, t: ArrayLike, *, at: At = "use") -> pd.DataFrame:
         """The bound on the failure rate at each time `t`, in a column ``upper``.
 
         If the data's time unit is hours, ``upper_fit`` gives it in failures per 10⁹ hours (FIT).
         """
-        quantity = quantities.hazard(self._space, t, at)
+        quantity = quantities.hazard(self._parameterization, t, at)
         # In a few families the rate at a given time does not always fall as the scale grows.
-        longer = self._point + np.linspace(0, 8, 161)[:, None] * _scale_axis(self._space)
+        longer = self._point + np.linspace(0, 8, 161)[:, None] * _scale_axis(self._parameterization)
         table = pd.DataFrame(
             {"upper": quantity.value(longer).max(axis=0)}, self._table(quantity).index
         )
@@ -92,10 +92,12 @@ class Demonstration(Displayed):
 
     def sensitivity(self, p: float = 0.1, *, at: At = "use") -> pd.DataFrame:
         """The bound on the `p` quantile, with each known value in turn 20% lower and higher."""
-        quantile, rows = quantities.quantile(self._space, p, at), {}
+        quantile, rows = quantities.quantile(self._parameterization, p, at), {}
         for name, value in self.known.items():
             changed = [self.known | {name: value * (1 + x)} for x in (-_CHANGE, 0, _CHANGE)]
-            points = [_bound(self._space, self.data, known, self.level) for known in changed]
+            points = [
+                _bound(self._parameterization, self.data, known, self.level) for known in changed
+            ]
             rows[name] = [value, *quantile.value(np.array(points))[:, 0]]
         columns = ["assumed", "bound_if_20%_lower", "bound", "bound_if_20%_higher"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns)
@@ -152,14 +154,16 @@ def demonstrate(
     >>> round(shown.hazard(1000)["upper_fit"].item())
     51
     """
-    space, batch = prepare(model, data, getattr(model, "parameters", ()))
-    values, level = _known(space, known), fraction("level", level)
-    found = data_warnings(space, data, tally(space, batch), needs_failures=False)
+    parameterization, batch = prepare(model, data, getattr(model, "parameters", ()))
+    values, level = _known(parameterization, known), fraction("level", level)
+    found = data_warnings(
+        parameterization, data, count_stages(parameterization, batch), needs_failures=False
+    )
     if has_intervals(data):
         found.append("A failure found at inspection is counted at the start of its interval.")
-    point = _bound(space, data, values, level)
+    point = _bound(parameterization, data, values, level)
     warn(found)
-    return Demonstration(model, data, values, level, tuple(found), space, point)
+    return Demonstration(model, data, values, level, tuple(found), parameterization, point)
 
 
 class DemonstrationPlan(NamedTuple):
@@ -224,19 +228,26 @@ def demonstration_plan(
     """
     if (n is None) == (duration is None):
         raise ValueError("Give either n, to find the duration, or duration, to find n.")
-    lead, history = model.design.lead, model.design.history
+    lead, history = model.specification.stressed_cause, model.specification.history
     if at is None and lead.law and history.is_steady:
         raise ValueError("Give the stress of the test as at= (--test-stress).")
     at = "test" if at is None and not history.is_steady else at
     at = ("accelerated" if lead.effect.names else "use") if at is None else at
-    space = Space.around(model, lead.effect.level_at("use")[None])
-    on_test, in_use, time = space.at(at), space.at("use"), positive("time", time)
+    parameterization = Parameterization.for_levels(model, lead.effect.level_at("use")[None])
+    on_test, in_use, time = (
+        parameterization.at(at),
+        parameterization.at("use"),
+        positive("time", time),
+    )
     if lead.law:
         until = math.inf if duration is None else positive("duration", duration)
         warn(use_stress_warnings(model, _levels_at(model, at, until)))
     claimed = -math.log(fraction("reliability", reliability))
     point = _solve(
-        space, _known(space, known), lambda u: in_use.cumulative_hazard(u, time), claimed
+        parameterization,
+        _known(parameterization, known),
+        lambda u: in_use.cumulative_hazard(u, time),
+        claimed,
     )
     failures = whole("failures", failures, least=0)
     needed = _allowed_hazard(failures, fraction("level", level))
@@ -268,23 +279,30 @@ def demonstration_plan(
 
 def _levels_at(model: Model, at: Any, until: float) -> Array:
     """The stresses that a unit tested `at` a stress, or under steps or a profile, meets."""
-    history = model.design.history
+    history = model.specification.history
     if isinstance(at, StressProfile):
         return knots_of(at)[1]
     if isinstance(at, str) and (condition := history.named(at)) is not None:
         return history.levels(condition[None], until)
-    return model.design.lead.effect.level_at(at)[None]
+    return model.specification.stressed_cause.effect.level_at(at)[None]
 
 
-def _known(space: Space, known: Mapping[str, float] | None) -> dict[str, float]:
-    design, values = space.design, space.checked({} if known is None else known)
-    if len(design.parts) > 1:
+def _known(
+    parameterization: Parameterization, known: Mapping[str, float] | None
+) -> dict[str, float]:
+    specification, values = (
+        parameterization.specification,
+        parameterization.checked({} if known is None else known),
+    )
+    if len(specification.causes) > 1:
         raise ValueError("A demonstration is for one cause of failure. Pool them, or take each.")
-    if not (scales := design.named("scale")):
-        raise ValueError(f"{design.family_name} has no scale to bound. Use a family that has one.")
+    if not (scales := specification.named("scale")):
+        raise ValueError(
+            f"{specification.family_name} has no scale to bound. Use a family that has one."
+        )
     if scales[0] in values:
         raise ValueError(f"{scales[0]} is what the test bounds, so leave it out of known.")
-    if missing := [name for name in space.names if name not in (*values, *scales)]:
+    if missing := [name for name in parameterization.names if name not in (*values, *scales)]:
         raise ValueError(
             f"known (--known) also needs {', '.join(missing)}: every parameter but {scales[0]} "
             "must be assumed. A Weibull shape of 1 is a constant failure rate."
@@ -296,12 +314,16 @@ def _allowed_hazard(failures: int, level: float) -> float:
     return float(scipy.special.gammaincinv(failures + 1, level))
 
 
-def _scale_axis(space: Space) -> Array:
-    return np.eye(len(space.names))[space.design.lead.places("scale")[0]]
+def _scale_axis(parameterization: Parameterization) -> Array:
+    return np.eye(len(parameterization.names))[
+        parameterization.specification.stressed_cause.places("scale")[0]
+    ]
 
 
-def _bound(space: Space, data: LifeData, known: Mapping[str, float], level: float) -> Array:
-    life = space.under(space.design.history.conditions(data))
+def _bound(
+    parameterization: Parameterization, data: LifeData, known: Mapping[str, float], level: float
+) -> Array:
+    life = parameterization.on_test(parameterization.specification.history.conditions(data))
     entry = 0.0 if data.entry is None else data.entry
 
     def total(u: Array) -> Array:
@@ -311,16 +333,21 @@ def _bound(space: Space, data: LifeData, known: Mapping[str, float], level: floa
             @ data.count[data.count > 0]
         )
 
-    return _solve(space, known, total, _allowed_hazard(data.n_failures, level))
+    return _solve(parameterization, known, total, _allowed_hazard(data.n_failures, level))
 
 
 @np.errstate(all="ignore")
 def _solve(
-    space: Space, known: Mapping[str, float], hazard: Callable[[Array], Array], target: float
+    parameterization: Parameterization,
+    known: Mapping[str, float],
+    hazard: Callable[[Array], Array],
+    target: float,
 ) -> Array:
     """The point with the known values, and the scale at which `hazard` reaches `target`."""
-    axis = _scale_axis(space)
-    rest = space.point({**known, space.design.named("scale")[0]: 1.0}) * (1 - axis)
+    axis = _scale_axis(parameterization)
+    rest = parameterization.point(
+        {**known, parameterization.specification.named("scale")[0]: 1.0}
+    ) * (1 - axis)
     rate = bisect_positive(lambda x: hazard(rest - np.log(x) * axis), np.array(target))
     if not 0 < rate < np.inf:
         raise DataError("The test sets no bound: no unit is known to have aged at all.")

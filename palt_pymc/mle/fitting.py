@@ -9,13 +9,13 @@ from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, NoFiniteMLE, warn
 from palt_pymc.likelihood.batch import Batch, as_batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import Space
-from palt_pymc.likelihood.tally import exponential_start, tally
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import count_stages, exponential_start
 from palt_pymc.mle import diagnosis
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
-from palt_pymc.mle.stresses import require_suited_laws, stress_headings
 from palt_pymc.models.model import Model
+from palt_pymc.results.stresses import require_suited_laws, stress_headings
 
 
 def fit(
@@ -67,10 +67,12 @@ def fit(
             "The data have no failures, so there is nothing to fit. If some units did fail, check "
             "the status column. If none did, palt.demonstrate (palt demonstrate) bounds their life."
         )
-    space, batch = prepare(model, data, [*dict({} if fixed is None else fixed), *(priors or ())])
-    fixed = space.checked({} if fixed is None else fixed)
-    likelihood, stages = Likelihood(space, batch), tally(space, batch)
-    start, with_prior = exponential_start(space, stages), None
+    parameterization, batch = prepare(
+        model, data, [*dict({} if fixed is None else fixed), *(priors or ())]
+    )
+    fixed = parameterization.checked({} if fixed is None else fixed)
+    likelihood, stages = Likelihood(parameterization, batch), count_stages(parameterization, batch)
+    start, with_prior = exponential_start(parameterization, stages), None
     if priors:
         from palt_pymc.mle.penalty import Penalised
 
@@ -79,27 +81,29 @@ def fit(
     problem = Problem(likelihood, fixed, with_prior)
     optimum = problem.search(start)
     if not optimum.converged[0] or (with_prior and with_prior.beyond(optimum.point).any()):
-        moved = (space.link(optimum.point) - space.link(start))[0]
-        moved[[space.names.index(name) for name in fixed]] = 0
+        moved = (parameterization.link(optimum.point) - parameterization.link(start))[0]
+        moved[[parameterization.names.index(name) for name in fixed]] = 0
         raise NoFiniteMLE(
-            _NO_MODE if priors else diagnosis.why_no_maximum(space, data, stages, moved)
+            _NO_MODE if priors else diagnosis.why_no_maximum(parameterization, data, stages, moved)
         )
-    covariance = space.link_covariance(optimum.point[0], optimum.covariance[0])
-    for i in map(space.names.index, fixed):
+    covariance = parameterization.link_covariance(optimum.point[0], optimum.covariance[0])
+    for i in map(parameterization.names.index, fixed):
         covariance[i] = covariance[:, i] = 0
     with np.errstate(all="ignore"):
         loglik = (
             likelihood(optimum.point, np.zeros(1, int)).value[0] if priors else optimum.value[0]
         )
-    warnings = diagnosis.data_warnings(space, data, stages)
+    warnings = diagnosis.data_warnings(parameterization, data, stages)
     warnings += diagnosis.fit_warnings(
-        space, space.link(optimum.point[0]), np.sqrt(covariance.diagonal())
+        parameterization, parameterization.link(optimum.point[0]), np.sqrt(covariance.diagonal())
     )
     warn(warnings)
     return Fit(model, data, float(loglik), tuple(warnings), problem, optimum, covariance)
 
 
-def prepare(model: Model, data: LifeData, known: Collection[str] = ()) -> tuple[Space, Batch]:
+def prepare(
+    model: Model, data: LifeData, known: Collection[str] = ()
+) -> tuple[Parameterization, Batch]:
     """Check that the data suit the model. `known` parameters need not be estimable from them."""
     if not isinstance(model, Model) or not isinstance(data, LifeData):
         raise TypeError(
@@ -107,12 +111,12 @@ def prepare(model: Model, data: LifeData, known: Collection[str] = ()) -> tuple[
             "palt.read_data makes LifeData from a file or a DataFrame."
         )
     require_suited_laws(model, stress_headings(data))
-    design, space = model.design, Space.of(model, data)
-    if not set(design.effects) <= set(design.spelt_out(dict.fromkeys(known))):
-        for part in design.parts:
+    specification, parameterization = model.specification, Parameterization.for_data(model, data)
+    if not set(specification.effects) <= set(specification.spelt_out(dict.fromkeys(known))):
+        for part in specification.causes:
             if part.effect.names:
                 part.history.require_contrast(part.effect, data)
-    return space, as_batch(design, data)
+    return parameterization, as_batch(specification, data)
 
 
 _NO_MODE = (

@@ -10,11 +10,11 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.mle.given_priors import UNCOMPILED, checked_priors, support_of
-from palt_pymc.mle.prior_graphs import frozen
-from palt_pymc.numerics.differences import curvature
-from palt_pymc.numerics.newton import Local
+from palt_pymc.numerics.differences import value_gradient_hessian
+from palt_pymc.numerics.newton import QuadraticModel
 from palt_pymc.numerics.types import Array
+from palt_pymc.priors.checking import UNCOMPILED, checked_priors, support_of
+from palt_pymc.priors.graphs import frozen
 
 _STIFFNESS = 1e7
 
@@ -29,16 +29,16 @@ class Penalised:
     def __init__(
         self, likelihood: Likelihood, priors: Mapping[str, Any], fixed: Collection[str]
     ) -> None:
-        self._likelihood, self._space = likelihood, likelihood.space
-        self._priors = checked_priors(self._space, priors)
+        self._likelihood, self._parameterization = likelihood, likelihood.parameterization
+        self._priors = checked_priors(self._parameterization, priors)
         if both := [name for name in self._priors if name in fixed]:
             raise ValueError(f"{both[0]} is fixed, so it cannot have a prior too.")
-        self._columns = [self._space.names.index(name) for name in self._priors]
+        self._columns = [self._parameterization.names.index(name) for name in self._priors]
         #: Rows lower and upper, on the natural scale.
-        self.support = np.array([np.where(self._space.is_positive, 0, -np.inf)] * 2)
+        self.support = np.array([np.where(self._parameterization.is_positive, 0, -np.inf)] * 2)
         self.support[1] = np.inf
         for i, prior in zip(self._columns, self._priors.values(), strict=True):
-            self.support[:, i] = support_of(prior, self._space.is_positive[i])
+            self.support[:, i] = support_of(prior, self._parameterization.is_positive[i])
         values = pt.dmatrix()
         terms = [
             frozen(pm.logp(prior, values[:, i]))  # intervals are found later, from the same priors
@@ -47,31 +47,37 @@ class Penalised:
         self._terms = pytensor.function([values], terms, mode=UNCOMPILED)
 
     def _log_prior(self, u: Array) -> Array:
-        natural = np.clip(self._space.natural(u).reshape(-1, u.shape[-1]), *self.support)
+        natural = np.clip(self._parameterization.natural(u).reshape(-1, u.shape[-1]), *self.support)
         return np.sum(self._terms(natural), axis=0).reshape(u.shape[:-1])
 
     @np.errstate(all="ignore")
     def beyond(self, u: Array) -> Array:
         """How far each parameter is outside its prior, on the link scale."""
-        link = self._space.link(u)
+        link = self._parameterization.link(u)
         return link - np.clip(
-            link, *np.where(self._space.is_positive, np.log(self.support), self.support)
+            link, *np.where(self._parameterization.is_positive, np.log(self.support), self.support)
         )
 
-    def __call__(self, points: Array, which: Array) -> Local:
+    def __call__(self, points: Array, which: Array) -> QuadraticModel:
         excess = self.beyond(points)
-        normals = self._space.link_jacobian(points) * (excess != 0)[..., None]
+        normals = self._parameterization.link_jacobian(points) * (excess != 0)[..., None]
         wall = (
             np.vecdot(excess, excess) / 2,
             (excess[:, None] @ normals)[:, 0],
             normals.mT @ normals,
         )
-        parts = self._likelihood(points, which)[1:], curvature(self._log_prior, points), wall
-        return Local(points, *(a + b - _STIFFNESS * c for a, b, c in zip(*parts, strict=True)))
+        parts = (
+            self._likelihood(points, which)[1:],
+            value_gradient_hessian(self._log_prior, points),
+            wall,
+        )
+        return QuadraticModel(
+            points, *(a + b - _STIFFNESS * c for a, b, c in zip(*parts, strict=True))
+        )
 
     @np.errstate(all="ignore")
     def into_support(self, start: Array) -> Array:
-        natural = self._space.natural(start)
+        natural = self._parameterization.natural(start)
         for i, prior, term in zip(
             self._columns, self._priors.values(), self._terms(natural), strict=True
         ):
@@ -79,4 +85,4 @@ class Penalised:
                 natural[:, i] = support_point(prior).eval(mode=UNCOMPILED)
                 if not natural[0, i] > self.support[0, i]:
                     natural[:, i] = self.support[1, i] / 2
-        return self._space.working(natural)
+        return self._parameterization.working(natural)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from palt_pymc.errors import DataError
-from palt_pymc.mle.quantities import Quantity
 from palt_pymc.mle.search import Problem
-from palt_pymc.numerics.differences import slope
+from palt_pymc.numerics.differences import value_and_gradient
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
+from palt_pymc.results.quantities import Quantity
 
 _FAR = 600.0  # on the link scale: next to where floating point ends
 
@@ -15,7 +15,9 @@ _FAR = 600.0  # on the link scale: next to where floating point ends
 @np.errstate(all="ignore")
 def link_se(quantity: Quantity, point: Array, covariance: Array) -> tuple[Array, Array]:
     """Estimates and delta-method standard errors on the link scale, as (data set, quantity)."""
-    value, gradient = slope(lambda u: quantity.formula(u, quantity.arguments), point[:, None])
+    value, gradient = value_and_gradient(
+        lambda u: quantity.formula(u, quantity.arguments), point[:, None]
+    )
     variance = np.vecdot(gradient @ covariance, gradient)
     return value, np.where(np.isfinite(value), np.sqrt(np.maximum(variance, 0)), 0)
 

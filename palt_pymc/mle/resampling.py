@@ -8,12 +8,12 @@ import numpy as np
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.mle.profile import link_se, root_at
-from palt_pymc.mle.quantities import Quantity
 from palt_pymc.mle.search import Problem
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.plan import Plan
 from palt_pymc.plans.simulation import batch_sizes, simulate_batch
+from palt_pymc.results.quantities import Quantity
 
 
 class Refit(NamedTuple):
@@ -50,7 +50,7 @@ def refits(
     done = 0
     for size in batch_sizes(plan, each * len(points)):
         truth = points[np.arange(done, done + size) // each]
-        batch = recorded(simulate_batch(problem.space, truth, plan, size, rng))
-        again = problem.on(Likelihood(problem.space, batch, compiled))
+        batch = recorded(simulate_batch(problem.parameterization, truth, plan, size, rng))
+        again = problem.on(Likelihood(problem.parameterization, batch, compiled))
         yield Refit(again, truth, again.climb(truth, np.arange(size)))
         done += size

@@ -11,12 +11,10 @@ import pandas as pd
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import MAX_REPLICATIONS, NoFiniteMLE, one_of, warn, whole
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.mle import intervals, resampling
-from palt_pymc.mle.estimate import Estimate
-from palt_pymc.mle.intervals import METHODS, Confidence
+from palt_pymc.mle.intervals import METHODS
 from palt_pymc.mle.profile import link_se, profile_limits
-from palt_pymc.mle.quantities import Quantity
 from palt_pymc.mle.search import Problem
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.newton import Optimum
@@ -24,6 +22,9 @@ from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.plans.as_run import plan_as_run
 from palt_pymc.plans.plan import Plan
 from palt_pymc.plans.simulation import worth_compiling
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.estimate import Estimate
+from palt_pymc.results.quantities import Quantity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,8 +58,8 @@ class Fit(Estimate):
     _covariance: Array
 
     @property
-    def _space(self) -> Space:
-        return self._problem.space
+    def _parameterization(self) -> Parameterization:
+        return self._problem.parameterization
 
     @property
     def fixed(self) -> Mapping[str, float]:
@@ -67,17 +68,19 @@ class Fit(Estimate):
 
     @cached_property
     def _values(self) -> Array:
-        natural = self._space.natural(self._optimum.point[0])
+        natural = self._parameterization.natural(self._optimum.point[0])
         held = self._problem.fixed
-        return np.array([held.get(k, x) for k, x in zip(self._space.names, natural, strict=True)])
+        return np.array(
+            [held.get(k, x) for k, x in zip(self._parameterization.names, natural, strict=True)]
+        )
 
     @property
     def _stretch(self) -> Array:
-        return np.where(self._space.is_positive, self._values, 1)
+        return np.where(self._parameterization.is_positive, self._values, 1)
 
     @property
     def _index(self) -> pd.Index:
-        return _index_of(self._space.names).view()
+        return _index_of(self._parameterization.names).view()
 
     @property
     def params(self) -> pd.Series:
@@ -98,7 +101,7 @@ class Fit(Estimate):
 
     @property
     def _n_free(self) -> int:
-        return len(self._space.names) - len(self._problem.fixed)
+        return len(self._parameterization.names) - len(self._problem.fixed)
 
     @property
     def aic(self) -> float:
@@ -157,7 +160,9 @@ class Fit(Estimate):
         wanted = Confidence.checked(level, side)
         if method == "wald":
             limits = intervals.natural_wald(self._values, self.se.to_numpy(), wanted)
-            limits[0] = np.where(self._space.is_positive & (side == "upper"), 0, limits[0])
+            limits[0] = np.where(
+                self._parameterization.is_positive & (side == "upper"), 0, limits[0]
+            )
         else:
             limits, free = np.array([self._values, self._values]), self._problem.free_parameters()
             options: Any = {"plan": plan, "replications": replications, "seed": seed}

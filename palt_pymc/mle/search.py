@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import Space
-from palt_pymc.likelihood.tally import other_starts, tally
-from palt_pymc.mle import quantities
-from palt_pymc.mle.quantities import Quantity
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import count_stages, further_starts
 from palt_pymc.numerics.constraints import Constrained
 from palt_pymc.numerics.newton import Optimum, maximise
 from palt_pymc.numerics.types import Array
+from palt_pymc.results import quantities
+from palt_pymc.results.quantities import Quantity
 
 if TYPE_CHECKING:
     from palt_pymc.mle.penalty import Penalised
@@ -30,26 +30,26 @@ class Problem:
     with_prior: "Penalised | None" = None
 
     @property
-    def space(self) -> Space:
-        return self.likelihood.space
+    def parameterization(self) -> Parameterization:
+        return self.likelihood.parameterization
 
     def on(self, likelihood: Likelihood) -> "Problem":
         return replace(self, likelihood=likelihood)
 
     def _fixed_excess(self, u: Array, _: Array) -> Array:
-        index = [self.space.names.index(name) for name in self.fixed]
-        is_positive = self.space.is_positive[index]
+        index = [self.parameterization.names.index(name) for name in self.fixed]
+        is_positive = self.parameterization.is_positive[index]
         held = [
             np.log(x) if p else x for x, p in zip(self.fixed.values(), is_positive, strict=True)
         ]
-        return self.space.link(u)[..., 0, index] - held
+        return self.parameterization.link(u)[..., 0, index] - held
 
     def climb(self, start: Array, which: Array) -> Optimum:
         """The nearest maximum of data set ``which[i]`` from ``start[i]``."""
         objective = self.with_prior or self.likelihood
         if not self.fixed:
             return maximise(objective, start, which)
-        constrained = Constrained(objective, self._fixed_excess, self.space.is_linear)
+        constrained = Constrained(objective, self._fixed_excess, self.parameterization.is_linear)
         optimum = maximise(constrained, start, which)
         with np.errstate(all="ignore"):
             tangent = constrained.tangent(optimum.point, which)
@@ -78,7 +78,7 @@ class Problem:
         if not len(doubtful := np.flatnonzero(~(variance < _WEAK))):
             return best
         batch = self.likelihood.batch.take(doubtful)
-        starts = other_starts(self.space, tally(self.space, batch))
+        starts = further_starts(self.parameterization, count_stages(self.parameterization, batch))
         tries = self.climb(starts.reshape(-1, start.shape[1]), np.tile(doubtful, len(starts)))
         for part in np.split(np.arange(len(tries.value)), len(starts)):
             margin = 1e-7 * (best.converged[doubtful] * 2 - tries.converged[part] * 1)
@@ -89,5 +89,5 @@ class Problem:
 
     def free_parameters(self) -> Quantity:
         return quantities.parameters(
-            self.space, [n for n in self.space.names if n not in self.fixed]
+            self.parameterization, [n for n in self.parameterization.names if n not in self.fixed]
         )

@@ -9,7 +9,6 @@ from palt_pymc.errors import one_of
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import as_family
 from palt_pymc.models.changing import Profiles, Steps
-from palt_pymc.models.design import Design, Part
 from palt_pymc.models.effects import Effect, Factors, Laws
 from palt_pymc.models.histories import Groups, History, Levels, require_in_range
 from palt_pymc.models.model import Model, one_or_all
@@ -20,12 +19,13 @@ from palt_pymc.models.profiles import (
     knots_of,
     step_levels,
 )
+from palt_pymc.models.specification import Cause, Specification
 
 
 def _design(
     title: str, family: Family, history: History, effect: Effect, varying_shape: bool = False
-) -> Design:
-    part = Part(family, history, effect)
+) -> Specification:
+    part = Cause(family, history, effect)
     if varying_shape:
         shapes = [i for i, name in enumerate(part.family.parameters) if name != "scale"]
         if not shapes:
@@ -34,7 +34,7 @@ def _design(
             raise ValueError("varying_shape needs use_stress, where the shape is stated.")
         tilted = max(shapes, key=lambda i: part.family.parameters[i] == "shape")
         part = replace(part, effect=replace(effect, tilted=tilted))
-    return Design.of(title, [part])
+    return Specification.of(title, [part])
 
 
 def _law_fields(law: str | Sequence[str], use_stress: Any, unit: str | None) -> dict[str, Any]:
@@ -62,7 +62,7 @@ class Unaccelerated(Model):
     def __init__(self, family: str | Family) -> None:
         self._set(family=as_family(family))
 
-    def _build(self) -> Design:
+    def _build(self) -> Specification:
         return _design("unaccelerated test", self.family, History(), Factors(0))
 
 
@@ -92,7 +92,7 @@ class ConstantStressPALT(Model):
     def __init__(self, family: str | Family, varying_shape: bool = False) -> None:
         self._set(family=as_family(family), varying_shape=bool(varying_shape))
 
-    def _build(self) -> Design:
+    def _build(self) -> Specification:
         title = "constant-stress PALT"
         return _design(title, self.family, Groups(), Factors(1), self.varying_shape)
 
@@ -134,7 +134,7 @@ class StepStressPALT(Model):
         family, times = as_family(family), one_or_all(change_times(tau))
         self._set(family=family, tau=times, tamper=one_of("tamper", tamper, ["time", "hazard"]))
 
-    def _build(self) -> Design:
+    def _build(self) -> Specification:
         steps = Steps(change_times(self.tau))
         effect = Factors(len(steps.tau), self.tamper == "hazard")
         return _design("step-stress PALT", self.family, steps, effect)
@@ -188,7 +188,7 @@ class ConstantStressALT(Model):
         family, rest = as_family(family), _law_fields(law, use_stress, unit)
         self._set(family=family, varying_shape=bool(varying_shape), **rest)
 
-    def _build(self) -> Design:
+    def _build(self) -> Specification:
         laws = Laws.checked(self.law, self.use_stress, self.unit)
         return _design("constant-stress ALT", self.family, Levels(), laws, self.varying_shape)
 
@@ -243,7 +243,7 @@ class StepStressALT(Model):
         rest = _law_fields(law, use_stress, unit)
         self._set(family=family, tau=one_or_all(times), stress=levels, **rest)
 
-    def _build(self) -> Design:
+    def _build(self) -> Specification:
         laws, times = Laws.checked(self.law, self.use_stress, self.unit), change_times(self.tau)
         require_in_range(laws, levels := step_levels(times, self.stress))
         steps = Steps(times, tuple(map(tuple, levels.tolist())))
@@ -302,7 +302,7 @@ class VaryingStressALT(Model):
             )
         self._set(family=as_family(family), profile=own, **_law_fields(law, use_stress, unit))
 
-    def _build(self) -> Design:
+    def _build(self) -> Specification:
         laws, given = Laws.checked(self.law, self.use_stress, self.unit), self.profile
         if isinstance(given, StressProfile):
             history = Profiles((given,))

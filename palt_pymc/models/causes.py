@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from palt_pymc.data.columns import as_label
-from palt_pymc.models.design import Design, Part
 from palt_pymc.models.model import Model, arguments
+from palt_pymc.models.specification import Cause, Specification
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -42,7 +42,9 @@ class CompetingCauses(Model):
 
     def __init__(self, causes: Mapping[str, Model], shared: str | Sequence[str] = ()) -> None:
         models = list(causes.values()) if isinstance(causes, Mapping) else []
-        if not models or not all(isinstance(m, Model) and not m.design.causes for m in models):
+        if not models or not all(
+            isinstance(m, Model) and not m.specification.cause_names for m in models
+        ):
             raise ValueError(
                 "causes must be a dict with a model for each cause, such as "
                 "{'seal': StepStressPALT('weibull', 50), 'coil': Unaccelerated('lognormal')}."
@@ -52,8 +54,8 @@ class CompetingCauses(Model):
             raise ValueError("Each cause needs a name of its own. A masked failure has none.")
         self._set(causes=named, shared=(shared,) if isinstance(shared, str) else tuple(shared))
 
-    def _build(self) -> Design:
-        parts = [replace(m.design.parts[0], cause=name) for name, m in self.causes.items()]
+    def _build(self) -> Specification:
+        parts = [replace(m.specification.causes[0], cause=name) for name, m in self.causes.items()]
         stressed = [part for part in parts if part.effect.names]
         if len({(p.history, p.law and (p.law.use, len(p.law.laws))) for p in stressed}) > 1:
             raise ValueError(
@@ -64,8 +66,8 @@ class CompetingCauses(Model):
             raise ValueError("The causes act in one test, so give them one temperature unit.")
         for name in self.shared:
             _check_shared(name, parts, self.shared)
-        title = self.causes[str((stressed or parts)[0].cause)].design.title
-        return Design.of(f"{title} with competing causes", parts, self.shared)
+        title = self.causes[str((stressed or parts)[0].cause)].specification.title
+        return Specification.of(f"{title} with competing causes", parts, self.shared)
 
     def replace(self, **changes: Any) -> Self:
         """The same with some arguments changed, such as ``tau=`` in every cause that has one."""
@@ -79,7 +81,7 @@ class CompetingCauses(Model):
         return type(self)(causes, own["shared"])
 
 
-def _check_shared(name: str, parts: list[Part], shared: Sequence[str]) -> None:
+def _check_shared(name: str, parts: list[Cause], shared: Sequence[str]) -> None:
     holders = [(part, p) for part in parts for p in part.parameters if p.name == name]
     if len(holders) < min(2, len(parts)):
         every = [p.name for part in parts for p in part.parameters]

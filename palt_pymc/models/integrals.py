@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from palt_pymc.models.clocks import Undo
-from palt_pymc.models.life import Life
+from palt_pymc.models.life import LifeDistribution
 from palt_pymc.numerics.pieces import Pieces, cut, in_front
 from palt_pymc.numerics.quadrature import Nodes, adaptive
 from palt_pymc.numerics.types import Array
@@ -23,20 +23,22 @@ _CYCLE_TOLERANCE = 1e-9
 _SMOOTH_CYCLES = 1e5  # after so many, one cycle's ripple is too small to change the mean
 
 
-def _pieces(life: Life, lower: Array, upper: Array, failed_by: Callable[[Array], Array]) -> Pieces:
+def _pieces(
+    life: LifeDistribution, lower: Array, upper: Array, failed_by: Callable[[Array], Array]
+) -> Pieces:
     ndim = np.ndim(failed_by(upper))
     lower, upper = (np.array(t, dtype=float, ndmin=ndim) for t in (lower, upper))
     return cut(lower, upper, life.knots, life.period, failed_by, _CYCLE_TOLERANCE)
 
 
-def _first_to_gain(life: Life, u: Any, since: Array, hazard: Any) -> Array:
+def _first_to_gain(life: LifeDistribution, u: Any, since: Array, hazard: Any) -> Array:
     """The time by which some cause has gained this much cumulative hazard."""
     times = [cause.time_at(u, cause.cumulative_hazard(u, since) + hazard) for cause in life.causes]
     return reduce(np.fmin, times)
 
 
 def _cause_nodes(
-    life: Life, u: Any, lower: Array, upper: Array, tolerance: float
+    life: LifeDistribution, u: Any, lower: Array, upper: Array, tolerance: float
 ) -> Iterator[Nodes]:
     """The values are each cause's density, given survival to `lower`."""
     spent = life.cumulative_hazard(u, lower)
@@ -54,7 +56,7 @@ def _cause_nodes(
 
 
 @np.errstate(all="ignore")
-def log_cause_chances(life: Life, u: Any, lower: Array, upper: Array) -> Array:
+def log_cause_chances(life: LifeDistribution, u: Any, lower: Array, upper: Array) -> Array:
     """Along a first axis, the log of the chance of failing of each cause in (lower, upper]."""
     upper = np.fmin(upper, _first_to_gain(life, u, lower, ALL_FAILED))
     parts = _cause_nodes(life, u, lower, upper, 1e-5)
@@ -63,7 +65,7 @@ def log_cause_chances(life: Life, u: Any, lower: Array, upper: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def log_cause_chances_by(life: Life, u: Any, t: Array) -> Array:
+def log_cause_chances_by(life: LifeDistribution, u: Any, t: Array) -> Array:
     """The same from 0 to a time that may be infinite. A heavy tail is taken in stages."""
     ndim = np.ndim(life.cumulative_hazard(u, t))
     ends = _first_to_gain(life, u, np.zeros(()), in_front(_STAGES_OF_LIFE, ndim))
@@ -74,14 +76,16 @@ def log_cause_chances_by(life: Life, u: Any, t: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def interval_nodes(life: Life, u: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
+def interval_nodes(
+    life: LifeDistribution, u: Any, lower: Array, upper: Array
+) -> tuple[Array, Array]:
     """Times and weights, along a first axis, that integrate any cause's density at each point."""
     upper = np.fmin(upper, _first_to_gain(life, u, lower, ALL_FAILED))
     return _joined(list(_cause_nodes(life, u, lower, upper, 1e-5)))
 
 
 @np.errstate(all="ignore")
-def common_nodes(life: Life, u: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
+def common_nodes(life: LifeDistribution, u: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
     """The same as (node, 1, row), with one set for all the points, which are (point, 1)."""
     times, weights = _joined(list(_cause_nodes(life, u, lower, upper, 1e-3)))
     return times[:, :1], np.fmax.reduce(weights, axis=1, keepdims=True)
@@ -96,7 +100,7 @@ def _joined(parts: list[Nodes]) -> tuple[Array, Array]:
 
 
 @np.errstate(all="ignore")
-def mean_life(life: Life, u: Any) -> Array:
+def mean_life(life: LifeDistribution, u: Any) -> Array:
     """Mean time on test, which may be infinite."""
     (hazard, *others), treatment = life.lifetime.hazards, life.treatments[0]
     if hazard.family.mean and hazard.clock.only_rescales and not others:

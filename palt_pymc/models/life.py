@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 import pytensor.tensor as pt
 
+from palt_pymc.codegen.lowering import numpy_function
 from palt_pymc.models.clocks import Steady, Tensors, Undo
 from palt_pymc.models.lifetime import Hazard, Kind, Lifetime
 from palt_pymc.models.treatments import Treatment
-from palt_pymc.numerics.lowering import numpy_function
 from palt_pymc.numerics.roots import bisect_positive, solve_rising
 from palt_pymc.numerics.types import Array, Tensor
 
 
 @dataclass(frozen=True, eq=False)
-class Life:
+class LifeDistribution:
     """`u` is a sequence of coordinates. They, the times and the treatments all broadcast."""
 
     lifetime: Lifetime
@@ -109,7 +109,7 @@ class Life:
 
         def at_use(age: Array) -> Array:
             plain = Hazard(family, Steady(0), tuple(range(len(own))))
-            life = Life(Lifetime((plain,), len(own)), (Treatment(Steady(0)),))
+            life = LifeDistribution(Lifetime((plain,), len(own)), (Treatment(Steady(0)),))
             return life.cumulative_hazard(own, age)
 
         def age(h: Array) -> Array:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from palt_pymc.models.design import Design
+from palt_pymc.models.specification import Specification
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -16,17 +16,17 @@ class Model(ABC):
         vars(self)["_design"] = self._build()
 
     @abstractmethod
-    def _build(self) -> Design: ...
+    def _build(self) -> Specification: ...
 
     @property
-    def design(self) -> Design:
+    def specification(self) -> Specification:
         """The parts that the package works with. They are not public, and may change."""
         return vars(self)["_design"]
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters, in the order of every table."""
-        return self.design.names
+        return self.specification.names
 
     def replace(self, **changes: Any) -> Self:
         """The same model with some arguments changed, such as ``family=`` or ``tau=``."""

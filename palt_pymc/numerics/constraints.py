@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from palt_pymc.numerics.differences import curvature, slope
-from palt_pymc.numerics.newton import Local, Objective, invert_positive
+from palt_pymc.numerics.differences import value_and_gradient, value_gradient_hessian
+from palt_pymc.numerics.newton import Objective, QuadraticModel, invert_positive
 from palt_pymc.numerics.types import Array
 
 _TOLERANCE = 1e-9
@@ -24,7 +24,7 @@ class Constrained:
     excess: Callable[[Array, Array], Array]
     is_linear: bool = False
 
-    def __call__(self, points: Array, which: Array) -> Local:
+    def __call__(self, points: Array, which: Array) -> QuadraticModel:
         if self.is_linear:
             excess, normals = self._slope(points, which)
             solver = _pseudo_inverse(normals)
@@ -34,19 +34,21 @@ class Constrained:
         else:
             points, reached = self._project(points, which)
             _, value, gradient, hessian = self.objective(points, which)
-            _, normals, bending = curvature(lambda u: self.excess(u, which), points[:, None])
+            _, normals, bending = value_gradient_hessian(
+                lambda u: self.excess(u, which), points[:, None]
+            )
             solver, value = _pseudo_inverse(normals), np.where(reached, value, -np.inf)
             hessian = hessian - np.einsum(
                 "bc,bcij->bij", (gradient[:, None] @ solver)[:, 0], bending
             )
         across = solver @ normals
         along = np.eye(points.shape[1]) - across
-        return Local(
+        return QuadraticModel(
             points, value, np.vecdot(along, gradient[:, None]), along @ hessian @ along - across
         )
 
     def _slope(self, points: Array, which: Array) -> tuple[Array, Array]:
-        return slope(lambda u: self.excess(u, which), points[:, None])
+        return value_and_gradient(lambda u: self.excess(u, which), points[:, None])
 
     def tangent(self, points: Array, which: Array) -> Array:
         """The projections onto the directions in which the points are free to move."""

@@ -14,14 +14,16 @@ from palt_pymc.numerics.types import Array
 _FINE, _COARSE = 2.0**-18, 2.0**-12
 
 
-def slope(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
+def value_and_gradient(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
     """Value and gradient. `function` maps (…, p) to (…), and must broadcast over a first axis."""
     dimension = points.shape[-1]
     values = _around(function, points, _stencil(dimension)[: 1 + 2 * dimension])
     return values[0], _gradient(values, dimension)
 
 
-def curvature(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array, Array]:
+def value_gradient_hessian(
+    function: Callable[[Array], Array], points: Array
+) -> tuple[Array, Array, Array]:
     """Value, gradient and Hessian."""
     dimension = points.shape[-1]
     values = _around(function, points, _stencil(dimension))

@@ -16,7 +16,7 @@ _MAX_VARIANCE = 1e8  # beyond these two, curvature cannot be told from rounding 
 _MAX_CONDITION = 1e14
 
 
-class Local(NamedTuple):
+class QuadraticModel(NamedTuple):
     """A function to second order, at one point per problem."""
 
     point: Array
@@ -35,7 +35,7 @@ class Optimum(NamedTuple):
 
 
 #: Takes points and the problem that each belongs to. It may move a point, to keep a constraint.
-Objective: TypeAlias = Callable[[Array, Array], Local]
+Objective: TypeAlias = Callable[[Array, Array], QuadraticModel]
 
 
 @np.errstate(all="ignore")
@@ -51,7 +51,7 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
     here = objective(start, which)
     active = np.arange(size)
     if not (usable := _is_finite(here)).all():
-        here, active = Local(*(part[usable] for part in here)), active[usable]
+        here, active = QuadraticModel(*(part[usable] for part in here)), active[usable]
     radius = np.full(len(active), _MAX_RADIUS)
     idle = np.zeros(len(active), dtype=int)
 
@@ -73,7 +73,7 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
             optimum.converged[done] = converged[ended]
             if ended.all():
                 break
-            here = Local(*(part[~ended] for part in here))
+            here = QuadraticModel(*(part[~ended] for part in here))
             active, radius, idle, step = (part[~ended] for part in (active, radius, idle, step))
         there = objective(here.point + step, which[active])
         better = (there.value >= here.value - 1e-12 * (1 + np.abs(here.value))) & _is_finite(there)
@@ -86,11 +86,11 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
     return optimum
 
 
-def _is_finite(local: Local) -> Array:
+def _is_finite(local: QuadraticModel) -> Array:
     return np.isfinite(local.value + np.vecdot(local.hessian.sum(axis=1), local.gradient))
 
 
-def _peak(here: Local) -> tuple[Array, Array]:
+def _peak(here: QuadraticModel) -> tuple[Array, Array]:
     """The inverse of minus the Hessian, and whether the point is next to a true maximum."""
     inverse, concave = invert_positive(-here.hessian)
     variance = inverse.trace(axis1=1, axis2=2)
@@ -101,7 +101,7 @@ def _peak(here: Local) -> tuple[Array, Array]:
     return inverse, concave & is_near & (variance < _MAX_VARIANCE) & (condition < _MAX_CONDITION)
 
 
-def _ascent(here: Local, radius: Array) -> Array:
+def _ascent(here: QuadraticModel, radius: Array) -> Array:
     """Newton's step where that is short and uphill, and otherwise a safe one."""
     if len(radius) < 16:
         return _ascent_by_axes(here.gradient, here.hessian, radius)

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.effects import numbered
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.global_search import Function
@@ -33,7 +33,7 @@ _MOST_KINKS = 40
 class ChangeTimes(Choice):
     """`guess` holds the planning values, in the coordinates of `space`."""
 
-    space: Space
+    parameterization: Parameterization
     guess: Array
 
     @property
@@ -115,7 +115,7 @@ class ChangeTimes(Choice):
 
     @cached_property
     def _given_times(self) -> Array:
-        return np.array(self.model.design.history.steps)
+        return np.array(self.model.specification.history.steps)
 
     @cached_property
     def _end(self) -> float:
@@ -166,7 +166,7 @@ class ChangeTimes(Choice):
 
     def _group(self, times: Array) -> Group:
         cell = self.given_cells[0]._replace(condition=times)
-        return life_and_group(self.space, np.tile(self.guess, (len(times), 1)), cell)[1]
+        return life_and_group(self.parameterization, np.tile(self.guess, (len(times), 1)), cell)[1]
 
     def _held(self, times: Array, i: int) -> tuple[Group, Array]:
         """The units if step i never ended, and when it starts."""

@@ -7,17 +7,17 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from palt_pymc.errors import fraction, one_of
-from palt_pymc.likelihood.space import Space, columns
-from palt_pymc.mle import quantities
-from palt_pymc.mle.estimate import Estimate
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.mle.profile import link_se
-from palt_pymc.mle.quantities import Quantity
-from palt_pymc.models.design import Design
+from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.newton import invert_positive
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.planning.failures import Simulation, is_simulated
 from palt_pymc.planning.information import REPEATS, expected_information, monte_carlo_error
 from palt_pymc.plans.plan import Cell, Plan, group_conditions
+from palt_pymc.results import quantities
+from palt_pymc.results.estimate import Estimate
+from palt_pymc.results.quantities import Quantity
 
 #: Parameters by name, or a fit or a posterior to average over.
 Guess: TypeAlias = Mapping[str, float] | Estimate
@@ -32,50 +32,54 @@ _DRAWS = 200
 _CHUNK = 500
 
 
-def planning_points(space: Space, guess: Guess, seed: Seed) -> Array:
+def planning_points(parameterization: Parameterization, guess: Guess, seed: Seed) -> Array:
     """One point for plain values. For an estimate its centre, and then draws from it."""
     if not isinstance(guess, Estimate):
-        return space.point(guess)[None]
-    theirs, ours = guess.model, space.model
-    if _meaning(theirs.design) != _meaning(ours.design):
+        return parameterization.point(guess)[None]
+    theirs, ours = guess.model, parameterization.model
+    if _meaning(theirs.specification) != _meaning(ours.specification):
         raise ValueError(f"The planning values are of {theirs!r}, which does not match {ours!r}.")
     draws = guess._draws(_DRAWS, np.random.default_rng(seed))
     # By way of the logs, since a draw of C may be beyond floating point.
-    link = guess._space.link(np.vstack([guess._centre, draws]))
-    return np.stack(space.convert(columns(link), to_link=False), axis=-1)
+    link = guess._parameterization.link(np.vstack([guess._centre, draws]))
+    return np.stack(parameterization.convert(columns(link), to_link=False), axis=-1)
 
 
-def _meaning(design: Design) -> list[object]:
+def _meaning(specification: Specification) -> list[object]:
     """All that the values of the parameters depend on."""
-    effects = [part.law.laws if part.law else part.effect for part in design.parts]
-    return [design.names, [part.named_family for part in design.parts], effects]
+    effects = [part.law.laws if part.law else part.effect for part in specification.causes]
+    return [specification.names, [part.named_family for part in specification.causes], effects]
 
 
 @dataclass(frozen=True)
 class Criterion:
     """The variance of the log of `quantity`; or with none, the trace or the determinant."""
 
-    space: Space
+    parameterization: Parameterization
     quantity: Quantity | None
     is_trace: bool = False
 
     @classmethod
-    def named(cls, space: Space, plans: Sequence[Plan], name: str, p: float) -> Self:
+    def named(
+        cls, parameterization: Parameterization, plans: Sequence[Plan], name: str, p: float
+    ) -> Self:
         """One criterion for all of `plans`: a law's factor is taken at their highest stress."""
         if one_of("criterion", name, CRITERIA) in ("gav", "trace"):
-            return cls(space, None, name == "trace")
+            return cls(parameterization, None, name == "trace")
         if name == "quantile":
-            return cls(space, quantities.quantile(space, fraction("p", p), "use"))
-        design = space.design
-        conditions = np.vstack([group_conditions(space.model, plan) for plan in plans])
-        levels = design.history.levels(conditions)
-        at = max(levels.tolist()) if design.lead.law else "accelerated"
-        return cls(space, quantities.acceleration_factor(space, at))
+            return cls(
+                parameterization, quantities.quantile(parameterization, fraction("p", p), "use")
+            )
+        specification = parameterization.specification
+        conditions = np.vstack([group_conditions(parameterization.model, plan) for plan in plans])
+        levels = specification.history.levels(conditions)
+        at = max(levels.tolist()) if specification.stressed_cause.law else "accelerated"
+        return cls(parameterization, quantities.acceleration_factor(parameterization, at))
 
     @property
     def order(self) -> int:
         """The power of n that the criterion falls with."""
-        return 1 if self.quantity or self.is_trace else len(self.space.names)
+        return 1 if self.quantity or self.is_trace else len(self.parameterization.names)
 
     @np.errstate(all="ignore")
     def log_values(self, points: Array, groups: list[Cell], simulation: Simulation) -> Array:
@@ -94,7 +98,7 @@ class Criterion:
                 for cell, n, condition in zip(groups, sizes, conditions, strict=True)
             ]
             values[part] = self._log_value(
-                u, expected_information(self.space, u, chosen, simulation)
+                u, expected_information(self.parameterization, u, chosen, simulation)
             )
         return values.reshape(designs, -1)
 
@@ -103,8 +107,10 @@ class Criterion:
         inflation = (covariance * information).diagonal(axis1=1, axis2=2).max(axis=1)
         if self.quantity is None:
             # dθ = θ d(log θ). The factors θ stay as logs, since the square of C can overflow.
-            log_factors = np.where(self.space.is_positive, self.space.link(u), 0)
-            jacobian = self.space.link_jacobian(u)
+            log_factors = np.where(
+                self.parameterization.is_positive, self.parameterization.link(u), 0
+            )
+            jacobian = self.parameterization.link_jacobian(u)
             if self.is_trace:
                 log_variances = np.log(np.vecdot(jacobian @ covariance, jacobian))
                 value = np.logaddexp.reduce(2 * log_factors + log_variances, axis=1)

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from palt_pymc.likelihood.objective import row_terms
-from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.models.integrals import ALL_FAILED
-from palt_pymc.models.life import Life
+from palt_pymc.models.life import LifeDistribution
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.pieces import Pieces, cut
 from palt_pymc.numerics.quadrature import adaptive
 from palt_pymc.numerics.types import Array
 from palt_pymc.planning.failures import Expected, Simulation, expected_failures, is_simulated
-from palt_pymc.plans.plan import Cell, Plan, cells, plan_space
+from palt_pymc.plans.plan import Cell, Plan, cells, plan_parameterization
 from palt_pymc.plans.running import Group
 from palt_pymc.plans.schemes import Inspections
 from palt_pymc.plans.simulation import as_group
@@ -63,16 +63,17 @@ def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.Dat
            scale
     scale    1.0
     """
-    space, groups = plan_space(model, plan), cells(model, plan)
-    u = space.point(params)[None]
-    jacobian = np.linalg.inv(space.natural_jacobian(u)[0])
+    parameterization, groups = plan_parameterization(model, plan), cells(model, plan)
+    u = parameterization.point(params)[None]
+    jacobian = np.linalg.inv(parameterization.natural_jacobian(u)[0])
     runs = [Simulation(), *REPEATS * any(map(is_simulated, groups))]
     found, *again = (
-        jacobian.T @ expected_information(space, u, groups, x)[0] @ jacobian for x in runs
+        jacobian.T @ expected_information(parameterization, u, groups, x)[0] @ jacobian
+        for x in runs
     )
     if not np.isfinite(found).all():
         raise ValueError("The information overflows at these parameters. Check their time unit.")
-    table = pd.DataFrame(found, space.names, space.names)
+    table = pd.DataFrame(found, parameterization.names, parameterization.names)
     if again:
         table.attrs["mcse"] = monte_carlo_error(np.array(again)).tolist()
     return table
@@ -84,12 +85,12 @@ def monte_carlo_error(repeats: Array) -> Array:
 
 @np.errstate(all="ignore")
 def expected_information(
-    space: Space, u: Array, groups: list[Cell], simulation: Simulation
+    parameterization: Parameterization, u: Array, groups: list[Cell], simulation: Simulation
 ) -> Array:
     """(design, p, p) in working coordinates. Each design may have its own n and conditions."""
     total = np.zeros((*u.shape, u.shape[1]))
     for cell in groups:
-        life, group = life_and_group(space, u, cell)
+        life, group = life_and_group(parameterization, u, cell)
         if isinstance(cell.censoring, Inspections):
             outcomes = _inspected(life, u, cell, cell.censoring)
         else:
@@ -104,12 +105,14 @@ def expected_information(
     return total
 
 
-def life_and_group(space: Space, u: Array, cell: Cell) -> tuple[Life, Group]:
-    life = space.under(np.atleast_2d(cell.condition)[:, None])
+def life_and_group(
+    parameterization: Parameterization, u: Array, cell: Cell
+) -> tuple[LifeDistribution, Group]:
+    life = parameterization.on_test(np.atleast_2d(cell.condition)[:, None])
     return life, as_group(life, u, cell, len(u), np.random.default_rng(0))
 
 
-def _causes(life: Life, cell: Cell) -> Iterator[tuple[Any, float]]:
+def _causes(life: LifeDistribution, cell: Cell) -> Iterator[tuple[Any, float]]:
     """What may be recorded of a failure's cause, and the chance of recording that much."""
     known = len(life.treatments) * (len(life.treatments) > 1)
     yield from ((np.full((1, 1), float(j)), 1 - cell.masked) for j in range(known))
@@ -118,7 +121,7 @@ def _causes(life: Life, cell: Cell) -> Iterator[tuple[Any, float]]:
 
 
 def _failures(
-    life: Life, u: Array, cell: Cell, group: Group, expected: Expected
+    life: LifeDistribution, u: Array, cell: Cell, group: Group, expected: Expected
 ) -> Iterator[tuple[Array, Array]]:
     """Weights as (design, node), and gradients of the log hazard as (p, design, node)."""
     point = columns(u[:, None])
@@ -156,14 +159,15 @@ def _failures(
     tolerance = _TOLERANCE if cell.censoring._share_failing(1) else _TABULATED_TOLERANCE
     entry = np.full((1, 1), cell.entry)
     start, end, repeats = cut(entry, last, life.knots, life.period, failed_by, tolerance / 100)
-    pieces = Pieces(*failed_by(np.array([start, end])), repeats)
+    first_failed, last_failed = failed_by(np.array([start, end]))
+    pieces = Pieces(first_failed, last_failed, repeats)
     for nodes in adaptive(scores, pieces, total, tolerance, checked=diagonal):
         for values in by_record(nodes.values[..., 0]):
             yield (nodes.weight[..., 0] * values[0]).T, values[1:].mT
 
 
 def _inspected(
-    life: Life, u: Array, cell: Cell, scheme: Inspections
+    life: LifeDistribution, u: Array, cell: Cell, scheme: Inspections
 ) -> Iterator[tuple[Array, Array]]:
     """The chance and the score of each thing that a unit can be seen to do."""
     point, late = columns(u[:, None]), np.full((1, 1), cell.entry)
@@ -177,13 +181,15 @@ def _inspected(
 
 
 @np.errstate(all="ignore")
-def stage_chances(space: Space, u: Array, groups: list[Cell]) -> Array:
+def stage_chances(parameterization: Parameterization, u: Array, groups: list[Cell]) -> Array:
     """(design, cell, step): the probability that a unit is seen to fail there."""
     chances = []
     for cell in groups:
-        group = life_and_group(space, u, cell)[1]
+        group = life_and_group(parameterization, u, cell)[1]
         expected = expected_failures(cell, group, Simulation(effort=1 / len(u)))
-        steps = np.atleast_2d(cell.condition)[:, : len(space.design.history.steps)]
+        steps = np.atleast_2d(cell.condition)[
+            :, : len(parameterization.specification.history.steps)
+        ]
         before = expected.by(np.maximum(group.hazard(steps), 0).T)
         chances.append(np.diff([0 * expected.total, *before, expected.total], axis=0).T)
     return np.stack(chances, axis=1)

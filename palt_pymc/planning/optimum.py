@@ -9,7 +9,7 @@ import pandas as pd
 
 from palt_pymc.display import Displayed, number
 from palt_pymc.errors import warn
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.global_search import global_minimum
 from palt_pymc.numerics.types import Array, Seed
@@ -19,7 +19,7 @@ from palt_pymc.planning.choices import Choice
 from palt_pymc.planning.criteria import CRITERIA, Criterion, Guess, from_log, planning_points
 from palt_pymc.planning.failures import is_simulated
 from palt_pymc.planning.information import stage_chances
-from palt_pymc.plans.plan import Plan, cells, group_conditions, plan_space, suited
+from palt_pymc.plans.plan import Plan, cells, group_conditions, plan_parameterization, suited
 
 _RISKY = 0.05
 _EQUAL = 1e-3  # log criteria that differ by less are as good as each other
@@ -81,7 +81,7 @@ class OptimalPlan(Displayed):
         """
         table = pd.DataFrame(np.nan, self.model.parameters, ["half", "double"])
         for i, j in np.ndindex(table.shape):
-            truth = _off_by(self._criterion.space, self._centre, i, (0.5, 2.0)[j])[None]
+            truth = _off_by(self._criterion.parameterization, self._centre, i, (0.5, 2.0)[j])[None]
             best = _search(self._criterion, self._choice, truth, 1e-2)
             ideal, ours = (
                 float(self._criterion.averaged(truth, groups, _EFFORT)[0])
@@ -172,11 +172,11 @@ def optimal_plan(
     >>> round(palt.optimal_plan(model, params, palt.Plan(100)).model.tau, 1)
     69.3
     """
-    space, plan = plan_space(model, plan), suited(model, plan)
-    centre, *draws = planning_points(space, params, seed)
+    parameterization, plan = plan_parameterization(model, plan), suited(model, plan)
+    centre, *draws = planning_points(parameterization, params, seed)
     points = np.array(draws or [centre])
-    judge = Criterion.named(space, [plan], criterion, p)
-    choice = _choice_for(space, centre, plan, compromise)
+    judge = Criterion.named(parameterization, [plan], criterion, p)
+    choice = _choice_for(parameterization, centre, plan, compromise)
     if within is not None:
         choice = choice.restricted(within)
     best = _search(judge, choice, points, 1e-3 if draws else 1e-5)
@@ -229,9 +229,14 @@ def optimal_plan(
     )
 
 
-def _choice_for(space: Space, guess: Array, plan: Plan, compromise: bool) -> Choice:
-    model = space.model
-    kind, law = space.design.history.choice, space.design.lead.law
+def _choice_for(
+    parameterization: Parameterization, guess: Array, plan: Plan, compromise: bool
+) -> Choice:
+    model = parameterization.model
+    kind, law = (
+        parameterization.specification.history.choice,
+        parameterization.specification.stressed_cause.law,
+    )
     if isinstance(plan.entry, tuple):
         raise ValueError("An optimal plan needs one entry time for all units.")
     if kind == "levels" and law:
@@ -248,7 +253,7 @@ def _choice_for(space: Space, guess: Array, plan: Plan, compromise: bool) -> Cho
     if kind == "split":
         return Split(model, plan)
     if kind == "times":
-        return ChangeTimes(model, plan, space, guess)
+        return ChangeTimes(model, plan, parameterization, guess)
     if len(plan.group_sizes) > 1:
         return Allocation(model, plan)
     raise ValueError(
@@ -256,11 +261,11 @@ def _choice_for(space: Space, guess: Array, plan: Plan, compromise: bool) -> Cho
     )
 
 
-def _off_by(space: Space, point: Array, i: int, factor: float) -> Array:
+def _off_by(parameterization: Parameterization, point: Array, i: int, factor: float) -> Array:
     factors = np.where(np.arange(len(point)) == i, factor, 1)
-    if space.design.lead.law:
-        return np.where(space.is_positive, point + np.log(factors), point * factors)
-    return space.working(space.natural(point) * factors)
+    if parameterization.specification.stressed_cause.law:
+        return np.where(parameterization.is_positive, point + np.log(factors), point * factors)
+    return parameterization.working(parameterization.natural(point) * factors)
 
 
 def _search(judge: Criterion, choice: Choice, points: Array, tolerance: float) -> Array:
@@ -271,10 +276,10 @@ def _search(judge: Criterion, choice: Choice, points: Array, tolerance: float) -
 
 def _stages(judge: Criterion, points: Array, model: Model, plan: Plan) -> pd.DataFrame:
     groups = cells(model, plan)
-    chance = stage_chances(judge.space, points, groups).reshape(len(points), -1)
+    chance = stage_chances(judge.parameterization, points, groups).reshape(len(points), -1)
     units: Any = np.array([cell.n for cell in groups])
     empty = (1 - chance) ** units
-    if not model.design.history.steps:  # a group that waits for a failure will see one
+    if not model.specification.history.steps:  # a group that waits for a failure will see one
         empty *= [np.isfinite(c.censoring._end) or is_simulated(c) for c in groups]
     table = {
         "units": np.broadcast_to(units, chance.shape[1]),
@@ -283,5 +288,7 @@ def _stages(judge: Criterion, points: Array, model: Model, plan: Plan) -> pd.Dat
     }
     return pd.DataFrame(
         table,
-        pd.Index(model.design.history.stage_names(group_conditions(model, plan)), name="stage"),
+        pd.Index(
+            model.specification.history.stage_names(group_conditions(model, plan)), name="stage"
+        ),
     )

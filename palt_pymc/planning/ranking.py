@@ -9,7 +9,7 @@ from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
 from palt_pymc.planning.criteria import Criterion, Guess, from_log, planning_points
 from palt_pymc.planning.information import stage_chances
-from palt_pymc.plans.plan import Plan, cells, plan_space
+from palt_pymc.plans.plan import Plan, cells, plan_parameterization
 from palt_pymc.plans.simulation import batch_sizes, simulate_batch
 
 _SIMULATED_UNITS = 1_000_000
@@ -63,15 +63,18 @@ def rank_plans(
     entropy, rows = int(np.random.default_rng(seed).integers(2**63)), []
     log_values = np.empty(len(plans))
     for i, plan in enumerate(plans):
-        space, groups = plan_space(model, plan), cells(model, plan)
-        centre, *draws = planning_points(space, params, entropy)
-        points, judge = np.array(draws or [centre]), Criterion.named(space, plans, criterion, p)
+        parameterization, groups = plan_parameterization(model, plan), cells(model, plan)
+        centre, *draws = planning_points(parameterization, params, entropy)
+        points, judge = (
+            np.array(draws or [centre]),
+            Criterion.named(parameterization, plans, criterion, p),
+        )
         rng, ends = np.random.default_rng(entropy), []
         for size in batch_sizes(plan, min(max(_SIMULATED_UNITS // plan.n, 20), 10_000)):
             truth = rng.choice(points, size) if draws else points
-            blocks = simulate_batch(space, truth, plan, size, rng).blocks
+            blocks = simulate_batch(parameterization, truth, plan, size, rng).blocks
             ends += list(np.hstack([b.upper * (b.weight > 0) for b in blocks]).max(axis=1))
-        chances = stage_chances(space, points, groups).sum(axis=2).mean(axis=0)
+        chances = stage_chances(parameterization, points, groups).sum(axis=2).mean(axis=0)
         log_values[i], log_error = judge.log_with_error(points, groups)
         value, error = from_log(log_values[i], log_error)
         rows.append(

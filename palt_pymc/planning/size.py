@@ -9,13 +9,13 @@ import pandas as pd
 
 from palt_pymc.display import Displayed, number
 from palt_pymc.errors import fraction, one_of, positive, warn
-from palt_pymc.mle import quantities
 from palt_pymc.mle.intervals import normal_multiple
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
 from palt_pymc.planning.criteria import Criterion, Guess, planning_points
 from palt_pymc.planning.information import stage_chances
-from palt_pymc.plans.plan import MAX_UNITS, Plan, cells, plan_space, suited
+from palt_pymc.plans.plan import MAX_UNITS, Plan, cells, plan_parameterization, suited
+from palt_pymc.results import quantities
 from palt_pymc.studies.study import study
 
 _FEW_FAILURES = 20
@@ -63,9 +63,12 @@ class SampleSize(Displayed):
             self.model, self.params, self.plan, replications, seed, ("log", "profile"), n_jobs,
             levels=self.level, **self._study_options,
         )  # fmt: skip
-        estimates, space = result.estimates, plan_space(self.model, self.plan)
+        estimates, parameterization = result.estimates, plan_parameterization(self.model, self.plan)
         se = estimates[f"se_{self.quantity}"]
-        if self.quantity not in space.names or space.is_positive[space.names.index(self.quantity)]:
+        if (
+            self.quantity not in parameterization.names
+            or parameterization.is_positive[parameterization.names.index(self.quantity)]
+        ):
             with np.errstate(over="ignore"):
                 reached = np.exp(normal_multiple(self.level) * se / estimates[self.quantity])
         else:
@@ -134,19 +137,19 @@ def sample_size(
     >>> palt.sample_size(model, params, palt.Plan(100, palt.TypeI(90)), precision=1.3).n
     167
     """
-    space, plan = plan_space(model, plan), suited(model, plan)
-    centre, *draws = planning_points(space, params, seed)
+    parameterization, plan = plan_parameterization(model, plan), suited(model, plan)
+    centre, *draws = planning_points(parameterization, params, seed)
     points = np.array(draws or [centre])
-    is_quantile = one_of("quantity", quantity, ["quantile", *space.names]) == "quantile"
-    target = quantities.parameters(space, [] if is_quantile else [quantity])
+    is_quantile = one_of("quantity", quantity, ["quantile", *parameterization.names]) == "quantile"
+    target = quantities.parameters(parameterization, [] if is_quantile else [quantity])
     if is_quantile:
-        target = quantities.quantile(space, fraction("p", p), "use")
-    is_factor = is_quantile or space.is_positive[space.names.index(quantity)]
+        target = quantities.quantile(parameterization, fraction("p", p), "use")
+    is_factor = is_quantile or parameterization.is_positive[parameterization.names.index(quantity)]
     if positive("precision", precision) <= 1 and is_factor:
         raise ValueError("precision is a factor above 1: 1.2 asks for bounds within about 20%.")
     if isinstance(plan.entry, tuple):
         raise ValueError("A sample size needs one entry time for all units.")
-    judge, z = Criterion(space, target), normal_multiple(level)
+    judge, z = Criterion(parameterization, target), normal_multiple(level)
     half_width = math.log(precision) if is_factor else precision
 
     def reached(trial: Plan) -> float:
@@ -163,18 +166,20 @@ def sample_size(
             )
     # Whole units shift the shares a little, so the search starts below the continuous answer.
     below = needed - 2 / plan._shares.min() if is_smooth else 0.97 * needed - 4 / plan._shares.min()
-    trial = _first_possible(plan, max(len(space.names), int(below)))
+    trial = _first_possible(plan, max(len(parameterization.names), int(below)))
     while (achieved := reached(trial)) > half_width:
         trial = _first_possible(plan, trial.n + 1 + (0 if is_smooth else trial.n // 500))
     groups = cells(model, trial)
     error = judge.log_with_error(points, groups)[1]
     error *= achieved / 2 * (math.exp(achieved) if is_factor else 1)
-    failures = stage_chances(space, centre[None], groups)[0].sum(axis=1) @ trial.group_sizes
+    failures = (
+        stage_chances(parameterization, centre[None], groups)[0].sum(axis=1) @ trial.group_sizes
+    )
     few = f"Only {failures:.0f} failures are expected, too few to trust this n. Run .check()."
     warn(warnings := (few,) * bool(failures < _FEW_FAILURES))
     return SampleSize(
         model,
-        dict(zip(space.names, space.natural(centre).tolist(), strict=True)),
+        dict(zip(parameterization.names, parameterization.natural(centre).tolist(), strict=True)),
         trial,
         target.names[0],
         math.exp(achieved) if is_factor else achieved,

@@ -7,8 +7,8 @@ import numpy as np
 from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.errors import DataError, one_of, warn
 from palt_pymc.likelihood.batch import distinct_rows
-from palt_pymc.models.design import Design
 from palt_pymc.models.model import Model
+from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.censoring import ROUNDING, Censoring
 from palt_pymc.plans.plan import MAX_UNITS, Plan, cells, group_conditions, suited
@@ -32,10 +32,10 @@ class UnclearPlan(DataError):
         self.reason = reason
 
 
-def groups_in(design: Design, data: LifeData) -> Iterator[tuple[Array, Array]]:
+def groups_in(specification: Specification, data: LifeData) -> Iterator[tuple[Array, Array]]:
     """Each group's condition, and the numbers of its rows."""
     rows = np.flatnonzero(data.count)
-    levels, group = distinct_rows(design.row_conditions(data)[rows])
+    levels, group = distinct_rows(specification.row_conditions(data)[rows])
     order = np.argsort(group, kind="stable")
     return zip(levels, np.split(rows[order], np.cumsum(np.bincount(group))[:-1]), strict=True)
 
@@ -69,13 +69,13 @@ def plan_as_run(
         raise UnclearPlan("units entered late")
     if data.n_units > MAX_UNITS:
         raise UnclearPlan(f"a plan holds at most {MAX_UNITS:,} units")
-    history = model.design.history
-    levels, members = zip(*groups_in(model.design, data), strict=True)
+    history = model.specification.history
+    levels, members = zip(*groups_in(model.specification, data), strict=True)
     if history.plan_field and not (history.is_steady + 1) <= len(levels) <= 100:
         raise UnclearPlan(f"there are {len(levels)} stress levels")
     options = history.plan_options(np.array(levels), [int(data.count[r].sum()) for r in members])
-    if len(model.design.causes) > 1:
-        masked = data.count @ (data.failed & (model.design.cause_codes(data) < 0))
+    if len(model.specification.cause_names) > 1:
+        masked = data.count @ (data.failed & (model.specification.cause_codes(data) < 0))
         options["masked_fraction"] = min(float(masked / max(data.n_failures, 1)), 0.999) or None
     if data.entry is not None and censoring is not None:
         options["entry"] = np.hstack([data.entry[r].repeat(data.count[r]) for r in members])
@@ -103,7 +103,7 @@ def plan_as_run(
 
 def _inspections(model: Model, data: LifeData, condition: Array) -> Censoring:
     # A row with a count of 0 is an inspection too.
-    rows = (model.design.row_conditions(data) == condition).all(axis=1)
+    rows = (model.specification.row_conditions(data) == condition).all(axis=1)
     if scheme := inspections_shown(data.lower[rows], data.upper[rows], data.count[rows]):
         return scheme
     raise UnclearPlan("the units of one group were not all inspected at the same times")
@@ -139,7 +139,7 @@ def _checked(model: Model, data: LifeData, plan: Plan) -> Plan:
 
 
 def _mismatch(model: Model, data: LifeData, plan: Plan) -> str | None:
-    history, seen = model.design.history, list(groups_in(model.design, data))
+    history, seen = model.specification.history, list(groups_in(model.specification, data))
     entries = np.split(np.broadcast_to(plan.entry or 0.0, plan.n), np.cumsum(plan.group_sizes)[:-1])
     for condition, scheme, entry in zip(
         group_conditions(model, plan), plan._schemes, entries, strict=True
@@ -159,7 +159,7 @@ def _mismatch(model: Model, data: LifeData, plan: Plan) -> str | None:
             continue  # only ever read from these data
         if reason := scheme._mismatch(data.lower[units], data.upper[units]):
             return f"it has {scheme if plan.censoring else 'no censoring'}{where}, but {reason}"
-    if len(model.design.causes) > 1 and not plan.masked_fraction:
-        masked = data.count @ (data.failed & (model.design.cause_codes(data) < 0))
+    if len(model.specification.cause_names) > 1 and not plan.masked_fraction:
+        masked = data.count @ (data.failed & (model.specification.cause_codes(data) < 0))
         return f"{masked} causes are masked, so it needs masked_fraction=" if masked else None
     return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from palt_pymc.data.columns import as_label
 from palt_pymc.errors import fraction, positive, whole
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.histories import require_in_range
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
@@ -189,7 +189,7 @@ def cells(model: Model, plan: Plan, every_step: bool = True) -> list[Cell]:
 
     A test that is being planned must reach `every_step`. One that was run may have ended sooner.
     """
-    plan, history = suited(model, plan), model.design.history
+    plan, history = suited(model, plan), model.specification.history
     conditions, result = group_conditions(model, plan), []
     starts, masked = np.cumsum([0, *plan.group_sizes]), plan.masked_fraction or 0.0
     for i, (size, scheme) in enumerate(zip(plan.group_sizes, plan._schemes, strict=True)):
@@ -216,34 +216,34 @@ def suited(model: Model, plan: Plan) -> Plan:
         raise TypeError(
             f"plan must be a Plan, such as Plan(n=100, censoring=TypeI(6)), not {plan!r}."
         )
-    design = model.design
-    if design.history.group_names and plan.profile is None:
-        plan = replace(plan, profile=design.history.group_names)
+    specification = model.specification
+    if specification.history.group_names and plan.profile is None:
+        plan = replace(plan, profile=specification.history.group_names)
     for name, kind in _FIELDS.items():
-        if design.history.plan_field == name and getattr(plan, name) is None:
+        if specification.history.plan_field == name and getattr(plan, name) is None:
             raise ValueError(f"A plan for {kind} needs {name}=.")
-        if design.history.plan_field != name and getattr(plan, name) is not None:
+        if specification.history.plan_field != name and getattr(plan, name) is not None:
             raise ValueError(f"The plan has {name}=, which is for {kind}, not {model!r}.")
-    if not design.history.plan_field and len(plan.group_sizes) > 1:
+    if not specification.history.plan_field and len(plan.group_sizes) > 1:
         raise ValueError(
             f"{model!r} has one group, so its plan takes one censoring scheme and no allocation."
         )
-    if plan.masked_fraction and not design.causes:
+    if plan.masked_fraction and not specification.cause_names:
         raise ValueError("masked_fraction is for CompetingCauses.")
     plan._check_schemes()
     return plan
 
 
 def group_conditions(model: Model, plan: Plan) -> Array:
-    plan, design = suited(model, plan), model.design
-    field = design.history.plan_field
-    conditions = design.history.planned(field and getattr(plan, field))
-    for part in design.parts if design.history.is_steady else ():
+    plan, specification = suited(model, plan), model.specification
+    field = specification.history.plan_field
+    conditions = specification.history.planned(field and getattr(plan, field))
+    for part in specification.causes if specification.history.is_steady else ():
         require_in_range(part.effect, conditions)
     return conditions
 
 
-def plan_space(model: Model, plan: Plan) -> Space:
+def plan_parameterization(model: Model, plan: Plan) -> Parameterization:
     conditions = group_conditions(model, plan)
     end = max(scheme._end for scheme in plan._schemes)
-    return Space.around(model, model.design.history.levels(conditions, end))
+    return Parameterization.for_levels(model, model.specification.history.levels(conditions, end))

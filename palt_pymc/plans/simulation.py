@@ -7,12 +7,12 @@ import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, trusted
 from palt_pymc.likelihood.batch import Batch, Block, join, packed
-from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.models.integrals import log_cause_chances
-from palt_pymc.models.life import Life
+from palt_pymc.models.life import LifeDistribution
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
-from palt_pymc.plans.plan import Cell, Plan, cells, plan_space
+from palt_pymc.plans.plan import Cell, Plan, cells, plan_parameterization
 from palt_pymc.plans.running import Group, rows
 
 _GRID = 4096
@@ -49,10 +49,10 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
     >>> palt.simulate(model, params, palt.Plan(40, palt.TypeII(failures=30)), seed=1)
     LifeData: 40 units, 30 failed, 10 still running
     """
-    space, rng = plan_space(model, plan), np.random.default_rng(seed)
-    u, parts = space.point(params)[None], []
+    parameterization, rng = plan_parameterization(model, plan), np.random.default_rng(seed)
+    u, parts = parameterization.point(params)[None], []
     for cell in cells(model, plan):
-        blocks = _observe(space, u, cell, 1, rng)
+        blocks = _observe(parameterization, u, cell, 1, rng)
         table = np.vstack([_as_table(block) for block in blocks])
         table = table[np.lexsort(table.T[1::-1])]
         if not any(block.kind in ("left", "interval") for block in blocks):
@@ -62,7 +62,7 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
         parts.append(np.hstack([table, shared])[table[:, 2] > 0])
     table = np.vstack(parts)
     lower, upper, count, cause, entry = table[:, :5].T.copy()
-    names = np.array([*model.design.causes, None], dtype=object)
+    names = np.array([*model.specification.cause_names, None], dtype=object)
     if len(names) == 2:
         cause = np.where(np.isfinite(upper), 0, -1)
     return trusted(
@@ -70,8 +70,8 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
         upper=upper,
         count=count.astype(np.int64),
         entry=None if plan.entry is None else entry,
-        cause=names[cause.astype(int)] if model.design.causes else None,
-        **model.design.history.columns(table[:, 5:].copy()),
+        cause=names[cause.astype(int)] if model.specification.cause_names else None,
+        **model.specification.history.columns(table[:, 5:].copy()),
     )
 
 
@@ -93,12 +93,12 @@ def batch_sizes(plan: Plan, replications: int, most: int = _BATCH_TESTS) -> list
 
 
 def simulate_batch(
-    space: Space, u: Array, plan: Plan, size: int, rng: np.random.Generator
+    parameterization: Parameterization, u: Array, plan: Plan, size: int, rng: np.random.Generator
 ) -> Batch:
     """`size` tests, at the one point in `u` or each at its own."""
     blocks = []
-    for cell in cells(space.model, plan, every_step=False):
-        blocks += _observe(space, u, cell, size, rng)
+    for cell in cells(parameterization.model, plan, every_step=False):
+        blocks += _observe(parameterization, u, cell, size, rng)
         if cell.entry:
             late = rows("entry", np.full((size, 1), cell.entry), cell.n)
             blocks.append(Block(*late, cell.condition[None, None]))
@@ -107,9 +107,9 @@ def simulate_batch(
 
 @np.errstate(all="ignore")
 def _observe(
-    space: Space, u: Array, cell: Cell, size: int, rng: np.random.Generator
+    parameterization: Parameterization, u: Array, cell: Cell, size: int, rng: np.random.Generator
 ) -> list[Block]:
-    life, conditions = space.under(cell.condition), cell.condition[None, None]
+    life, conditions = parameterization.on_test(cell.condition), cell.condition[None, None]
     group = as_group(life, u, cell, size, rng)
     is_large = len(u) == 1 and size * cell.n > 4 * _GRID
     if len(life.treatments) > 1 and is_large and np.isinf(life.period):
@@ -127,7 +127,7 @@ def _observe(
     return [own for block in blocks for own in _by_cause(life, point, block, cell.masked, rng)]
 
 
-def _from_a_table(group: Group, life: Life, hazards: Array) -> Array:
+def _from_a_table(group: Group, life: LifeDistribution, hazards: Array) -> Array:
     """Several causes have no inverse but a search, so many times are read from a table.
 
     It has each change of stress, and is so fine that times are right to about six digits.
@@ -143,7 +143,9 @@ def _from_a_table(group: Group, life: Life, hazards: Array) -> Array:
     return np.exp(np.interp(np.log(hazards), np.log(grid[order]), np.log(times[order])))
 
 
-def as_group(life: Life, u: Array, cell: Cell, size: int, rng: np.random.Generator) -> Group:
+def as_group(
+    life: LifeDistribution, u: Array, cell: Cell, size: int, rng: np.random.Generator
+) -> Group:
     point = columns(u[:, None])
     spent = life.cumulative_hazard(point, cell.entry) if cell.entry else 0.0
     return Group(
@@ -157,7 +159,11 @@ def as_group(life: Life, u: Array, cell: Cell, size: int, rng: np.random.Generat
 
 
 def _by_cause(
-    life: Life, point: list[Array], block: Block, masked: float, rng: np.random.Generator
+    life: LifeDistribution,
+    point: list[Array],
+    block: Block,
+    masked: float,
+    rng: np.random.Generator,
 ) -> list[Block]:
     """Each failure is given a cause by the chance of each at its time, and some are masked."""
     if not block.is_failure:

@@ -20,10 +20,10 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
     """For each parameter, the middle 50% and 95% of both, measured against the posterior median."""
     if not hasattr(posterior.idata, "prior"):
         raise NotPlottable("This posterior holds no draws from its priors.")
-    ax, design = axes(ax), posterior.model.design
+    ax, specification = axes(ax), posterior.model.specification
     with np.errstate(all="ignore"):
-        natural = from_dataset(design, posterior.idata["prior"])[0]
-        prior = np.where(posterior._space.is_positive, np.log(natural), natural)
+        natural = from_dataset(specification, posterior.idata["prior"])[0]
+        prior = np.where(posterior._parameterization.is_positive, np.log(natural), natural)
     for j, (name, draws) in enumerate((("prior", prior), ("posterior", posterior._link))):
         for i, reference in enumerate(posterior._link.T):
             ends = np.quantile(draws[:, i], _ENDS, method="nearest")
@@ -35,10 +35,10 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
                 label=None if i else name,
             )
             ax.plot(ends[2:].clip(-99, 99), [i + 0.3 * j] * 2, color=f"C{1 - j}", linewidth=6)
-    ax.set_yticks(np.arange(len(design.names)) + 0.15, map(plain, design.names))
+    ax.set_yticks(np.arange(len(specification.names)) + 0.15, map(plain, specification.names))
     ax.set(
         xlim=(-15, 15),
-        ylim=(len(design.names) - 0.3, -0.9),
+        ylim=(len(specification.names) - 0.3, -0.9),
         title="Prior against posterior: middle 50% and 95%",
     )
     ax.set_xlabel("posterior sd from its median (log scale if positive)")
@@ -48,11 +48,11 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
 
 def plot_predictive(posterior: "Posterior", ax: Axes | None = None) -> Axes:
     """Survival in tests of this size drawn from the posterior, under the observed curve."""
-    ax, space, rng = axes(ax), posterior._space, np.random.default_rng(0)
+    ax, parameterization, rng = axes(ax), posterior._parameterization, np.random.default_rng(0)
     points = posterior._draws(_REPLICATES, rng)
     for i, curve in enumerate(groups := list(curves(posterior.model, posterior.data))):
         t = np.linspace(0, curve.end, 150)
-        failed = -np.expm1(-space.at(curve.at).cumulative_hazard(points.T[..., None], t))
+        failed = -np.expm1(-parameterization.at(curve.at).cumulative_hazard(points.T[..., None], t))
         counts = rng.multinomial(curve.units, np.maximum(np.diff(failed, prepend=0, append=1), 0))
         surviving = 1 - counts[:, :-1].cumsum(axis=1) / curve.units
         lines = ax.step(

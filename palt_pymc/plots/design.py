@@ -70,7 +70,7 @@ def plot_study(study: Study, statistic: str = "mse", ax: Axes | None = None) -> 
     ax.set(
         xlabel="units on test",
         ylabel=statistic,
-        title=f"{study.model.design.family_name}: {statistic} against n",
+        title=f"{study.model.specification.family_name}: {statistic} against n",
     )
     ax.legend(fontsize="small", ncols=len(columns))
     return ax

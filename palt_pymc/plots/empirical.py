@@ -33,7 +33,7 @@ class Curve(NamedTuple):
 
 def curves(model: Model, data: LifeData) -> Iterator[Curve]:
     """One for each group, level or profile."""
-    history, groups = model.design.history, list(groups_in(model.design, data))
+    history, groups = model.specification.history, list(groups_in(model.specification, data))
     if len(groups) > _MOST_GROUPS:
         raise NotPlottable(f"This plot shows at most {_MOST_GROUPS} stress levels. Group them.")
     for condition, rows in groups:

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from palt_pymc.display import number
-from palt_pymc.likelihood.space import At
-from palt_pymc.mle.estimate import Estimate
+from palt_pymc.likelihood.parameterization import At
 from palt_pymc.numerics.types import Array
 from palt_pymc.plots.empirical import curves
 from palt_pymc.plots.style import (
@@ -23,6 +22,7 @@ from palt_pymc.plots.style import (
     place,
     plain,
 )
+from palt_pymc.results.estimate import Estimate
 
 
 def plot_survival(
@@ -53,7 +53,7 @@ def plot_survival(
     for i, curve in enumerate(groups):
         alone, steps = (
             len(groups) == 1,
-            [x for x in result.model.design.history.steps if x < curve.end],
+            [x for x in result.model.specification.history.steps if x < curve.end],
         )
         t = np.union1d(np.linspace(0, curve.end, fineness(options)), steps)
         fitted = result.reliability(t, level, at=curve.at, **options)
@@ -169,14 +169,14 @@ def plot_causes(
     >>> palt.plot_causes(fit).get_xlabel()
     'share of failures, %'
     """
-    if len(causes := result.model.design.causes) < 2:
+    if len(causes := result.model.specification.cause_names) < 2:
         raise NotPlottable("This plot is for CompetingCauses with two causes or more.")
     ax, unit = axes(ax), plain(f" {result.data.time_unit or ''}".rstrip())
     rows = [
         (f"test: {c.label}" if c.label != "on test" else c.label, c.at, c.end)
         for c in curves(result.model, result.data)
     ]
-    if result.model.design.lead.effect.has_use:
+    if result.model.specification.stressed_cause.effect.has_use:
         rows.append(("at use", "use", result.quantile(0.1).iloc[0, 0] if t is None else t))
     tables = [100 * result.cause_shares(end, level, at=at, **options) for _, at, end in rows]
     for j, cause in enumerate(causes):

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from palt_pymc.data.lifedata import LifeData, trusted
-from palt_pymc.likelihood.space import At
-from palt_pymc.mle.estimate import Estimate
+from palt_pymc.likelihood.parameterization import At
 from palt_pymc.numerics.types import Array
 from palt_pymc.plots.empirical import Curve, curve_of, curves
 from palt_pymc.plots.style import (
@@ -22,6 +21,7 @@ from palt_pymc.plots.style import (
     mark_changes,
     place,
 )
+from palt_pymc.results.estimate import Estimate
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
 
@@ -49,18 +49,20 @@ def plot_probability(
     >>> palt.plot_probability(fit).get_title()
     'Probability plot (weibull)'
     """
-    ax, design, xlabel = axes(ax), result.model.design, heading(result.data, "time")
-    law, history = design.lead.law, design.history
+    ax, specification, xlabel = axes(ax), result.model.specification, heading(result.data, "time")
+    law, history = specification.stressed_cause.law, specification.history
     if in_age := bool(law and not history.is_steady):
         levels = history.levels(history.conditions(result.data), result.data.time.max())
-        at: At = "use" if design.lead.effect.has_use else levels.max(axis=0).tolist()
+        at: At = (
+            "use" if specification.stressed_cause.effect.has_use else levels.max(axis=0).tolist()
+        )
         groups, xlabel = [curve_of("", at, _in_age(result, at))], f"age {place(at)}: {xlabel}"
     else:
         groups = list(curves(result.model, result.data))
     failed = 1 - np.concatenate([curve.position for curve in groups])
     failed = failed[(failed > 1e-9) & (failed < 1 - 1e-9)]
     low, high = failed.min(initial=0.2) / 2, 1 - (1 - failed.max(initial=0.5)) / 2
-    paper = result._space.at(groups[-1].at if history.is_steady or in_age else "use")
+    paper = result._parameterization.at(groups[-1].at if history.is_steady or in_age else "use")
 
     def height(p: ArrayLike) -> Array:
         clipped = np.clip(np.asarray(p), 1e-15, 1 - 1e-15)
@@ -97,7 +99,7 @@ def plot_probability(
             ticks.append(percent)
     ax.set_yticks(height(np.array(ticks) / 100), [f"{x:g}" for x in ticks])
     ax.set(xlim=ends, ylim=height([low, high]), xlabel=xlabel, ylabel="failed, %")
-    ax.set_title(f"Probability plot ({design.family_name})")
+    ax.set_title(f"Probability plot ({specification.family_name})")
     log_axis(ax, "x")
     legend(ax, result)
     return ax
@@ -115,8 +117,11 @@ def _mark_failures(
 
 def _in_age(result: Estimate, at: At) -> LifeData:
     """Each time as the time `at` a steady stress that is as likely to be survived."""
-    data, space, u = result.data, result._space, result._centre
-    on_test, steady = space.under(space.design.history.conditions(data)), space.at(at)
+    data, parameterization, u = result.data, result._parameterization, result._centre
+    on_test, steady = (
+        parameterization.on_test(parameterization.specification.history.conditions(data)),
+        parameterization.at(at),
+    )
     times = {
         name: t for name in ("lower", "upper", "entry") if (t := getattr(data, name)) is not None
     }

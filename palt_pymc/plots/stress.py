@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.likelihood.batch import distinct_rows
-from palt_pymc.mle.estimate import Estimate
 from palt_pymc.models.profiles import StressProfile, knots_of
 from palt_pymc.numerics.types import Array
 from palt_pymc.plots.style import NotPlottable, axes, band, fineness, heading, log_axis, plain
+from palt_pymc.results.estimate import Estimate
 
 _MOST_MARKS, _MOST_KNOTS = 2000, 20_000
 
@@ -39,17 +39,19 @@ def plot_stress(result: Estimate, ax: Axes | None = None, *, stress: int = 0) ->
     >>> palt.plot_stress(palt.fit(model, data)).get_ylabel()
     'stress'
     """
-    design, data = result.model.design, result.data
-    conditions = design.row_conditions(data)
-    if not design.history.profile_of(conditions[0]):
+    specification, data = result.model.specification, result.data
+    conditions = specification.row_conditions(data)
+    if not specification.history.profile_of(conditions[0]):
         raise NotPlottable("Stress against time is for StepStressALT and VaryingStressALT.")
     ax, (groups, index) = axes(ax), distinct_rows(conditions)
     for i, condition in enumerate(groups):
-        if profile := design.history.profile_of(condition):
+        if profile := specification.history.profile_of(condition):
             t, levels = _outline(profile, data.time[index == i].max())
-            label = plain(design.history.label(condition)) if len(groups) > 1 else None
+            label = plain(specification.history.label(condition)) if len(groups) > 1 else None
             ax.plot(t, levels[:, stress], label=label)
-    _mark_units(ax, data, data.time, design.history.level_when(conditions, data.time)[:, stress])
+    _mark_units(
+        ax, data, data.time, specification.history.level_when(conditions, data.time)[:, stress]
+    )
     ax.set(
         xlabel=heading(data, "time"), ylabel=_stress_heading(result, stress), title="Stress on test"
     )
@@ -102,11 +104,16 @@ def plot_life_stress(
     >>> palt.plot_life_stress(palt.fit(model, data)).get_title()
     'Life against stress'
     """
-    design, data, space, u = result.model.design, result.data, result._space, result._centre
-    if not (law := design.lead.law):
+    specification, data, parameterization, u = (
+        result.model.specification,
+        result.data,
+        result._parameterization,
+        result._centre,
+    )
+    if not (law := specification.stressed_cause.law):
         raise NotPlottable("Life against stress is for a model with a law. Try plot_probability.")
-    ax, conditions = axes(ax), design.row_conditions(data)
-    tested = design.history.level_when(conditions, data.time)
+    ax, conditions = axes(ax), specification.row_conditions(data)
+    tested = specification.history.level_when(conditions, data.time)
     ageing = ~law.at_rest(tested).any(axis=1)
     use = law.level_at("use") if law.has_use else tested[ageing].min(axis=0)
     varies, tested = np.arange(len(use)) == stress, np.where(ageing[:, None], tested, use)
@@ -125,8 +132,8 @@ def plot_life_stress(
     for i, fraction in enumerate(tables[0].index):
         rows = pd.DataFrame([table.iloc[i] for table in tables])
         band(ax, x, rows, options, label=f"{100 * fraction:g}% failed")
-    reached = space.under(conditions).cumulative_hazard(u, data.time)
-    lives = space.steady(np.where(varies, tested, use)).time_at(u, reached)
+    reached = parameterization.on_test(conditions).cumulative_hazard(u, data.time)
+    lives = parameterization.at_levels(np.where(varies, tested, use)).time_at(u, reached)
     _mark_units(ax, data, tested[:, stress], np.where(ageing & (data.time > 0), lives, np.nan))
     if law.has_use:
         ax.axvline(use[stress], color="grey", linestyle=":", label="use")
@@ -149,7 +156,7 @@ def plot_life_stress(
 
 
 def _stress_heading(result: Estimate, i: int) -> str:
-    law, text = result.model.design.lead.law, heading(result.data, "stress", i)
+    law, text = result.model.specification.stressed_cause.law, heading(result.data, "stress", i)
     if law and law.each[i].thermal and not any(result.data.stress_units[i : i + 1]):
         return f"{text} ({'' if law.unit == 'K' else '°'}{law.unit})"
     return text

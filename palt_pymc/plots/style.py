@@ -10,12 +10,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.display import number, printable
-from palt_pymc.likelihood.space import At
-from palt_pymc.mle.estimate import Estimate
+from palt_pymc.likelihood.parameterization import At
 from palt_pymc.mle.intervals import SIMULATING, method_name
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.effects import label
 from palt_pymc.models.profiles import StressProfile
+from palt_pymc.results.estimate import Estimate
 
 
 class NotPlottable(ValueError):
@@ -64,12 +64,12 @@ def place(at: At) -> str:
 
 
 def mark_changes(ax: Axes, result: Estimate) -> None:
-    for i, tau in enumerate(result.model.design.history.steps):
+    for i, tau in enumerate(result.model.specification.history.steps):
         ax.axvline(tau, color="grey", linestyle=":", label=None if i else "stress changed (τ)")
 
 
 def legend(ax: Axes, result: Estimate) -> None:
-    has_levels = result.model.design.history.column == "stress"
+    has_levels = result.model.specification.history.column == "stress"
     title = (
         heading(result.data, "stress")
         if has_levels and result.data.stress_units[1:] == ()

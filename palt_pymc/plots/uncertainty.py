@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from palt_pymc.errors import one_of, quietly
-from palt_pymc.mle import quantities
-from palt_pymc.mle.estimate import require_same_test
-from palt_pymc.mle.intervals import Confidence, normal_multiple
+from palt_pymc.mle.intervals import normal_multiple
 from palt_pymc.mle.result import Fit
 from palt_pymc.plots.style import NotPlottable, axes, log_axis, plain
+from palt_pymc.results import quantities
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.estimate import require_same_test
 
 if TYPE_CHECKING:
     from palt_pymc.bayes.posterior import Posterior
@@ -40,7 +41,7 @@ def plot_profile(
     'Profile likelihood of acceleration'
     """
     ax, name = axes(ax), _free_parameter(fit, parameter)
-    quantity, optimum = quantities.parameters(fit._space, [name]), fit._optimum
+    quantity, optimum = quantities.parameters(fit._parameterization, [name]), fit._optimum
     i, centre = quantity.arguments[0], quantity.link(optimum.point[0])[0]
     reach = 4 * normal_multiple(level) * np.sqrt(fit._covariance[i, i])
     with quietly(), np.errstate(all="ignore"):
@@ -61,7 +62,7 @@ def plot_profile(
         ylim=(0, 1.05),
         title=f"Profile likelihood of {plain(name)}",
     )
-    if fit._space.is_positive[i] and x[-1] > 4 * x[0]:
+    if fit._parameterization.is_positive[i] and x[-1] > 4 * x[0]:
         log_axis(ax, "x")
     ax.legend()
     return ax

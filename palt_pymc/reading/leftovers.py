@@ -221,9 +221,9 @@ def _acts(table: Table, column: int, values: Array, data: LifeData, sample: Arra
 
     def regression(terms: list[Array]) -> tuple[float, int]:
         """The sum of squares that is left, and the rank."""
-        design = np.array(terms, dtype=float).T
-        slopes, _, rank, _ = np.linalg.lstsq(design, life)
-        return ((life - design @ slopes) ** 2).sum(), int(rank)
+        specification = np.array(terms, dtype=float).T
+        slopes, _, rank, _ = np.linalg.lstsq(specification, life)
+        return ((life - specification @ slopes) ** 2).sum(), int(rank)
 
     pooled, before = regression(known)
     apart, after = regression([*known, *np.eye(len(labels))[codes].T])

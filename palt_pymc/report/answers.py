@@ -12,12 +12,12 @@ from palt_pymc.checks.comparison import PLAUSIBLE, compare_families
 from palt_pymc.display import OUTWARD, number
 from palt_pymc.errors import quietly
 from palt_pymc.likelihood.batch import distinct_rows
-from palt_pymc.mle.estimate import Estimate
 from palt_pymc.mle.intervals import method_name
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.effects import label
 from palt_pymc.plans.as_run import UnclearPlan, plan_as_run
 from palt_pymc.plans.plan import Plan
+from palt_pymc.results.estimate import Estimate
 
 MOST_SIMULATED = 5_000  # units or rows, above which checks and comparisons would hold things up
 _FAILURES_PER_PARAMETER = 10
@@ -40,14 +40,14 @@ def life_at_use(
 
     ``kind`` and ``argument`` say what each row is.
     """
-    design, data, rows = result.model.design, result.data, {}
+    specification, data, rows = result.model.specification, result.data, {}
     unit = f" {data.time_unit}" if data.time_unit else ""
-    for part in design.parts:
+    for part in specification.causes:
         stresses: dict[str, Any] = {name: i + 1 for i, name in enumerate(part.effect.names)}
         if part.law:
-            top = design.history.levels(design.history.conditions(data), data.time.max()).max(
-                axis=0
-            )
+            top = specification.history.levels(
+                specification.history.conditions(data), data.time.max()
+            ).max(axis=0)
             stresses = {f"acceleration at {label(top)}": top.tolist()}
         for name, at in stresses.items():
             factor = result.acceleration_factor(level, at=at, cause=part.cause, **options).iloc[0]
@@ -58,7 +58,7 @@ def life_at_use(
     times = mission or [float(f"{data.time.max():.2g}")]
     for t, row in result.reliability(times, level, **options).iterrows():
         rows[f"reliability at {number(t)}"] = ("reliability", t, *row)
-    for cause in design.causes * (len(design.causes) > 1):
+    for cause in specification.cause_names * (len(specification.cause_names) > 1):
         for p, row in result.quantile(quantiles[:1], level, cause=cause, **options).iterrows():
             rows[f"{life_name(p)} [{cause} alone]"] = ("cause", p, *row)
     table = pd.DataFrame.from_dict(rows, "index", columns=_ROWS)
@@ -72,13 +72,13 @@ def life_name(p: float) -> str:
 
 def shares(result: Estimate, level: float, **options: Any) -> pd.DataFrame | None:
     """Each cause's share of the failures on test, and of those up to the B10 life at use."""
-    design, data = result.model.design, result.data
-    if len(design.causes) < 2:
+    specification, data = result.model.specification, result.data
+    if len(specification.cause_names) < 2:
         return None
-    groups, index = distinct_rows(design.row_conditions(data))
+    groups, index = distinct_rows(specification.row_conditions(data))
     places = {
-        "on test" + f" ({design.history.label(x)})" * (len(groups) > 1): (
-            design.history.at(x),
+        "on test" + f" ({specification.history.label(x)})" * (len(groups) > 1): (
+            specification.history.at(x),
             data.time[index == i].max(),
         )
         for i, x in enumerate(groups[:12])
@@ -88,7 +88,9 @@ def shares(result: Estimate, level: float, **options: Any) -> pd.DataFrame | Non
         name: result.cause_shares(t, level, at=at, **options) for name, (at, t) in places.items()
     }
     table = pd.concat(tables.values())
-    return table.set_axis([f"{cause} {name}" for name in tables for cause in design.causes])
+    return table.set_axis(
+        [f"{cause} {name}" for name in tables for cause in specification.cause_names]
+    )
 
 
 def rough(value: float, side: str | None = None) -> str:
@@ -155,10 +157,15 @@ def other_families(fit: Fit, level: float) -> pd.DataFrame | None:
     rows = sum(block.time.size for block in fit._problem.likelihood.batch.blocks)
     if fit.fixed or fit._problem.with_prior or rows > 20 * MOST_SIMULATED:
         return None
-    is_large = rows > MOST_SIMULATED or len(fit.model.design.parts) > 1
+    is_large = rows > MOST_SIMULATED or len(fit.model.specification.causes) > 1
     with quietly():
         try:
-            few: Any = [fit.model.design.lead.named_family, "weibull", "lognormal", "loglogistic"]
+            few: Any = [
+                fit.model.specification.stressed_cause.named_family,
+                "weibull",
+                "lognormal",
+                "loglogistic",
+            ]
             return compare_families(fit.model, fit.data, few if is_large else None, level=level)
         except ValueError:  # the model shares a parameter that those families lack
             return None
@@ -194,7 +201,7 @@ def rival_families(fit: Fit, families: pd.DataFrame | None, bounds: pd.DataFrame
     """A warning if a family that fits as well puts the B10 life outside its `bounds`."""
     if families is None:
         return []
-    family, (_, lower, upper) = fit.model.design.family_name, bounds.iloc[0]
+    family, (_, lower, upper) = fit.model.specification.family_name, bounds.iloc[0]
     rivals = families.loc[families["aicc"] < fit.aicc + PLAUSIBLE, "quantile"]
     rivals = rivals.drop(family, errors="ignore")
     outside = rivals[(rivals < lower) | (rivals > upper)]
@@ -227,7 +234,7 @@ def doubts(
 
 
 def negative_limits(fit: Fit, summary: pd.DataFrame) -> str | None:
-    below = summary.index[(summary["wald_lower"] < 0) & fit._space.is_positive]
+    below = summary.index[(summary["wald_lower"] < 0) & fit._parameterization.is_positive]
     return (
         f"For {' and '.join(below)}, the Wald limit is below 0 only because estimate ± z·se "
         "ignores that the parameter must be positive. Use the profile limits."

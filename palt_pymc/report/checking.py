@@ -44,12 +44,12 @@ _LAW = _Test(
 
 
 def _applicable(fit: Fit) -> list[_Test]:
-    design, history = fit.model.design, fit.model.design.history
+    specification, history = fit.model.specification, fit.model.specification.history
     applies = {
         _OVERALL: fit.data.n_units <= MOST_SIMULATED,
-        _ACCELERATION: design.effects,
-        _SHAPE: history.column and history.is_steady and not design.named("tilt"),
-        _LAW: design.lead.law and history.choice,
+        _ACCELERATION: specification.effects,
+        _SHAPE: history.column and history.is_steady and not specification.named("tilt"),
+        _LAW: specification.stressed_cause.law and history.choice,
     }
     return [test for test in applies if applies[test]]
 

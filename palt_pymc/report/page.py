@@ -12,14 +12,14 @@ from palt_pymc.data.lifedata import census
 from palt_pymc.display import number, printable, side_of
 from palt_pymc.errors import quietly
 from palt_pymc.files import PathLike, replacing
-from palt_pymc.mle.estimate import require_same_test
 from palt_pymc.mle.intervals import method_name
 from palt_pymc.mle.result import Fit
-from palt_pymc.mle.stresses import laws_in_words, stress_headings
 from palt_pymc.numerics.types import Seed
 from palt_pymc.plans.plan import Plan
 from palt_pymc.report import answers, checking
 from palt_pymc.report.pictures import pictures
+from palt_pymc.results.estimate import require_same_test
+from palt_pymc.results.stresses import laws_in_words, stress_headings
 
 if TYPE_CHECKING:
     from palt_pymc.bayes.posterior import Posterior
@@ -106,7 +106,11 @@ def write_report(
             )
     doubts = [*checking.check_warnings(checks), *doubts]
     stated = [*main.data.warnings, *(fit.warnings if fit else ()), *main.warnings]
-    design, data, method = main.model.design, main.data, "credible" if posterior else method
+    specification, data, method = (
+        main.model.specification,
+        main.data,
+        "credible" if posterior else method,
+    )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(str(__package__), "."),
         autoescape=True,
@@ -120,7 +124,7 @@ def write_report(
     }
     page = environment.get_template("page.html").render(
         title=printable(title),
-        design=design,
+        specification=specification,
         census=census(data),
         laws=laws_in_words(main.model, stress_headings(data)),
         reading=data.reading,
@@ -132,7 +136,7 @@ def write_report(
         opening=answers.sentences(life, bool(asked[1]), data.time_unit, level, side, method),
         notes=notes,
         answers=life,
-        on_hazard=getattr(design.lead.effect, "on_hazard", False),
+        on_hazard=getattr(specification.stressed_cause.effect, "on_hazard", False),
         warnings=list(dict.fromkeys([*stated, *doubts, *raised])),
         pictures=pictures(main, fit, posterior, level, options),
         checks=checks,

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from palt_pymc.errors import quietly
-from palt_pymc.mle.estimate import Estimate
 from palt_pymc.mle.result import Fit
 from palt_pymc.plots import life, probability, stress, uncertainty
 from palt_pymc.plots.style import NotPlottable
+from palt_pymc.results.estimate import Estimate
 
 if TYPE_CHECKING:
     from palt_pymc.bayes.posterior import Posterior
@@ -64,8 +64,12 @@ def pictures(
             continue
         found.append(Picture(title, _source(figure, "svg")))
     if posterior:
-        space = posterior._space
-        names = np.where(space.is_positive, np.char.add("log ", space.names), space.names)
+        parameterization = posterior._parameterization
+        names = np.where(
+            parameterization.is_positive,
+            np.char.add("log ", parameterization.names),
+            parameterization.names,
+        )
         trace = trace_figure(posterior._link_chains, names.tolist())
         found.append(Picture("ArviZ's trace plot of the chains", _source(trace, "png"), True))
     return found

@@ -10,16 +10,16 @@ import numpy as np
 
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.importance import Proposal, Sampler
-from palt_pymc.bayes.priors import Prior, all_priors
 from palt_pymc.bayes.settings import Settings
 from palt_pymc.bayes.summaries import ESTIMATORS, checked_asymmetry
 from palt_pymc.errors import one_of
 from palt_pymc.likelihood.batch import Batch
-from palt_pymc.likelihood.space import Space
-from palt_pymc.likelihood.tally import Tally, exponential_start, tally
-from palt_pymc.mle.intervals import Confidence
-from palt_pymc.mle.quantities import Quantity
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import Stages, count_stages, exponential_start
 from palt_pymc.numerics.types import Array
+from palt_pymc.priors.defaults import Prior, all_priors
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.quantities import Quantity
 from palt_pymc.studies.mixing import largest_r_hat
 from palt_pymc.studies.supports import Support
 from palt_pymc.studies.weighted import WeightedSample, shortest, tails_to_try
@@ -118,7 +118,7 @@ class Posteriors:
     """Those of one batch of a study."""
 
     bayes: Bayes
-    space: Space
+    parameterization: Parameterization
     batch: Batch
     targets: list[Quantity]
     wanted: Sequence[Confidence]
@@ -135,8 +135,10 @@ class Posteriors:
                 "Importance sampling cannot take one of these priors. Use method='auto'."
             )
         if self.bayes.method != "nuts" and is_lowered:
-            sampler = Sampler(Coordinates(self.space, priors), self.batch, self.rng)
-            start = np.where(np.isfinite(mle), mle, exponential_start(self.space, self._stages))
+            sampler = Sampler(Coordinates(self.parameterization, priors), self.batch, self.rng)
+            start = np.where(
+                np.isfinite(mle), mle, exponential_start(self.parameterization, self._stages)
+            )
             left = self._by_importance(sampler, start, records)
         records["unreliable" if self.bayes.method == "importance" else "by_nuts"][left] = True
         for i in np.flatnonzero(records["by_nuts"]).tolist():
@@ -150,12 +152,12 @@ class Posteriors:
         return records
 
     @cached_property
-    def _stages(self) -> Tally:
-        return tally(self.space, self.batch)
+    def _stages(self) -> Stages:
+        return count_stages(self.parameterization, self.batch)
 
     @cached_property
     def _priors(self) -> list[Prior]:
-        return all_priors(self.space, self._stages, self.bayes.priors)
+        return all_priors(self.parameterization, self._stages, self.bayes.priors)
 
     @cached_property
     def _supports(self) -> dict[int, Support]:
@@ -163,7 +165,7 @@ class Posteriors:
         supports = {}
         for target, i in enumerate(self.targets[0].arguments):
             prior = self._priors[i]
-            floor = 0 if self.space.is_positive[i] else -np.inf
+            floor = 0 if self.parameterization.is_positive[i] else -np.inf
             if prior.low > floor or prior.high < np.inf:
                 supports[target] = Support(prior.low, prior.high)
         return supports
@@ -193,7 +195,9 @@ class Posteriors:
         from palt_pymc.bayes import nuts
 
         bayes, test = self.bayes, self.batch.take(np.array([i]))
-        priors = all_priors(self.space, tally(self.space, test), bayes.priors)
+        priors = all_priors(
+            self.parameterization, count_stages(self.parameterization, test), bayes.priors
+        )
         attempts = [Settings(bayes.draws, bayes.chains, bayes.tune)]
         if is_fallback:
             draws = bayes.draws * bayes.chains // 4
@@ -205,7 +209,9 @@ class Posteriors:
             attempts.append(_FALLBACKS[-1])
         for settings in attempts:
             seed = int(self.rng.integers(2**31))
-            u, statistics = nuts.run(Coordinates(self.space, priors), test, settings, seed)
+            u, statistics = nuts.run(
+                Coordinates(self.parameterization, priors), test, settings, seed
+            )
             is_short = settings.draws < _FALLBACKS[0].draws
             has_mixed = largest_r_hat(u) < (_MOST_R_HAT_IF_SHORT if is_short else _MOST_R_HAT)
             if is_sound := has_mixed and statistics["diverging"].mean() < _MOST_DIVERGENT:
@@ -223,7 +229,7 @@ class Posteriors:
         """Record each data set's answers."""
         free, *derived = self.targets
         joined = np.empty((len(u), sum(map(len, self.targets)), u.shape[1]))
-        own = self.space.link(u).mT
+        own = self.parameterization.link(u).mT
         links = [*(own[:, i : i + 1] for i in free.arguments), *(x.link(u).mT for x in derived)]
         np.concatenate(links, axis=1, out=joined)
         values = self._from_links(joined)

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import Space
-from palt_pymc.likelihood.tally import exponential_start, tally
-from palt_pymc.mle import intervals, quantities, resampling
-from palt_pymc.mle.intervals import SIMULATING, Confidence
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import count_stages, exponential_start
+from palt_pymc.mle import intervals, resampling
+from palt_pymc.mle.intervals import SIMULATING
 from palt_pymc.mle.profile import link_se, root_at
-from palt_pymc.mle.quantities import Quantity
 from palt_pymc.mle.search import Problem
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
-from palt_pymc.plans.plan import Plan, plan_space
+from palt_pymc.plans.plan import Plan, plan_parameterization
 from palt_pymc.plans.simulation import simulate_batch
+from palt_pymc.results import quantities
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.quantities import Quantity
 
 #: Arrays with a row per replication. A key is a name, or (name, method, level).
 Records = dict[Any, Array]
@@ -40,32 +42,35 @@ class Experiment:
     scales: bool
     bayes: Any
 
-    def targets(self, space: Space, plan: Plan) -> list[Quantity]:
+    def targets(self, parameterization: Parameterization, plan: Plan) -> list[Quantity]:
         """The free parameters, then the derived quantities."""
-        free = [name for name in space.names if name not in self.fixed]
-        found = [quantities.parameters(space, free)]
+        free = [name for name in parameterization.names if name not in self.fixed]
+        found = [quantities.parameters(parameterization, free)]
         if self.scales:
-            levels = [*(plan.stress or ()), *["use"] * space.design.lead.effect.has_use]
-            found += [own for level in levels for own in quantities.scales(space, level)]
+            levels = [
+                *(plan.stress or ()),
+                *["use"] * parameterization.specification.stressed_cause.effect.has_use,
+            ]
+            found += [own for level in levels for own in quantities.scales(parameterization, level)]
         if self.reliability:
-            found.append(quantities.reliability(space, self.reliability, "use"))
+            found.append(quantities.reliability(parameterization, self.reliability, "use"))
         if self.quantiles:
-            found.append(quantities.quantile(space, self.quantiles, "use"))
+            found.append(quantities.quantile(parameterization, self.quantiles, "use"))
         return found
 
     def truth(self, plan: Plan) -> dict[str, float]:
         """Each target's true value. Another family's own parameters have none."""
-        space = plan_space(self.model, plan)
-        point = space.point(self.params)
+        parameterization = plan_parameterization(self.model, plan)
+        point = parameterization.point(self.params)
         known: dict[str, float] = {}
-        for quantity in self.targets(space, plan)[1:]:
+        for quantity in self.targets(parameterization, plan)[1:]:
             known |= dict(zip(quantity.names, quantity.value(point).tolist(), strict=True))
         if self.fitted == self.model:
             known |= self.params
         else:
             known = {k: v for k, v in known.items() if not k.startswith("scale")}
-            known |= {name: self.params[name] for name in self.model.design.effects}
-        wanted = self.targets(plan_space(self.fitted, plan), plan)
+            known |= {name: self.params[name] for name in self.model.specification.effects}
+        wanted = self.targets(plan_parameterization(self.fitted, plan), plan)
         return {name: known.get(name, np.nan) for quantity in wanted for name in quantity.names}
 
 
@@ -74,25 +79,32 @@ def replicate(
     experiment: Experiment, plan: Plan, size: int, seed: np.random.SeedSequence, compiled: bool
 ) -> Records:
     rng = np.random.default_rng(seed)
-    source, space = plan_space(experiment.model, plan), plan_space(experiment.fitted, plan)
+    source, parameterization = (
+        plan_parameterization(experiment.model, plan),
+        plan_parameterization(experiment.fitted, plan),
+    )
     point = source.point(experiment.params)[None]
     batch = simulate_batch(source, point, plan, size, rng)
-    stages = tally(source, batch, point)
-    problem = Problem(Likelihood(space, batch, compiled), experiment.fixed)
+    stages = count_stages(source, batch, point)
+    problem = Problem(Likelihood(parameterization, batch, compiled), experiment.fixed)
     is_true_family = experiment.fitted == experiment.model
-    start = point.repeat(size, axis=0) if is_true_family else exponential_start(space, stages)
+    start = (
+        point.repeat(size, axis=0)
+        if is_true_family
+        else exponential_start(parameterization, stages)
+    )
     optimum = problem.search(start)
     optimum.point[~optimum.converged] = np.nan
 
-    targets = experiment.targets(space, plan)
+    targets = experiment.targets(parameterization, plan)
     truth = np.array(list(experiment.truth(plan).values()))
     records: Records = {"has_mle": optimum.converged}
-    names = space.design.history.stage_names(stages.conditions)
+    names = parameterization.specification.history.stage_names(stages.conditions)
     records |= {f"failures_{name}": x for name, x in zip(names, stages.failures.T, strict=True)}
-    for cause, known in zip(space.design.causes, stages.known, strict=False):
+    for cause, known in zip(parameterization.specification.cause_names, stages.known, strict=False):
         records[f"failures_of_{cause}"] = known.sum(axis=1)
     pairs = [link_se(quantity, optimum.point, optimum.covariance) for quantity in targets]
-    records |= _estimates(experiment, space, targets, optimum, pairs)
+    records |= _estimates(experiment, parameterization, targets, optimum, pairs)
     if {"profile", "calibrated"} & set(experiment.intervals):
         near = start if is_true_family else optimum.point
         roots = [
@@ -108,14 +120,16 @@ def replicate(
     if experiment.bayes:
         from palt_pymc.studies.bayes import Posteriors
 
-        posteriors = Posteriors(experiment.bayes, space, batch, targets, experiment.wanted, rng)
+        posteriors = Posteriors(
+            experiment.bayes, parameterization, batch, targets, experiment.wanted, rng
+        )
         records |= posteriors.records(truth, optimum.point)
     return records
 
 
 def _estimates(
     experiment: Experiment,
-    space: Space,
+    parameterization: Parameterization,
     targets: list[Quantity],
     optimum: Optimum,
     pairs: list[tuple[Array, Array]],
@@ -125,7 +139,9 @@ def _estimates(
     estimate = _back(targets, link)
     stretch = (_back(targets, link + 1e-6) - _back(targets, link - 1e-6)) / 2e-6
     free = targets[0].arguments
-    covariance = space.link_covariance(optimum.point, optimum.covariance)[:, free][:, :, free]
+    covariance = parameterization.link_covariance(optimum.point, optimum.covariance)[:, free][
+        :, :, free
+    ]
     own = stretch[:, : len(free)]
     records: Records = {"estimate": estimate, "se": se * stretch}
     records["covariance"] = covariance * own[:, None] * own[:, :, None]

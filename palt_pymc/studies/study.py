@@ -15,11 +15,12 @@ from tqdm import tqdm
 
 from palt_pymc.errors import MAX_REPLICATIONS, one_of, warn, whole
 from palt_pymc.families.family import Family
-from palt_pymc.mle.intervals import METHODS, SIMULATING, Confidence
+from palt_pymc.mle.intervals import METHODS, SIMULATING
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
-from palt_pymc.plans.plan import Plan, cells, plan_space
+from palt_pymc.plans.plan import Plan, cells, plan_parameterization
 from palt_pymc.plans.simulation import batch_sizes, worth_compiling
+from palt_pymc.results.confidence import Confidence
 from palt_pymc.studies.replication import Experiment, Records, replicate
 from palt_pymc.studies.result import Study
 from palt_pymc.studies.tabulation import mean, tabulate
@@ -98,7 +99,7 @@ def study(
         raise ValueError("Give a Plan, or a list of them.")
     for each in plans:
         cells(model, each)
-    if scales and not model.design.lead.law:
+    if scales and not model.specification.stressed_cause.law:
         raise ValueError(
             "scales=True is for a model with a law, whose scale depends on the stress."
         )
@@ -107,13 +108,13 @@ def study(
     methods = [intervals] if isinstance(intervals, str) else intervals
     is_one = isinstance(params, Mapping | pd.Series)
     given: Any = [params] if is_one else params
-    if not (sets := tuple(plan_space(model, plans[0]).checked(own) for own in given)):
+    if not (sets := tuple(plan_parameterization(model, plans[0]).checked(own) for own in given)):
         raise ValueError("Give the true parameters as a dict, or a list of dicts.")
     experiment = Experiment(
         model,
         sets[0],
         fitted,
-        plan_space(fitted, plans[0]).checked(fixed or {}),
+        plan_parameterization(fitted, plans[0]).checked(fixed or {}),
         tuple(one_of("method", method, METHODS) for method in methods),
         tuple(Confidence.checked(level, side) for level in np.ravel(levels).tolist()),
         whole("resamples", resamples, 39, 100_000),

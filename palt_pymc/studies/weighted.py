@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from palt_pymc.numerics.native import compile_loop
+from palt_pymc.codegen.native import compile_loop
 from palt_pymc.numerics.types import Array
 
 _BINS, _PER_SD, _MARGIN = 256, 12, 16

@@ -10,9 +10,9 @@ import pytest
 import palt_pymc as palt
 from palt_pymc.bayes import compiled, through_pymc
 from palt_pymc.bayes.density import Coordinates
-from palt_pymc.bayes.priors import all_priors
-from palt_pymc.likelihood.tally import tally
+from palt_pymc.likelihood.stages import count_stages
 from palt_pymc.mle.fitting import prepare
+from palt_pymc.priors.defaults import all_priors
 from tests import oracle
 
 PLAIN = pytensor.compile.Mode("py", "fast_compile")
@@ -47,10 +47,15 @@ def from_native(density, x):
 
 
 def assert_routes_agree(model, params, data, priors):
-    space, batch = prepare(model, data, priors)
-    coordinates = Coordinates(space, all_priors(space, tally(space, batch), priors))
+    parameterization, batch = prepare(model, data, priors)
+    coordinates = Coordinates(
+        parameterization,
+        all_priors(parameterization, count_stages(parameterization, batch), priors),
+    )
     names = [prior.name for prior in coordinates.priors]
-    x = coordinates.of(space.point(params)) + np.random.default_rng(0).normal(0, 0.1, len(names))
+    x = coordinates.of(parameterization.point(params)) + np.random.default_rng(0).normal(
+        0, 0.1, len(names)
+    )
     expected = value_and_gradient(palt.pymc_model(model, data, priors), names)(x)
     found = [value_and_gradient(through_pymc.build(coordinates, batch), names)(x)]
     if is_fast := all(prior.formula for prior in coordinates.priors):

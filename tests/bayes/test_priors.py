@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import palt_pymc as palt
 from palt_pymc.bayes import compiled, through_pymc
-from palt_pymc.mle.given_priors import UNCOMPILED
+from palt_pymc.priors.checking import UNCOMPILED
 from tests import oracle
 
 

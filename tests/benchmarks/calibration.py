@@ -11,11 +11,11 @@ import pymc as pm
 from scipy import stats
 
 import palt_pymc as palt
-from palt_pymc.mle.intervals import Confidence
-from palt_pymc.mle.quantities import parameters
 from palt_pymc.papers.settings import PAPERS
-from palt_pymc.plans.plan import plan_space
+from palt_pymc.plans.plan import plan_parameterization
 from palt_pymc.plans.simulation import simulate_batch
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.quantities import parameters
 from palt_pymc.studies.bayes import Posteriors
 
 UNITS, WIDTH = 30, 0.5
@@ -31,10 +31,12 @@ def setting(paper, size, rng):
 def batch_deciles(paper, size, rng):
     """The posterior's decile that holds each truth, from the limits that a study reports."""
     model, plan, priors, truths = setting(paper, size, rng)
-    space = plan_space(model, plan)
-    batch = simulate_batch(space, space.working(truths), plan, size, rng)
+    parameterization = plan_parameterization(model, plan)
+    batch = simulate_batch(parameterization, parameterization.working(truths), plan, size, rng)
     wanted = [Confidence(level) for level in (0.2, 0.4, 0.6, 0.8)]
-    posteriors = Posteriors(palt.Bayes(priors), space, batch, [parameters(space)], wanted, rng)
+    posteriors = Posteriors(
+        palt.Bayes(priors), parameterization, batch, [parameters(parameterization)], wanted, rng
+    )
     records = posteriors.records(truths, np.full(truths.shape, np.nan))
     limits = [records[end, "credible", x.level] for end in ("lower", "upper") for x in wanted]
     return np.sum([records["posterior_median"], *limits] < truths, axis=0)

@@ -10,7 +10,7 @@ from scipy import integrate
 import palt_pymc as palt
 from palt_pymc.likelihood.batch import as_batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from tests import oracle
 
 ANY = palt.LifeData([1.0], [1])
@@ -63,7 +63,7 @@ def exact_log_survival(family, t, a):
     ],
 )
 def test_far_tails_match_mpmath(family):
-    life = Space.around(palt.Unaccelerated(family), np.empty((1, 0))).at("use")
+    life = Parameterization.for_levels(palt.Unaccelerated(family), np.empty((1, 0))).at("use")
     with mp.workdps(400):
         for t in (1e-30, 1e-3, 30, 75, 900, 1e9):
             ours = -life.cumulative_hazard(np.log([2, 1]), t)
@@ -80,10 +80,10 @@ def test_derivatives_are_finite_far_into_both_tails(family, design):
     model, params, _ = oracle.case(family, design)
     far = 300 if family == "gompertz" else 1e30
     data = palt.LifeData([1e-30, 1e-30, far, far], [1, 0, 1, 0], stress=[1, 1.2, 1, 1.2])
-    space = Space.of(model, data)
+    parameterization = Parameterization.for_data(model, data)
     with np.errstate(all="ignore"):
-        local = Likelihood(space, as_batch(model.design, data))(
-            space.point(params)[None], np.zeros(1, int)
+        local = Likelihood(parameterization, as_batch(model.specification, data))(
+            parameterization.point(params)[None], np.zeros(1, int)
         )
     assert all(np.isfinite(part).all() for part in local)
 

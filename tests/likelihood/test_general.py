@@ -6,7 +6,7 @@ import pytest
 import palt_pymc as palt
 from palt_pymc.likelihood.batch import as_batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from tests import oracle
 
 
@@ -17,8 +17,11 @@ from tests import oracle
 def test_the_value_is_the_oracles_and_the_derivatives_are_its_own(design, scheme, entry):
     model, params, plan = oracle.case("loglogistic", design, 12, scheme, entry)
     data = palt.simulate(model, params, plan, seed=2)
-    space = Space.of(model, data)
-    likelihood, u = Likelihood(space, as_batch(model.design, data)), space.point(params)
+    parameterization = Parameterization.for_data(model, data)
+    likelihood, u = (
+        Likelihood(parameterization, as_batch(model.specification, data)),
+        parameterization.point(params),
+    )
     local = likelihood(u[None], np.zeros(1, int))
     assert local.value[0] == pytest.approx(oracle.loglik(model, params, data), rel=1e-8)
     moved = likelihood(

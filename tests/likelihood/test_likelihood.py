@@ -4,7 +4,7 @@ import pytest
 import palt_pymc as palt
 from palt_pymc.likelihood.batch import as_batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.space import Space
+from palt_pymc.likelihood.parameterization import Parameterization
 from tests import oracle
 
 
@@ -26,8 +26,11 @@ def every_kind_of_row(plan):
 def test_value_and_derivatives_match_scipy_and_finite_differences(family, design):
     model, params, plan = oracle.case(family, design)
     data = every_kind_of_row(plan)
-    space = Space.of(model, data)
-    u, likelihood = space.point(params), Likelihood(space, as_batch(model.design, data))
+    parameterization = Parameterization.for_data(model, data)
+    u, likelihood = (
+        parameterization.point(params),
+        Likelihood(parameterization, as_batch(model.specification, data)),
+    )
 
     def local(u):
         return likelihood(u[None], np.zeros(1, int))

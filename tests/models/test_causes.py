@@ -5,7 +5,7 @@ from scipy import integrate
 import palt_pymc as palt
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.plans import simulation
-from palt_pymc.plans.plan import plan_space
+from palt_pymc.plans.plan import plan_parameterization
 from tests import oracle
 
 SEAL, COIL = palt.StepStressPALT("weibull", 50), palt.StepStressPALT("lognormal", 50)
@@ -163,17 +163,23 @@ def test_the_posterior_agrees_with_quadrature():
 )
 def test_a_batch_is_simulated_and_fitted_as_single_tests_are(design, factor, monkeypatch):
     model, params, plan = oracle.case("weibull", design, 400, palt.TypeI(2.2))
-    space = plan_space(model, plan)
-    point = space.point(params | ({"acceleration": factor} if "acceleration" in params else {}))
-    batch = simulation.simulate_batch(space, point[None], plan, 100, np.random.default_rng(1))
-    monkeypatch.setattr(simulation, "_GRID", np.inf)
-    exact = simulation.simulate_batch(space, point[None], plan, 100, np.random.default_rng(1))
-    points, which = np.tile(point, (100, 1)), np.arange(100)
-    together = Likelihood(space, exact).sums(points, which)
-    np.testing.assert_allclose(
-        Likelihood(space, batch)(points, which).value, together[:, 0], atol=0.01
+    parameterization = plan_parameterization(model, plan)
+    point = parameterization.point(
+        params | ({"acceleration": factor} if "acceleration" in params else {})
     )
-    alone = Likelihood(space, exact.take(which[7:8])).sums(points[:1], which[:1])
+    batch = simulation.simulate_batch(
+        parameterization, point[None], plan, 100, np.random.default_rng(1)
+    )
+    monkeypatch.setattr(simulation, "_GRID", np.inf)
+    exact = simulation.simulate_batch(
+        parameterization, point[None], plan, 100, np.random.default_rng(1)
+    )
+    points, which = np.tile(point, (100, 1)), np.arange(100)
+    together = Likelihood(parameterization, exact).sums(points, which)
+    np.testing.assert_allclose(
+        Likelihood(parameterization, batch)(points, which).value, together[:, 0], atol=0.01
+    )
+    alone = Likelihood(parameterization, exact.take(which[7:8])).sums(points[:1], which[:1])
     np.testing.assert_allclose(together[7], alone[0], rtol=1e-9, atol=1e-9)
 
 

@@ -32,7 +32,7 @@ def test_age_agrees_with_adaptive_quadrature_and_inverts(knots, law, repeat, t):
     model = palt.ConstantStressALT("exponential", law, 20, unit)
     fit = oracle.held_fit(model, palt.LifeData([1, 2], [1, 1], stress=[80, 90]), params)
     age, speed = oracle.exposure(model, params, profile, t)
-    life = fit._space.at(profile)
+    life = fit._parameterization.at(profile)
     assert life.cumulative_hazard(fit._centre, t) == pytest.approx(age, rel=1e-8)
     assert fit.hazard(t, at=profile).iloc[0, 0] == pytest.approx(speed, rel=1e-6)
     assert life.cumulative_hazard(fit._centre, life.time_at(fit._centre, age)) == pytest.approx(age)
@@ -43,7 +43,9 @@ def test_a_ramp_from_zero_has_its_closed_form(power):
     model = palt.VaryingStressALT("exponential", palt.StressProfile([0, 10], [0, 2]), use_stress=1)
     fit = oracle.held_fit(model, palt.LifeData([4, 9], [1, 1]), {"C": 3, "P": power})
     t = np.array([0.01, 1, 9.9])
-    found = fit._space.at("test").cumulative_hazard(fit._space.point(fit.params), t)
+    found = fit._parameterization.at("test").cumulative_hazard(
+        fit._parameterization.point(fit.params), t
+    )
     np.testing.assert_allclose(found, (t / 5) ** power * t / (3 * (power + 1)), rtol=1e-8)
 
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from palt_pymc.numerics import simd
-from palt_pymc.numerics.kernel import Kernel
-from palt_pymc.numerics.lowering import numpy_function
+from palt_pymc.codegen import simd
+from palt_pymc.codegen.kernel import Kernel
+from palt_pymc.codegen.lowering import numpy_function
 from palt_pymc.numerics.newton import invert_positive
 
 

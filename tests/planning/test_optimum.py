@@ -69,7 +69,7 @@ def rival(kind, best, end, rng):
     model, plan = best.model, best.plan
     is_close = rng.random() < 0.4
     if kind.endswith("steps") or kind == "causes":
-        tau = np.array(model.design.history.steps)
+        tau = np.array(model.specification.history.steps)
         if is_close:
             lengths = np.diff(tau, prepend=0) * np.exp(rng.normal(0, 0.05, len(tau)))
         else:
@@ -119,7 +119,7 @@ def test_no_plan_of_its_kind_beats_the_optimum(kind, seed):
     best = palt.optimal_plan(model, params, plan, criterion)
     assert best.value <= best.own_value and best.gain >= 1
     if criterion == "quantile":
-        tau = np.array(model.design.history.steps)  # life at use does not depend on these
+        tau = np.array(model.specification.history.steps)  # life at use does not depend on these
         early = model.replace(tau=1e-3 * tau) if len(tau) else model
         criterion = gradient_of_log_b10(early, params, plan)
     if np.isfinite(value := judged(best.model, params, best.plan, criterion)):

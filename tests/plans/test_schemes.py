@@ -8,7 +8,7 @@ from scipy import stats
 
 import palt_pymc as palt
 from palt_pymc.plans.as_run import plan_as_run
-from palt_pymc.plans.plan import plan_space
+from palt_pymc.plans.plan import plan_parameterization
 from palt_pymc.plans.simulation import simulate_batch
 from tests import oracle
 
@@ -84,7 +84,11 @@ def totals(scheme, size, seed=1):
     """For each simulated test: its failures, their total time, the survivors', and the end."""
     plan = palt.Plan(N, scheme)
     blocks = simulate_batch(
-        plan_space(EXPONENTIAL, plan), np.zeros((1, 1)), plan, size, np.random.default_rng(seed)
+        plan_parameterization(EXPONENTIAL, plan),
+        np.zeros((1, 1)),
+        plan,
+        size,
+        np.random.default_rng(seed),
     ).blocks
     exact, right = (next(b for b in blocks if b.kind == kind) for kind in ("exact", "right"))
     assert (exact.weight.sum(axis=1) + right.weight.sum(axis=1) == N).all()
@@ -133,9 +137,16 @@ def test_the_information_is_the_mean_observed_information(name):
     from palt_pymc.likelihood.objective import Likelihood
 
     model, plan = palt.StepStressPALT("weibull", 0.3), palt.Plan(N, SCHEMES[name])
-    params, space = {"shape": 1, "scale": 1, "acceleration": 1}, plan_space(model, plan)
-    batch = simulate_batch(space, np.zeros((1, 3)), plan, 40_000, np.random.default_rng(1))
-    observed = -Likelihood(space, batch, False)(np.zeros((40_000, 3)), np.arange(40_000)).hessian
+    params, parameterization = (
+        {"shape": 1, "scale": 1, "acceleration": 1},
+        plan_parameterization(model, plan),
+    )
+    batch = simulate_batch(
+        parameterization, np.zeros((1, 3)), plan, 40_000, np.random.default_rng(1)
+    )
+    observed = -Likelihood(parameterization, batch, False)(
+        np.zeros((40_000, 3)), np.arange(40_000)
+    ).hessian
     expected = palt.information(model, params, plan)
     error = np.hypot(observed.std(axis=0) / 200, expected.attrs.get("mcse", 0))
     assert (np.abs(observed.mean(axis=0) - expected.to_numpy()) < 4 * error).all()

@@ -5,9 +5,9 @@ from scipy import interpolate, optimize, special, stats
 
 import palt_pymc as palt
 from palt_pymc.mle.fitting import prepare
-from palt_pymc.mle.intervals import Confidence
-from palt_pymc.mle.quantities import parameters
 from palt_pymc.papers.settings import PAPERS
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.quantities import parameters
 from palt_pymc.studies import bayes
 from tests import oracle
 
@@ -103,8 +103,8 @@ def test_hard_posteriors_of_20_units_agree_with_quadrature(paper, seed):
     model, params, plan = PAPERS[paper].settings[0]
     data = palt.simulate(model, params, plan(20), seed)
     priors = {name: pm.LogNormal.dist(0.3, 1.2) for name in params}
-    space, batch = prepare(model, data, priors)
-    settings = palt.Bayes(priors), space, batch, [parameters(space)]
+    parameterization, batch = prepare(model, data, priors)
+    settings = palt.Bayes(priors), parameterization, batch, [parameters(parameterization)]
     posteriors = bayes.Posteriors(*settings, [Confidence(0.95)], np.random.default_rng(seed))
     records = posteriors.records(np.ones(3), np.full((1, 3), np.nan))
     keys = (

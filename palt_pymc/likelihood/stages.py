@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from palt_pymc.likelihood.batch import Batch, Block, distinct_rows
-from palt_pymc.likelihood.space import Space, columns
+from palt_pymc.likelihood.parameterization import Parameterization, columns
 from palt_pymc.numerics.types import Array
 
 _LEAP = 2.5
 
 
-class Tally(NamedTuple):
+class Stages(NamedTuple):
     """Arrays are (data set, stage), and `known` has the causes before that.
 
     `conditions` are those of the groups. Where all units share steps, each step is a stage.
@@ -27,16 +27,18 @@ class Tally(NamedTuple):
         return self.exposure.sum(axis=1) / np.maximum(self.failures.sum(axis=1), 1)
 
 
-def tally(space: Space, batch: Batch, truth: Array | None = None) -> Tally:
+def count_stages(
+    parameterization: Parameterization, batch: Batch, truth: Array | None = None
+) -> Stages:
     """A failure found at inspection counts at the middle of its interval.
 
     If the `truth` is known, it is shared out between steps by the chance of each instead.
     """
-    blocks, steps = batch.blocks, space.design.history.steps
+    blocks, steps = batch.blocks, parameterization.specification.history.steps
     time = np.concatenate([block.typical_time for block in blocks], axis=1)
     at_risk = np.concatenate([block.at_risk for block in blocks], axis=1)
     failed = [np.concatenate([block.weight * block.is_failure for block in blocks], axis=1)]
-    if len(causes := space.design.causes) > 1:
+    if len(causes := parameterization.specification.cause_names) > 1:
         cause = np.hstack([block.cause_numbers for block in blocks])
         failed += [failed[0] * (cause == j) for j in range(len(causes))]
     if steps:
@@ -44,7 +46,9 @@ def tally(space: Space, batch: Batch, truth: Array | None = None) -> Tally:
         before = [
             time <= end
             if truth is None
-            else np.hstack([_chance_before(space, block, truth, end) for block in blocks])
+            else np.hstack(
+                [_chance_before(parameterization, block, truth, end) for block in blocks]
+            )
             for end in (*steps, np.inf)
         ]
         counts = np.stack([np.vecdot(failed, share) for share in before], axis=-1)
@@ -60,14 +64,19 @@ def tally(space: Space, batch: Batch, truth: Array | None = None) -> Tally:
             np.bincount(cell, x.ravel()).reshape(len(batch), -1) for x in (at_risk * time, *failed)
         ]
         exposure, counts = sums[0], np.array(sums[1:])
-    return Tally(counts[0], exposure, counts[1:] if len(counts) > 1 else counts, conditions)
+    return Stages(counts[0], exposure, counts[1:] if len(counts) > 1 else counts, conditions)
 
 
 @np.errstate(all="ignore")
-def _chance_before(space: Space, block: Block, truth: Array, end: float) -> Array:
+def _chance_before(
+    parameterization: Parameterization, block: Block, truth: Array, end: float
+) -> Array:
     if block.kind not in ("left", "interval"):
         return block.time <= end
-    life, lower = space.under(block.conditions), block.time * (block.kind == "interval")
+    life, lower = (
+        parameterization.on_test(block.conditions),
+        block.time * (block.kind == "interval"),
+    )
     start, middle, last = (
         life.cumulative_hazard(columns(truth[:, None]), t)
         for t in (lower, np.clip(end, lower, block.upper), block.upper)
@@ -76,12 +85,15 @@ def _chance_before(space: Space, block: Block, truth: Array, end: float) -> Arra
 
 
 @np.errstate(all="ignore")
-def exponential_start(space: Space, stages: Tally) -> Array:
+def exponential_start(parameterization: Parameterization, stages: Stages) -> Array:
     """Shapes of 1, with the scale and effects that match each stage's failure rate."""
-    start, votes = np.zeros((len(stages.failures), len(space.names))), np.zeros(len(space.names))
-    levels = space.design.history.stage_levels(stages.conditions)
+    start, votes = (
+        np.zeros((len(stages.failures), len(parameterization.names))),
+        np.zeros(len(parameterization.names)),
+    )
+    levels = parameterization.specification.history.stage_levels(stages.conditions)
     masked = (stages.failures - stages.known.sum(axis=0)) / len(stages.known)
-    for (part, effect), known in zip(space.parts, stages.known, strict=True):
+    for (part, effect), known in zip(parameterization.parts, stages.known, strict=True):
         weight = known + masked + 0.5
         overall = weight.sum(axis=1, keepdims=True) / stages.exposure.sum(axis=1, keepdims=True)
         log_rate = np.log(np.where(stages.exposure > 0, weight / stages.exposure, overall))
@@ -97,14 +109,14 @@ def exponential_start(space: Space, stages: Tally) -> Array:
     return start / votes
 
 
-def other_starts(space: Space, stages: Tally) -> Array:
+def further_starts(parameterization: Parameterization, stages: Stages) -> Array:
     """(start, data set, p): the plain start, and that with each shape far up and far down.
 
     Where stress changes with time, a law's slope can stand in for the shape, so it leaps too.
     """
-    plain = exponential_start(space, stages)
+    plain = exponential_start(parameterization, stages)
     starts = [plain]
-    for part in space.design.parts:
+    for part in parameterization.specification.causes:
         leaps: list[Array | float] = [_LEAP, -_LEAP]
         if not part.places("scale"):
             # Some parameter must carry the time unit, as a time or as a rate.

@@ -9,11 +9,11 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from palt_pymc.likelihood.space import At, Space, columns
+from palt_pymc.likelihood.parameterization import At, Parameterization, columns
 from palt_pymc.models import integrals
-from palt_pymc.models.design import Part
 from palt_pymc.models.effects import Effect, label
-from palt_pymc.models.life import Life
+from palt_pymc.models.life import LifeDistribution
+from palt_pymc.models.specification import Cause
 from palt_pymc.numerics.types import Array
 
 _POINTS_AT_ONCE = 500  # a mean by quadrature takes a thousand numbers for each
@@ -65,25 +65,27 @@ class Quantity:
         return np.where(np.isfinite(moved), moved, link + step)
 
 
-def parameters(space: Space, names: Any = None) -> Quantity:
-    names = list(space.names if names is None else names)
-    index = np.array([space.names.index(name) for name in names], dtype=int)
-    unit = np.eye(len(space.names))
-    is_positive = space.is_positive[index]
+def parameters(parameterization: Parameterization, names: Any = None) -> Quantity:
+    names = list(parameterization.names if names is None else names)
+    index = np.array([parameterization.names.index(name) for name in names], dtype=int)
+    unit = np.eye(len(parameterization.names))
+    is_positive = parameterization.is_positive[index]
     return Quantity(
-        lambda u, i: np.vecdot(space.link(u), unit[i]),
+        lambda u, i: np.vecdot(parameterization.link(u), unit[i]),
         index,
         names,
         back=np.exp if is_positive.all() else lambda x: np.where(is_positive, np.exp(x), x),
         forth=lambda value: np.where(is_positive, np.log(value), value),
-        is_linear=space.is_linear,
+        is_linear=parameterization.is_linear,
         is_light=True,
     )
 
 
-def reliability(space: Space, t: ArrayLike, at: At, cause: str | None = None) -> Quantity:
+def reliability(
+    parameterization: Parameterization, t: ArrayLike, at: At, cause: str | None = None
+) -> Quantity:
     times = _checked(t, lambda t: (t >= 0) & (t < np.inf), "Times must be finite, and 0 or more")
-    life = space.at(at, cause)
+    life = parameterization.at(at, cause)
     return Quantity(
         lambda u, t: -np.log(life.cumulative_hazard(columns(u), t)),
         times,
@@ -96,7 +98,7 @@ def reliability(space: Space, t: ArrayLike, at: At, cause: str | None = None) ->
     )
 
 
-def _move_in_log_age(life: Life, u: Array, link: Array, step: Array) -> Array:
+def _move_in_log_age(life: LifeDistribution, u: Array, link: Array, step: Array) -> Array:
     """The family's probability paper: probit for the lognormal, logit for the log-logistic."""
     point, h = columns(u[..., None, :]), np.exp(-link)
     age = life.time_at(point, h)
@@ -104,10 +106,12 @@ def _move_in_log_age(life: Life, u: Array, link: Array, step: Array) -> Array:
     return -np.log(life.cumulative_hazard(point, age * np.exp(-step / elasticity)))
 
 
-def quantile(space: Space, p: ArrayLike, at: At, cause: str | None = None) -> Quantity:
+def quantile(
+    parameterization: Parameterization, p: ArrayLike, at: At, cause: str | None = None
+) -> Quantity:
     wanted = "p is a fraction failed, between 0 and 1 (0.1 for the B10 life)"
     fractions = _checked(p, lambda p: (p > 0) & (p < 1), wanted)
-    life = space.at(at, cause)
+    life = parameterization.at(at, cause)
     return Quantity(
         lambda u, p: np.log(life.time_at(columns(u), -np.log1p(-p))),
         fractions,
@@ -117,9 +121,11 @@ def quantile(space: Space, p: ArrayLike, at: At, cause: str | None = None) -> Qu
     )
 
 
-def hazard(space: Space, t: ArrayLike, at: At, cause: str | None = None) -> Quantity:
+def hazard(
+    parameterization: Parameterization, t: ArrayLike, at: At, cause: str | None = None
+) -> Quantity:
     times = _checked(t, lambda t: (t > 0) & (t < np.inf), "The hazard needs times above 0")
-    life = space.at(at, cause)
+    life = parameterization.at(at, cause)
     return Quantity(
         lambda u, t: life.log_hazard(columns(u), t),
         times,
@@ -128,15 +134,15 @@ def hazard(space: Space, t: ArrayLike, at: At, cause: str | None = None) -> Quan
     )
 
 
-def mean_life(space: Space, at: At, cause: str | None = None) -> Quantity:
-    life = space.at(at, cause)
+def mean_life(parameterization: Parameterization, at: At, cause: str | None = None) -> Quantity:
+    life = parameterization.at(at, cause)
     return _single("mean_life", lambda u: np.log(integrals.mean_life(life, columns(u))))
 
 
-def cause_share(space: Space, t: ArrayLike, at: At, cause: str) -> Quantity:
+def cause_share(parameterization: Parameterization, t: ArrayLike, at: At, cause: str) -> Quantity:
     """The share of the failures up to each time that this cause takes."""
     times = _checked(t, lambda t: t > 0, "Shares need times above 0")
-    life, own = space.at(at), space.cause_number(cause)
+    life, own = parameterization.at(at), parameterization.cause_number(cause)
 
     def log_odds(u: Array, t: Array) -> Array:
         logs = integrals.log_cause_chances_by(life, columns(u), t)
@@ -146,18 +152,28 @@ def cause_share(space: Space, t: ArrayLike, at: At, cause: str) -> Quantity:
     return Quantity(log_odds, times, names, "time", scipy.special.expit, scipy.special.logit)
 
 
-def acceleration_factor(space: Space, at: At, cause: str | None = None) -> Quantity:
+def acceleration_factor(
+    parameterization: Parameterization, at: At, cause: str | None = None
+) -> Quantity:
     """The factor on the clock, or on the hazard, at a steady condition against use.
 
     Where there is no one factor, it is the ratio of the median lives; or, if stress multiplies the
     hazard, that of the cumulative hazards at the median life at use.
     """
-    if isinstance(at, str) and at != "use" and space.design.history.named(at) is not None:
+    if (
+        isinstance(at, str)
+        and at != "use"
+        and parameterization.specification.history.named(at) is not None
+    ):
         raise ValueError(
             "The factor changes during the test. Give at='accelerated', a step or a stress."
         )
-    there, use = space.at(at, cause), space.at("use", cause)
-    parts = space.parts if cause is None else [space.parts[space.cause_number(cause)]]
+    there, use = parameterization.at(at, cause), parameterization.at("use", cause)
+    parts = (
+        parameterization.parts
+        if cause is None
+        else [parameterization.parts[parameterization.cause_number(cause)]]
+    )
     (part, effect), slots = parts[0], {tuple(p.places("factor", "slope", "tilt")) for p, _ in parts}
     is_common = len(slots) == 1 and all(other == effect for _, other in parts)
     tampers = [getattr(other, "on_hazard", False) for _, other in parts if other.names]
@@ -169,29 +185,29 @@ def acceleration_factor(space: Space, at: At, cause: str | None = None) -> Quant
     return _single("acceleration_factor", lambda u: here(u) - base(u))
 
 
-def _log_hazard_ratio(there: Life, use: Life, u: Array) -> Array:
+def _log_hazard_ratio(there: LifeDistribution, use: LifeDistribution, u: Array) -> Array:
     median = use.time_at(columns(u), np.log(2))
     return np.log(there.cumulative_hazard(columns(u), median) / np.log(2))
 
 
-def _log_median(life: Life, u: Array) -> Array:
+def _log_median(life: LifeDistribution, u: Array) -> Array:
     return np.log(life.time_at(columns(u), np.log(2)))
 
 
-def scales(space: Space, at: At) -> list[Quantity]:
+def scales(parameterization: Parameterization, at: At) -> list[Quantity]:
     """The scale at one stress, of each part that follows a law."""
     where = at if isinstance(at, str) else label(np.atleast_1d(np.asarray(at)))
 
-    def of(part: Part, effect: Effect) -> Quantity:
+    def of(part: Cause, effect: Effect) -> Quantity:
         log_speed, name = _log_speed(part, effect, at), f"[{part.cause}]" * bool(part.cause)
         return _single(
             f"scale{name}({where})", lambda u: u[..., part.places("scale")[0]] - log_speed(u)
         )
 
-    return [of(part, effect) for part, effect in space.parts if part.law]
+    return [of(part, effect) for part, effect in parameterization.parts if part.law]
 
 
-def _log_speed(part: Part, effect: Effect, at: At) -> Callable[[Array], Array]:
+def _log_speed(part: Cause, effect: Effect, at: At) -> Callable[[Array], Array]:
     settings, slots = effect.settings(effect.level_at(at)), part.places("factor", "slope")
     return lambda u: effect.pace.log_speed(columns(u[..., slots]), settings) + 0 * u[..., 0]
 

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import scipy
 
-from palt_pymc.numerics.simd import REPLACEMENTS
+from palt_pymc.codegen.simd import REPLACEMENTS
 
 #: Reordering the sums lets LLVM vectorise. NaN and infinity keep their meaning.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}

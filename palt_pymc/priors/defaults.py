@@ -9,8 +9,8 @@ import numpy as np
 
 from palt_pymc.errors import DataError
 from palt_pymc.families.stable import log, normal_log_density
-from palt_pymc.likelihood.space import Space
-from palt_pymc.likelihood.tally import Tally
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import Stages
 from palt_pymc.numerics.types import Tensor
 
 #: Stands in for C or lam in the default priors: the scale at the centre of the tested stresses.
@@ -56,22 +56,24 @@ class Prior:
         return self.text or f"{self.formula and self.formula.key}({numbers})"
 
 
-def all_priors(space: Space, stages: Tally, priors: Mapping[str, Any] | None) -> list[Prior]:
+def all_priors(
+    parameterization: Parameterization, stages: Stages, priors: Mapping[str, Any] | None
+) -> list[Prior]:
     """One for each parameter, in their order. The defaults follow the data's time unit."""
     given: dict[str, Prior] = {}
     if priors or not isinstance(priors, Mapping | None):
-        from palt_pymc.bayes.lowered_priors import lowered
+        from palt_pymc.priors.lowered import lowered
 
-        given = lowered(space, priors)
+        given = lowered(parameterization, priors)
     found: dict[int, Prior] = {}
-    for part, effect in space.parts:
+    for part, effect in parameterization.parts:
         slopes = part.places("slope", "tilt")
         for i in part.slots:
-            name, is_positive, role, base, _ = space.design.parameters[i]
+            name, is_positive, role, base, _ = parameterization.specification.parameters[i]
             if name in given:
                 found[i] = given[name]
             elif role == "scale":
-                if part.law and not space.is_centred(part):
+                if part.law and not parameterization.is_centred(part):
                     raise ValueError(f"Causes that share {name} but not their law need its prior.")
                 label = name if base == "scale" else name.replace(base, REFERENCE_SCALE, 1)
                 found[i] = Prior(label, LOG_NORMAL, (np.log(stages.typical_life), 3.0))
@@ -88,9 +90,9 @@ def all_priors(space: Space, stages: Tally, priors: Mapping[str, Any] | None) ->
 _WIDTHS = {"shape": 1.5, "factor": 3.0, "tilt": 1.0}
 
 
-def require_enough_priors(space: Space, priors: list[Prior]) -> None:
+def require_enough_priors(parameterization: Parameterization, priors: list[Prior]) -> None:
     """With no failure, the data say only that life is long, and no default can say how long."""
-    pairs = list(zip(space.design.parameters, priors, strict=True))
+    pairs = list(zip(parameterization.specification.parameters, priors, strict=True))
     scales, others = (
         [prior.given is not None for p, prior in pairs if (p.role == "scale") == wanted]
         for wanted in (True, False)

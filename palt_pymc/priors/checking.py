@@ -15,19 +15,21 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors, graph_inputs
 
-from palt_pymc.likelihood.space import Space
-from palt_pymc.mle.prior_graphs import log_density, shared_values, with_modes_inside
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.numerics.types import Array
+from palt_pymc.priors.graphs import log_density, shared_values, with_modes_inside
 
 #: For graphs that run a few times, where compiling would cost more than it saves.
 UNCOMPILED = Mode(linker="py", optimizer=None)
 
 
-def checked_priors(space: Space, priors: Mapping[str, Any] | None) -> dict[str, Any]:
+def checked_priors(
+    parameterization: Parameterization, priors: Mapping[str, Any] | None
+) -> dict[str, Any]:
     """By the parameters' full names."""
     if not isinstance(priors, Mapping | None):
         raise TypeError("priors must be a dict, such as {'shape': pm.LogNormal.dist(0, 1)}.")
-    given: dict[str, Any] = space.design.spelt_out(priors or {})
+    given: dict[str, Any] = parameterization.specification.spelt_out(priors or {})
     for name, prior in given.items():
         is_scalar = is_random(prior) and prior.ndim == 0 and prior.dtype.startswith("float")
         if not is_scalar or not _is_self_contained(prior):
@@ -35,7 +37,7 @@ def checked_priors(space: Space, priors: Mapping[str, Any] | None) -> dict[str, 
                 f"The prior for {name} must be one continuous distribution made with .dist(), such "
                 "as pm.LogNormal.dist(0, 1), or palt.between(2, 20)."
             )
-        is_positive = bool(space.is_positive[space.names.index(name)])
+        is_positive = bool(parameterization.is_positive[parameterization.names.index(name)])
         given[name] = _checked(name, prior, is_positive, shared_values(prior))
     return given
 

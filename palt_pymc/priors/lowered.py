@@ -12,19 +12,23 @@ from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import Alloc
 
-from palt_pymc.bayes.priors import Formula, Prior
-from palt_pymc.likelihood.space import Space
-from palt_pymc.mle.given_priors import checked_priors, is_random, support_of, value_of
-from palt_pymc.mle.prior_graphs import shared_values
-from palt_pymc.numerics.lowering import NotLowerable, Program, derivatives, opened
+from palt_pymc.codegen.lowering import NotLowerable, Program, derivatives, opened
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.numerics.types import Tensor
+from palt_pymc.priors.checking import checked_priors, is_random, support_of, value_of
+from palt_pymc.priors.defaults import Formula, Prior
+from palt_pymc.priors.graphs import shared_values
 
 
-def lowered(space: Space, priors: Mapping[str, Any] | None) -> dict[str, Prior]:
-    checked, result = checked_priors(space, priors), {}
-    as_written = space.design.spelt_out(priors or {})
+def lowered(
+    parameterization: Parameterization, priors: Mapping[str, Any] | None
+) -> dict[str, Prior]:
+    checked, result = checked_priors(parameterization, priors), {}
+    as_written = parameterization.specification.spelt_out(priors or {})
     for name, given in checked.items():
-        low, high = support_of(given, space.is_positive[space.names.index(name)])
+        low, high = support_of(
+            given, parameterization.is_positive[parameterization.names.index(name)]
+        )
         formula, numbers = _formula(given, shared_values(given))
         result[name] = Prior(name, formula, numbers, low, high, given, _describe(as_written[name]))
     return result

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palt_pymc.numerics.lowering import ZERO, Program, Uses, derivatives, opened
+from palt_pymc.codegen.lowering import ZERO, Program, Uses, derivatives, opened
 from palt_pymc.numerics.types import Array, Tensor
 
 _TILE = 8192  # values per NumPy call: enough to hide its overhead, few enough to stay in cache
@@ -140,7 +140,7 @@ class Kernel:
     @cached_property
     def _loop(self) -> Callable[..., Any] | None:
         """None where the term needs a function that compiled code cannot call."""
-        from palt_pymc.numerics import native
+        from palt_pymc.codegen import native
 
         if (functions := native.versions(self.program.functions)) is None:
             return None

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from palt_pymc.numerics import native, simd
-from palt_pymc.numerics.kernel import Kernel
-from palt_pymc.numerics.lowering import Line, Uses
+from palt_pymc.codegen import native, simd
+from palt_pymc.codegen.kernel import Kernel
+from palt_pymc.codegen.lowering import Line, Uses
 
 
 @cache

@@ -21,7 +21,7 @@ def stress_headings(data: LifeData | None) -> Sequence[str]:
 def law_pairs(model: Model, headings: Sequence[str]) -> list[dict[str, Any]]:
     """Each law, with the number and the heading of its stress, and the value of that at use."""
     pairs = []
-    for effect in (part.law for part in model.design.parts if part.law):
+    for effect in (part.law for part in model.specification.causes if part.law):
         for i, law in enumerate(effect.laws):
             pair = {
                 "law": law,
@@ -76,16 +76,16 @@ def require_suited_laws(model: Model, headings: Sequence[str]) -> None:
 
 def levels_reached(model: Model, data: LifeData, conditions: Array) -> Array:
     """The stresses that units met. A step or a ramp counts only as far as one of them ran."""
-    history = model.design.history
+    history = model.specification.history
     if history.is_steady:
         return history.levels(conditions)
-    groups = groups_in(model.design, data)
+    groups = groups_in(model.specification, data)
     return np.vstack([history.levels(x[None], data.time[rows].max()) for x, rows in groups])
 
 
 def use_stress_warnings(model: Model, tested: Array, headings: Sequence[str] = ()) -> list[str]:
     """A use stress harsher than every one `tested` is nearly always in another unit."""
-    law = model.design.lead.law
+    law = model.specification.stressed_cause.law
     if law is None or law.use is None:
         return []
     use, highest = np.array(law.use), tested.max(axis=0)

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from palt_pymc.data.lifedata import LifeData, census
 from palt_pymc.display import Displayed
 from palt_pymc.errors import warn
-from palt_pymc.likelihood.space import At, Space
-from palt_pymc.mle import quantities
-from palt_pymc.mle.intervals import Confidence
-from palt_pymc.mle.quantities import Quantity
+from palt_pymc.likelihood.parameterization import At, Parameterization
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
+from palt_pymc.results import quantities
+from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.quantities import Quantity
 
 
 class Estimate(Displayed):
@@ -26,7 +26,7 @@ class Estimate(Displayed):
 
     @property
     @abstractmethod
-    def _space(self) -> Space: ...
+    def _parameterization(self) -> Parameterization: ...
 
     @abstractmethod
     def _bounds(
@@ -95,7 +95,7 @@ class Estimate(Displayed):
             A row for each time, with the columns ``estimate``, ``lower`` and ``upper``.
         """
         return self._table(
-            quantities.reliability(self._space, t, at, cause), level, side, **options
+            quantities.reliability(self._parameterization, t, at, cause), level, side, **options
         )
 
     def quantile(
@@ -112,7 +112,9 @@ class Estimate(Displayed):
 
         The other arguments and the result are as in `reliability`.
         """
-        return self._table(quantities.quantile(self._space, p, at, cause), level, side, **options)
+        return self._table(
+            quantities.quantile(self._parameterization, p, at, cause), level, side, **options
+        )
 
     def hazard(
         self,
@@ -128,7 +130,9 @@ class Estimate(Displayed):
 
         The other arguments and the result are as in `reliability`.
         """
-        return self._table(quantities.hazard(self._space, t, at, cause), level, side, **options)
+        return self._table(
+            quantities.hazard(self._parameterization, t, at, cause), level, side, **options
+        )
 
     def mean_life(
         self,
@@ -143,7 +147,9 @@ class Estimate(Displayed):
 
         The arguments and the result are as in `reliability`.
         """
-        table = self._table(quantities.mean_life(self._space, at, cause), level, side, **options)
+        table = self._table(
+            quantities.mean_life(self._parameterization, at, cause), level, side, **options
+        )
         if np.isinf(table["estimate"].iloc[0]) and not np.isfinite(table["lower"].iloc[0]):
             median = self.quantile(0.5, level, at=at, side=side, cause=cause, **options)
             table["lower"], table["upper"] = median["lower"].iloc[0] / 2, np.inf
@@ -165,7 +171,7 @@ class Estimate(Displayed):
         cumulative ones at the median life at use. The arguments and the result are as in
         `reliability`.
         """
-        quantity = quantities.acceleration_factor(self._space, at, cause)
+        quantity = quantities.acceleration_factor(self._parameterization, at, cause)
         return self._table(quantity, level, side, **options)
 
     def cause_shares(
@@ -183,9 +189,11 @@ class Estimate(Displayed):
         condition, to see whether the cause that led in the laboratory will lead in the field. The
         other arguments are as in `reliability`, and the rows are indexed by time and cause.
         """
-        if len(causes := self.model.design.causes) < 2:
+        if len(causes := self.model.specification.cause_names) < 2:
             raise ValueError("Shares are for CompetingCauses with two causes or more.")
-        shares = {cause: quantities.cause_share(self._space, t, at, cause) for cause in causes}
+        shares = {
+            cause: quantities.cause_share(self._parameterization, t, at, cause) for cause in causes
+        }
         tables = {cause: self._table(x, level, side, **options) for cause, x in shares.items()}
         table = pd.concat(tables, names=["cause"]).swaplevel()
         return table.iloc[np.arange(len(table)).reshape(len(causes), -1).T.ravel()]

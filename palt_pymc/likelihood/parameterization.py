@@ -11,14 +11,14 @@ from palt_pymc.data.columns import require
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import one_of
 from palt_pymc.models.changing import on_profiles
-from palt_pymc.models.design import Design, Part
 from palt_pymc.models.effects import Effect
-from palt_pymc.models.life import Life
+from palt_pymc.models.life import LifeDistribution
 from palt_pymc.models.lifetime import Hazard, Lifetime
 from palt_pymc.models.model import Model
 from palt_pymc.models.profiles import StressProfile
+from palt_pymc.models.specification import Cause, Specification
 from palt_pymc.models.treatments import Treatment
-from palt_pymc.numerics.differences import slope
+from palt_pymc.numerics.differences import value_and_gradient
 from palt_pymc.numerics.types import Array
 
 #: "use", "accelerated", "test", the number of a step, a stress, or a profile or its name.
@@ -26,7 +26,7 @@ At: TypeAlias = str | float | Sequence[float] | StressProfile
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class Parameterization:
     """Working coordinates `u`, with the parameters on the last axis.
 
     Positive parameters are on the log scale. Under a law the scale is taken at the centre of the
@@ -38,83 +38,86 @@ class Space:
     effects: tuple[Effect, ...]
 
     @classmethod
-    def around(cls, model: Model, levels: Array, exits: Array | None = None) -> Self:
+    def for_levels(cls, model: Model, levels: Array, exits: Array | None = None) -> Self:
         """Spread over `levels`, and centred on those at which units left the test."""
-        design = model.design
+        specification = model.specification
         effects = [
-            p.effect.around(levels, levels if exits is None else exits) for p in design.parts
+            p.effect.around(levels, levels if exits is None else exits)
+            for p in specification.causes
         ]
-        for i, part in enumerate(design.parts):
+        for i, part in enumerate(specification.causes):
             if part.law and not cls(model, ()).is_centred(part):
                 effects[i] = replace(effects[i], centre=(0.0,) * len(effects[i].centre))
         return cls(model, tuple(effects))
 
     @classmethod
-    def of(cls, model: Model, data: LifeData) -> Self:
+    def for_data(cls, model: Model, data: LifeData) -> Self:
         """For these data, once they are seen to suit the model."""
-        design, history = model.design, model.design.history
+        specification, history = model.specification, model.specification.history
         conditions = history.conditions(data)
-        if not design.lead.law:
-            return cls(model, tuple(part.effect for part in design.parts))
-        for part in design.parts:
+        if not specification.stressed_cause.law:
+            return cls(model, tuple(part.effect for part in specification.causes))
+        for part in specification.causes:
             part.history.check(part.effect, data)
-        _refuse_failures_at_rest(design, data)
+        _refuse_failures_at_rest(specification, data)
         levels = history.levels(conditions, data.time.max())
-        return cls.around(model, levels, history.level_when(conditions, data.time))
+        return cls.for_levels(model, levels, history.level_when(conditions, data.time))
 
     @cached_property
-    def design(self) -> Design:
-        return self.model.design
+    def specification(self) -> Specification:
+        return self.model.specification
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.design.names
+        return self.specification.names
 
     @cached_property
-    def parts(self) -> list[tuple[Part, Effect]]:
-        return list(zip(self.design.parts, self.effects, strict=True))
+    def parts(self) -> list[tuple[Cause, Effect]]:
+        return list(zip(self.specification.causes, self.effects, strict=True))
 
     @cached_property
     def is_positive(self) -> Array:
-        return np.array([parameter.is_positive for parameter in self.design.parameters])
+        return np.array([parameter.is_positive for parameter in self.specification.parameters])
 
     @cached_property
     def is_linear(self) -> bool:
         """Whether the link scale is a linear function of the working coordinates."""
-        return not any(part.alias for part in self.design.parts)
+        return not any(part.alias for part in self.specification.causes)
 
     @cached_property
     def _is_link(self) -> bool:
-        return not any(part.alias or part.law for part in self.design.parts)
+        return not any(part.alias or part.law for part in self.specification.causes)
 
-    def is_centred(self, part: Part) -> bool:
+    def is_centred(self, part: Cause) -> bool:
         """Causes that share C but not their law meet at a covariate of 0, and nowhere else."""
         return all(
             (other.effect, other.places("slope")) == (part.effect, part.places("slope"))
-            for other in self.design.parts
+            for other in self.specification.causes
             if other.places("scale") == part.places("scale")
         )
 
-    def under(self, conditions: Array) -> Life:
+    def on_test(self, conditions: Array) -> LifeDistribution:
         """The life of units on test, with their conditions on the last axis."""
         return self._life([p.history.treatment(effect, conditions) for p, effect in self.parts])
 
-    def steady(self, levels: Array) -> Life:
+    def at_levels(self, levels: Array) -> LifeDistribution:
         """The life of units that stay at these levels of stress."""
         return self._life([effect.steady(levels) for effect in self.effects])
 
-    def at(self, at: At, cause: str | None = None) -> Life:
+    def at(self, at: At, cause: str | None = None) -> LifeDistribution:
         """The life of a unit that stays `at` one condition, or of one `cause` acting alone."""
         life = self._life([self._treatment(part, effect, at) for part, effect in self.parts])
         return life if cause is None else life.causes[self.cause_number(cause)]
 
     def cause_number(self, cause: object) -> int:
-        if not self.design.causes:
+        if not self.specification.cause_names:
             raise ValueError("cause= is for CompetingCauses. This model pools all failures.")
-        return self.design.causes.index(one_of("cause", str(cause), self.design.causes))
+        return self.specification.cause_names.index(
+            one_of("cause", str(cause), self.specification.cause_names)
+        )
 
-    def _treatment(self, part: Part, effect: Effect, at: At) -> Treatment:
-        if self.design.lead.effect.names and not effect.names:
+    def _treatment(self, part: Cause, effect: Effect, at: At) -> Treatment:
+        if self.specification.stressed_cause.effect.names and not effect.names:
             at = "use"
         if isinstance(at, StressProfile):
             return on_profiles([at], effect, np.array(0))
@@ -122,10 +125,10 @@ class Space:
             return part.history.treatment(effect, own)
         return effect.steady(effect.level_at(at))
 
-    def _life(self, treatments: list[Treatment]) -> Life:
-        pairs = zip(self.design.parts, treatments, strict=True)
+    def _life(self, treatments: list[Treatment]) -> LifeDistribution:
+        pairs = zip(self.specification.causes, treatments, strict=True)
         hazards = tuple(Hazard(part.family, own.clock, part.slots) for part, own in pairs)
-        return Life(Lifetime(hazards, len(self.names)), tuple(treatments))
+        return LifeDistribution(Lifetime(hazards, len(self.names)), tuple(treatments))
 
     def convert(self, given: Sequence[Any], to_link: bool, exp: Any = np.exp) -> list[Any]:
         """Between working and link coordinates, for lists of arrays or of tensors."""
@@ -152,7 +155,7 @@ class Space:
         return u if self._is_link else np.stack(self.convert(columns(u), to_link=True), axis=-1)
 
     def link_jacobian(self, u: Array) -> Array:
-        return slope(lambda x: self.link(x[..., 0, :]), u[..., None, :])[1]
+        return value_and_gradient(lambda x: self.link(x[..., 0, :]), u[..., None, :])[1]
 
     def natural_jacobian(self, u: Array) -> Array:
         return np.where(self.is_positive, self.natural(u), 1)[..., None] * self.link_jacobian(u)
@@ -176,7 +179,7 @@ class Space:
     def checked(self, values: Mapping[str, Any]) -> dict[str, float]:
         """Some of the parameters, in table order, with names and ranges checked."""
         found = {}
-        for name, value in self.design.spelt_out(values).items():
+        for name, value in self.specification.spelt_out(values).items():
             floor = 0 if self.is_positive[self.names.index(name)] else -np.inf
             if not isinstance(value, int | float | np.number) or not floor < value < np.inf:
                 wanted = "positive" if floor == 0 else "finite"
@@ -192,11 +195,11 @@ class Space:
         return self.working(np.array(list(values.values())))
 
 
-def _refuse_failures_at_rest(design: Design, data: LifeData) -> None:
-    can_fail = np.array([part.history.can_fail(part.effect, data) for part in design.parts])
+def _refuse_failures_at_rest(specification: Specification, data: LifeData) -> None:
+    can_fail = np.array([part.history.can_fail(part.effect, data) for part in specification.causes])
     if can_fail.all():
         return
-    cause = design.cause_codes(data)
+    cause = specification.cause_codes(data)
     possible = np.where(cause < 0, can_fail.any(axis=0), can_fail[cause, np.arange(len(data))])
     reason = "is a failure at zero stress, where the law ages nothing. Check the profile."
     require(possible | ~data.failed | (data.count == 0), "time", data.time, reason)

@@ -27,7 +27,7 @@ class Parameter(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Part:
+class Cause:
     """One cause of failure. A plain model has one part, with no name.
 
     `slots` are the places of its `parameters` among those of the whole design.
@@ -78,18 +78,18 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Design:
+class Specification:
     title: str
     history: History
-    parts: tuple[Part, ...]
+    causes: tuple[Cause, ...]
     parameters: tuple[Parameter, ...]
 
     @classmethod
-    def of(cls, title: str, parts: Sequence[Part], shared: Collection[str] = ()) -> Self:
+    def of(cls, title: str, causes: Sequence[Cause], shared: Collection[str] = ()) -> Self:
         """Parts side by side. Each parameter stands where it first appears."""
         table: dict[str, Parameter] = {}
         placed = []
-        for part in parts:
+        for part in causes:
             own = [
                 p
                 if part.cause is None or p.name in shared
@@ -98,7 +98,7 @@ class Design:
             ]
             table |= {p.name: p for p in own}
             placed.append(replace(part, slots=tuple(list(table).index(p.name) for p in own)))
-        history = max((part.history for part in parts), key=lambda own: own != History())
+        history = max((part.history for part in causes), key=lambda own: own != History())
         return cls(title, history, tuple(placed), tuple(table.values()))
 
     @cached_property
@@ -113,17 +113,17 @@ class Design:
         return self.named("factor", "slope")
 
     @cached_property
-    def causes(self) -> tuple[str, ...]:
-        return tuple(part.cause for part in self.parts if part.cause is not None)
+    def cause_names(self) -> tuple[str, ...]:
+        return tuple(part.cause for part in self.causes if part.cause is not None)
 
     @cached_property
-    def lead(self) -> Part:
+    def stressed_cause(self) -> Cause:
         """The first part that stress acts on, which speaks for the levels of stress."""
-        return max(self.parts, key=lambda part: bool(part.effect.names))
+        return max(self.causes, key=lambda part: bool(part.effect.names))
 
     @property
     def family_name(self) -> str:
-        return " and ".join(dict.fromkeys(part.named_family.name for part in self.parts))
+        return " and ".join(dict.fromkeys(part.named_family.name for part in self.causes))
 
     def spelt_out(self, values: Mapping[str, object]) -> dict[str, object]:
         """By full name, in table order. A bare name serves every cause that has no entry."""
@@ -134,15 +134,15 @@ class Design:
 
     def cause_codes(self, data: LifeData) -> Array:
         """The number of each row's cause. It is −1 where none is known, or none needs to be."""
-        if not self.causes or data.cause is None:
-            if len(self.causes) > 1 and data.n_failures:
+        if not self.cause_names or data.cause is None:
+            if len(self.cause_names) > 1 and data.n_failures:
                 raise DataError(
                     "Competing causes need each failure's cause. Give cause=, or a cause column; "
                     "leave it empty where it is not known."
                 )
             return np.full(len(data), -1)
-        codes = coded("cause", data.cause, self.causes)
-        return codes if len(self.causes) > 1 else np.full(len(data), -1)
+        codes = coded("cause", data.cause, self.cause_names)
+        return codes if len(self.cause_names) > 1 else np.full(len(data), -1)
 
     def row_conditions(self, data: LifeData) -> Array:
         conditions = self.history.conditions(data)

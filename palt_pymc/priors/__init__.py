@@ -1,0 +1,1 @@
+"""Priors, which the MAP and the posterior share. The defaults need no PyMC."""

@@ -1,0 +1,1 @@
+"""Quantities of life, their tables and the warnings that a fit and a posterior share."""
