@@ -2,11 +2,11 @@ from .bayes.distributions import ConstantStressLife as ConstantStressLife
 from .bayes.distributions import StepStressLife as StepStressLife
 from .bayes.model import pymc_model as pymc_model
 from .bayes.posterior import Posterior as Posterior
-from .bayes.posterior import compare_estimates as compare_estimates
 from .bayes.posterior import load_posterior as load_posterior
 from .bayes.sampling import prior_predictive as prior_predictive
 from .bayes.sampling import sample as sample
 from .checks.comparison import compare_families as compare_families
+from .checks.estimates import compare_estimates as compare_estimates
 from .checks.goodness import check_fit as check_fit
 from .checks.goodness import residuals as residuals
 from .checks.hypotheses import check_acceleration as check_acceleration
@@ -17,6 +17,7 @@ from .data.lifedata import LifeData as LifeData
 from .errors import DataError as DataError
 from .errors import NoFiniteMLE as NoFiniteMLE
 from .errors import PaltWarning as PaltWarning
+from .exposure.profiles import StressProfile as StressProfile
 from .families.family import Family as Family
 from .families.registry import FAMILIES as FAMILIES
 from .mle.demonstration import Demonstration as Demonstration
@@ -32,7 +33,6 @@ from .models.catalog import StepStressPALT as StepStressPALT
 from .models.catalog import Unaccelerated as Unaccelerated
 from .models.catalog import VaryingStressALT as VaryingStressALT
 from .models.causes import CompetingCauses as CompetingCauses
-from .models.profiles import StressProfile as StressProfile
 from .papers.reproduce import reproduce as reproduce
 from .planning.information import information as information
 from .planning.optimum import OptimalPlan as OptimalPlan
@@ -53,13 +53,13 @@ from .plans.schemes import Inspections as Inspections
 from .plans.schemes import TypeI as TypeI
 from .plans.schemes import TypeII as TypeII
 from .plans.simulation import simulate as simulate
+from .plots.design import plot_plan as plot_plan
+from .plots.design import plot_study as plot_study
 from .plots.life import plot_causes as plot_causes
 from .plots.life import plot_hazard as plot_hazard
 from .plots.life import plot_reliability as plot_reliability
 from .plots.life import plot_survival as plot_survival
 from .plots.probability import plot_probability as plot_probability
-from .plots.specification import plot_plan as plot_plan
-from .plots.specification import plot_study as plot_study
 from .plots.stress import plot_life_stress as plot_life_stress
 from .plots.stress import plot_stress as plot_stress
 from .plots.uncertainty import plot_posterior as plot_posterior
@@ -68,6 +68,6 @@ from .priors.between import between as between
 from .reading.reader import EXAMPLE as EXAMPLE
 from .reading.reader import read_data as read_data
 from .report.page import write_report as write_report
-from .studies.bayes import Bayes as Bayes
+from .studies.estimators import Bayes as Bayes
 from .studies.result import Study as Study
 from .studies.study import study as study

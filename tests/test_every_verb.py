@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import palt_pymc as palt
+from palt_pymc.models.conditions import row_conditions
 from tests import oracle
 
 QUICK = ("law_steps", "causes")
@@ -40,7 +41,7 @@ def test_every_interval_method_agrees_roughly_with_the_profile(design):
 
 def test_the_quantities_of_life_agree_with_each_other(design):
     fit = fitted(design)[0]
-    at = fit.model.specification.history.at(fit.model.specification.row_conditions(fit.data)[-1])
+    at = fit.model.specification.history.at(row_conditions(fit.model.specification, fit.data)[-1])
     t = fit.quantile(np.linspace(0, 1, 2001)[1::2], at=at)["estimate"].to_numpy()
     assert fit.mean_life(at=at).iloc[0, 0] == pytest.approx(t.mean(), rel=5e-3)
     assert fit.reliability(t[299], at=at).iloc[0, 0] == pytest.approx(0.7005)

@@ -16,13 +16,10 @@ from pytensor.tensor.random.op import RandomVariable
 from palt_pymc.bayes.compat import new_variable
 from palt_pymc.errors import one_of
 from palt_pymc.families.family import Family
-from palt_pymc.families.stable import log
 from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.terms import Kind
 from palt_pymc.models.catalog import ConstantStressPALT, StepStressPALT, Unaccelerated
-from palt_pymc.models.life import LifeDistribution
-from palt_pymc.models.lifetime import Kind, Lifetime
 from palt_pymc.models.model import Model
-from palt_pymc.models.treatments import Treatment
 from palt_pymc.numerics.types import Array, Tensor
 
 # Lives are drawn by vectorised NumPy on purpose, so this says nothing that a user can act on.
@@ -30,31 +27,34 @@ warnings.filterwarnings("ignore", "Numba will use object mode to run LifeRV")
 
 
 class LifeRV(RandomVariable):
-    """Inputs: working coordinates, settings, then one for each name in `extras`."""
+    """Inputs: working coordinates, `width` numbers of the condition, then the `extras`."""
 
     name = "life"
     dtype = "floatX"
     _print_name = ("Life", r"\operatorname{Life}")
-    __props__ = (*RandomVariable.__props__, "lifetime", "extras")
+    __props__ = (*RandomVariable.__props__, "parameterization", "width", "extras")
 
-    def __init__(self, lifetime: Lifetime, extras: tuple[str, ...], **kwargs: Any) -> None:
-        self.lifetime, self.extras = lifetime, extras
-        inputs = lifetime.size + lifetime.width - 1 + len(extras)
-        super().__init__(**kwargs | {"signature": ",".join(["()"] * inputs) + "->()"})
+    def __init__(
+        self, parameterization: Parameterization, width: int, extras: tuple[str, ...], **kwargs: Any
+    ) -> None:
+        self.parameterization, self.width, self.extras = parameterization, width, extras
+        n_inputs = len(parameterization.names) + width + len(extras)
+        super().__init__(**kwargs | {"signature": ",".join(["()"] * n_inputs) + "->()"})
 
     def split(self, inputs: Any) -> tuple[Any, Any, dict[str, Any]]:
-        p, end = self.lifetime.size, self.lifetime.size + self.lifetime.width - 1
-        return inputs[:p], inputs[p:end], dict(zip(self.extras, inputs[end:], strict=True))
+        p = len(self.parameterization.names)
+        u, condition, extras = inputs[:p], inputs[p : p + self.width], inputs[p + self.width :]
+        return u, condition, dict(zip(self.extras, extras, strict=True))
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> Array:
         inputs, size = inputs[:-1], inputs[-1]
-        u, settings, extras = self.split(inputs)
-        if not all(np.isfinite(x).all() for x in u):
+        u, condition, extras = self.split(inputs)
+        u = np.stack(np.broadcast_arrays(*u), axis=-1)
+        if not np.isfinite(u).all():
             raise ValueError("A life cannot be drawn: a parameter that must be positive is not.")
         h = rng.standard_exponential(np.broadcast(*inputs).shape if size is None else tuple(size))
-        on_test = LifeDistribution(
-            self.lifetime, (Treatment(self.lifetime.hazards[0].clock, settings),)
-        )
+        conditions = np.stack(np.broadcast_arrays(*condition), -1) if condition else np.empty(0)
+        on_test = self.parameterization.on_test(conditions)
         if "entry" in extras:
             h = h + on_test.cumulative_hazard(u, extras["entry"])
         life = on_test.time_at(u, h)
@@ -67,10 +67,12 @@ class LifeRV(RandomVariable):
 
 @_logprob.register(LifeRV)
 def _life_logp(op: LifeRV, values: Any, rng: Any, size: Any, *inputs: Tensor, **_: Any) -> Tensor:
-    (value,), (u, settings, extras) = values, op.split(inputs)
+    (value,), (u, condition, extras) = values, op.split(inputs)
+    conditions = pt.stack(pt.broadcast_arrays(*condition), axis=-1) if condition else np.empty(0)
+    on_test = op.parameterization.on_test(conditions)
 
     def term(kind: Kind, *times: Tensor) -> Tensor:
-        return op.lifetime.log_term(kind, u, [x for t in times for x in (t, *settings)])
+        return on_test.terms(kind, *times).expand(u, order=0).value
 
     # Unused branches get a harmless time, since a NaN in one would leak into the gradient.
     t = pt.switch(value > 0, value, 1.0)
@@ -98,8 +100,7 @@ def _life_logp(op: LifeRV, values: Any, rng: Any, size: Any, *inputs: Tensor, **
 @_support_point.register(LifeRV)
 def _life_support_point(op: LifeRV, rv: Tensor, rng: Any, size: Any, *inputs: Tensor) -> Tensor:
     u, _, extras = op.split(inputs)
-    names = op.lifetime.hazards[0].family.parameters
-    point = (pt.exp(u[names.index("scale")]) if "scale" in names else 1.0) + extras.get("entry", 0)
+    point = pt.exp(op.parameterization.predictors[0].intercept(u)) + extras.get("entry", 0)
     return pt.full(rv.shape, pt.minimum(point, extras.get("censor_at", np.inf)))
 
 
@@ -108,7 +109,7 @@ def _draw(*inputs: Tensor, operation: LifeRV, **options: Any) -> Tensor:
 
 
 class LifeOnTest(PositiveContinuous):
-    """Any one cause under a clock, in working coordinates."""
+    """Any one cause, at constant stress or under steps, in working coordinates."""
 
     rv_type, rv_op = LifeRV, staticmethod(_draw)
 
@@ -119,9 +120,9 @@ class LifeOnTest(PositiveContinuous):
     @classmethod
     def _from_coordinates(
         cls,
-        lifetime: Lifetime,
+        parameterization: Parameterization,
         u: Sequence[Tensor],
-        settings: Sequence[Tensor],
+        condition: Sequence[Tensor],
         censor_at: Tensor = None,
         interval: tuple[Tensor, Tensor] | None = None,
         entry: Tensor = None,
@@ -137,12 +138,13 @@ class LifeOnTest(PositiveContinuous):
             "count": count,
         }
         extras = {name: x for name, x in given.items() if x is not None}
-        inputs = [*u, *map(_tensor, [*settings, *extras.values()])]
-        return super().dist(inputs, operation=LifeRV(lifetime, tuple(extras)), **kwargs)
+        inputs = [*u, *map(_tensor, [*condition, *extras.values()])]
+        operation = LifeRV(parameterization, len(condition), tuple(extras))
+        return super().dist(inputs, operation=operation, **kwargs)
 
     @classmethod
     def _dist(
-        cls, model: Model, params: Mapping[str, Tensor], settings: list[Tensor], **kwargs: Any
+        cls, model: Model, params: Mapping[str, Tensor], condition: list[Tensor], **kwargs: Any
     ) -> Tensor:
         conditions = model.specification.history.planned(None)
         parameterization = Parameterization.for_levels(model, conditions)
@@ -150,17 +152,9 @@ class LifeOnTest(PositiveContinuous):
             one_of("parameter", name, parameterization.names)
         if missing := [name for name in parameterization.names if name not in params]:
             raise ValueError(f"params also needs {', '.join(missing)}.")
-        values = zip(
-            (_tensor(params[name]) for name in parameterization.names),
-            parameterization.is_positive,
-            strict=True,
-        )
-        u = parameterization.convert(
-            [log(x) if positive else x for x, positive in values], False, pt.exp
-        )
-        return cls._from_coordinates(
-            parameterization.on_test(conditions).lifetime, u, settings, **kwargs
-        )
+        pairs = zip(parameterization.links, parameterization.names, strict=True)
+        u = parameterization.from_links([link(_tensor(params[name])) for link, name in pairs])
+        return cls._from_coordinates(parameterization, u, condition, **kwargs)
 
 
 def _tensor(x: Any) -> Tensor:

@@ -14,7 +14,6 @@ import scipy
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.parameterization import columns
 from palt_pymc.numerics.differences import value_gradient_hessian
 from palt_pymc.numerics.newton import QuadraticModel, invert_positive, maximise
 from palt_pymc.numerics.types import Array
@@ -53,16 +52,18 @@ class Weighted(NamedTuple):
 
 
 class Sampler:
-    def __init__(self, coordinates: Coordinates, batch: Batch, rng: np.random.Generator) -> None:
+    def __init__(
+        self, coordinates: Coordinates, batch: Batch, rng: np.random.Generator, compiled: bool
+    ) -> None:
         self._coordinates, self._rng = coordinates, rng
-        self._likelihood = Likelihood(coordinates.parameterization, batch, compiled=True, order=0)
+        self._likelihood = Likelihood(coordinates.parameterization, batch, compiled, order=0)
         self._exact = Likelihood(coordinates.parameterization, batch, compiled=False)
 
     @np.errstate(all="ignore")
     def _log_posterior(self, x: Array, which: Array) -> tuple[Array, Array]:
         """Also the working coordinates of `x`, which is (data set, point, p)."""
         u, terms = self._coordinates(x, which[:, None])
-        return self._likelihood.values(u, which) + sum(columns(terms)), u
+        return self._likelihood.values(u, which) + terms.sum(axis=-1), u
 
     def at_mode(self, start: Array) -> Proposal:
         """Where no mode is found the proposal is only a wide one, for adaptation to mend."""

@@ -1,7 +1,6 @@
-"""The standard PyMC model of a life test."""
+"""The PyMC model of a life test."""
 
 from collections.abc import Mapping, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,23 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.type import RandomType
 
-from palt_pymc.bayes.density import Coordinates, frame_numbers, to_working, with_frame
+from palt_pymc.bayes.density import Coordinates, to_working
 from palt_pymc.bayes.distributions import LifeOnTest
+from palt_pymc.bayes.nuts import first_point
 from palt_pymc.bayes.units import censoring_times
 from palt_pymc.data.lifedata import LifeData, has_intervals
-from palt_pymc.likelihood.batch import Block, row_blocks
-from palt_pymc.likelihood.fixed_nodes import fixed_nodes, likely_points
+from palt_pymc.likelihood.batch import Batch, row_blocks
+from palt_pymc.likelihood.fixed_nodes import likely_points, log_chances_at_nodes
+from palt_pymc.likelihood.integrals import log_likelihood_of
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.stages import count_stages, exponential_start
-from palt_pymc.mle.fitting import prepare
+from palt_pymc.likelihood.preparation import prepare
+from palt_pymc.likelihood.stages import count_stages
+from palt_pymc.models.conditions import row_conditions
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Tensor
 from palt_pymc.priors.checking import own_support
-from palt_pymc.priors.defaults import Prior, all_priors
+from palt_pymc.priors.defaults import all_priors
+from palt_pymc.priors.prior import Prior
 
 
 def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = None) -> pm.Model:
@@ -49,102 +52,92 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
     ['shape', 'scale', 'acceleration']
     """
     parameterization, batch = prepare(model, data, priors or ())
-    stages, rows = count_stages(parameterization, batch), np.flatnonzero(data.count)
-    chosen = all_priors(parameterization, stages, priors)
+    chosen = all_priors(parameterization, count_stages(parameterization, batch), priors)
     coordinates = Coordinates(parameterization, chosen)
-    start = parameterization.natural(
-        coordinates(coordinates.of(exponential_start(parameterization, stages)[0]))[0]
-    )
-    life = parameterization.on_test(parameterization.specification.row_conditions(data)[rows])
-    ends = censoring_times(parameterization.specification, data)[rows]
-    entry = None if data.entry is None else data.entry[rows]
+    return build_model(coordinates, data, batch, likely_points(parameterization, batch))
 
-    def draw(*u: Array, rng: np.random.Generator, size: Any) -> Array:
-        spent = 0 if entry is None else life.cumulative_hazard(u, entry)
-        return np.minimum(life.time_at(u, spent + rng.standard_exponential(size)), ends)
 
-    def logp(value: Tensor, *u: Tensor) -> Tensor:
-        terms, point = pt.zeros(len(data)), [x.ravel()[0] for x in u]
-        for own, block in row_blocks(parameterization.specification, data):
-            each = block_graph(
-                parameterization, block, point, likely_points(parameterization, batch)
-            )
-            terms = pt.inc_subtensor(terms[own], (block.weight * each)[0])
-        return terms[rows] + 0 * value
-
-    with pm.Model(coords={"row": rows}) as built:
-        u = add_parameters(parameterization, chosen)
-        for prior, value in zip(chosen, start, strict=True):
-            is_flat = prior.given is not None and isinstance(
-                prior.given.owner.op, pm.Flat | pm.HalfFlat
-            )
-            if is_flat or _is_cut(prior):
+def build_model(coordinates: Coordinates, data: LifeData, batch: Batch, points: Array) -> pm.Model:
+    """Any integral is taken on nodes that suit the `points`."""
+    parameterization, priors = coordinates.parameterization, coordinates.priors
+    start = coordinates.supports.inverse(first_point(coordinates, batch))
+    with pm.Model(coords={"row": np.flatnonzero(data.count)}) as built:
+        u = _add_parameters(parameterization, priors)
+        for prior, value in zip(priors, start, strict=True):
+            if _is_flat(prior) or _is_cut(prior):
                 built.set_initval(built[prior.name], value)
-        observed = {"observed": data.time[rows], "dims": "row"}
-        if life.cost[0] or len(life.treatments) > 1:
-            pm.CustomDist("time", *u, logp=logp, random=draw, **observed)
-        else:
-            interval = (data.lower[rows], data.time[rows]) if has_intervals(data) else None
-            extras = {
-                "censor_at": ends,
-                "interval": interval,
-                "entry": entry,
-                "count": data.count[rows],
-            }
-            LifeOnTest("time", life.lifetime, u, life.treatments[0].settings, **extras, **observed)
+        _add_times(parameterization, data, u, points)
     return built
 
 
-def block_graph(
-    parameterization: Parameterization, block: Block, u: Sequence[Tensor], likely: Array
-) -> Tensor:
-    """Each row's term."""
-    life = parameterization.on_test(block.conditions)
-    if not block.needs_integral:
-        return life.graph(block.kind, u, block.time, block.upper, block.cause)
-    times, weights = fixed_nodes(parameterization, block, likely)
-    return pt.log((weights * pt.exp(life.graph("exact", u, times, None, block.cause))).sum(axis=0))
+def _add_times(
+    parameterization: Parameterization, data: LifeData, u: list[Tensor], points: Array
+) -> None:
+    specification, rows = parameterization.specification, np.flatnonzero(data.count)
+    conditions = row_conditions(specification, data)[rows]
+    ends = censoring_times(specification, data)[rows]
+    entry = None if data.entry is None else data.entry[rows]
+    observed = {"observed": data.time[rows], "dims": "row"}
+    if len(specification.causes) == 1 and not specification.history.follows_profile:
+        interval = (data.lower[rows], data.time[rows]) if has_intervals(data) else None
+        extras = {
+            "censor_at": ends,
+            "interval": interval,
+            "entry": entry,
+            "count": data.count[rows],
+        }
+        LifeOnTest("time", parameterization, u, list(conditions.T), **extras, **observed)
+        return
+
+    def draw(*u: Array, rng: np.random.Generator, size: Any) -> Array:
+        life, point = parameterization.on_test(conditions), np.stack(np.broadcast_arrays(*u), -1)
+        spent = 0 if entry is None else life.cumulative_hazard(point, entry)
+        return np.minimum(life.time_at(point, spent + rng.standard_exponential(size)), ends)
+
+    def logp(value: Tensor, *u: Tensor) -> Tensor:
+        total, point = pt.zeros(len(data)), [x.ravel()[0] for x in u]
+        for block_rows, block in row_blocks(specification, data):
+            if block.needs_integral:
+                terms = log_chances_at_nodes(parameterization, block, points, point)
+            else:
+                terms = log_likelihood_of(parameterization, block).expand(point, order=0).value
+            total = pt.inc_subtensor(total[block_rows], (block.weight * terms)[0])
+        return total[rows] + 0 * value
+
+    pm.CustomDist("time", *u, logp=logp, random=draw, **observed)
 
 
-def constants(parameterization: Parameterization, priors: Sequence[Prior]) -> list[float]:
-    """The numbers in the coordinates and the default priors, which may differ for other data."""
-    own = [float(np.ravel(x)[0]) for prior in priors if prior.given is None for x in prior.numbers]
-    return [*frame_numbers(parameterization), *own]
-
-
-def add_parameters(
-    parameterization: Parameterization, priors: Sequence[Prior], numbers: Any = None
-) -> list[Tensor]:
-    """Put the parameters in the current model, and return their working coordinates.
-
-    `numbers` stands in for the `constants`, so that they can be swapped.
-    """
-    stream = iter(
-        map(np.float64, constants(parameterization, priors)) if numbers is None else numbers
-    )
-    parameterization, variables = with_frame(parameterization, stream), []
+def _add_parameters(parameterization: Parameterization, priors: Sequence[Prior]) -> list[Tensor]:
+    """Put the parameters in the current model, and return their working coordinates."""
+    variables = []
     for prior in priors:
-        if prior.given is None and prior.formula:
-            variable = getattr(pm, str(prior.formula.key)).dist(*islice(stream, 2))
+        if prior.given is None:
+            numbers = [np.ravel(x)[0] for x in prior.numbers]
+            variable = getattr(pm, str(prior.formula.key)).dist(*numbers)
         else:
             variable = _with_own_generators(prior.given)
         options = {}
         if _is_cut(prior):
             transforms = pm.distributions.transforms
-            own = transforms.log if np.isinf(prior.high) else transforms.Interval(0, prior.high)
-            options["default_transform"] = own
+            is_open = prior.support.upper is None
+            cut = transforms.log if is_open else transforms.Interval(*prior.support)
+            options["default_transform"] = cut
         variables.append(pm.modelcontext(None).register_rv(variable, prior.name, **options))
     u = to_working(parameterization, priors, variables)
-    for name, prior, link in zip(
-        parameterization.names, priors, parameterization.convert(u, True, pt.exp), strict=True
-    ):
+    links = parameterization.to_links(u)
+    for i, prior in enumerate(priors):
         if prior.is_reference:
-            pm.Deterministic(name, pt.exp(link))
+            pm.Deterministic(parameterization.names[i], pt.exp(links[i]))
     return u
 
 
+def _is_flat(prior: Prior) -> bool:
+    return prior.given is not None and isinstance(prior.given.owner.op, pm.Flat | pm.HalfFlat)
+
+
 def _is_cut(prior: Prior) -> bool:
-    return prior.given is not None and own_support(prior.given)[0] < prior.low
+    """Whether it reaches beyond the parameter's own range."""
+    return prior.given is not None and own_support(prior.given) != prior.support.ends
 
 
 def _with_own_generators(distribution: Any) -> Any:
@@ -158,10 +151,10 @@ def draw_from_priors(
     parameterization: Parameterization, priors: Sequence[Prior], size: int, rng: np.random.Generator
 ) -> Array:
     """(draw, p), in working coordinates, where no draw of C overflows."""
-    with pm.Model() as built:
-        u = add_parameters(parameterization, priors)
-    if any(isinstance(variable.owner.op, pm.Flat | pm.HalfFlat) for variable in built.free_RVs):
+    if any(map(_is_flat, priors)):
         raise ValueError("Nothing can be drawn from a flat prior. Give a proper one.")
+    with pm.Model():
+        u = _add_parameters(parameterization, priors)
     draw = pm.compile([], u, random_seed=rng.integers(2**31), mode="FAST_COMPILE")
     kept = []
     for _ in range(100 * size):

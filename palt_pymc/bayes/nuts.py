@@ -1,16 +1,22 @@
-"""Running NUTS."""
+"""NUTS by nutpie, on the compiled log posterior."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow
 
 from palt_pymc.bayes.compat import LOW_RANK, nutpie
-from palt_pymc.bayes.compiled import LogPosterior
+from palt_pymc.bayes.compiled import log_posterior
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.settings import Settings
+from palt_pymc.codegen.nutpie_model import NutpieModel
+from palt_pymc.errors import DataError
 from palt_pymc.likelihood.batch import Batch
-from palt_pymc.likelihood.stages import count_stages, exponential_start
+from palt_pymc.likelihood.fixed_nodes import likely_points, nodes_hold
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import count_stages
+from palt_pymc.likelihood.starts import exponential_start
 from palt_pymc.numerics.types import Array
 
 #: nutpie's names for the sampler's statistics, and those that ArviZ documents.
@@ -33,27 +39,48 @@ class Draws(NamedTuple):
 
 
 def run(coordinates: Coordinates, batch: Batch, settings: Settings, seed: int) -> Draws:
-    parameterization = coordinates.parameterization
-    centre = coordinates.of(
-        exponential_start(parameterization, count_stages(parameterization, batch))[0]
+    centre = first_point(coordinates, batch)
+
+    def start(seed: int) -> Array:
+        return np.random.default_rng(seed).uniform(centre - 0.5, centre + 0.5)
+
+    def draw(points: Array) -> Draws:
+        density, data = log_posterior(coordinates, batch, points)
+        model = NutpieModel(density=density, data=data, size=len(centre), start=start)
+        x, statistics = _by_nutpie(model, settings, seed)
+        return Draws(coordinates(x)[0], statistics)
+
+    return with_checked_nodes(draw, coordinates.parameterization, batch)
+
+
+def first_point(coordinates: Coordinates, batch: Batch) -> Array:
+    """In the sampler's coordinates."""
+    stages = count_stages(coordinates.parameterization, batch)
+    return coordinates.of(exponential_start(coordinates.parameterization, stages)[0])
+
+
+def with_checked_nodes(
+    draw: Callable[[Array], Draws], parameterization: Parameterization, batch: Batch
+) -> Draws:
+    """`draw` takes integrals on nodes that suit some points. They must suit its draws as well."""
+    points = likely_points(parameterization, batch)
+    for _ in range(3):
+        draws = draw(points)
+        if not any(block.needs_integral for block in batch.blocks):
+            return draws
+        u = draws.points.reshape(-1, points.shape[1])
+        extremes = u[[*u.argmin(axis=0), *u.argmax(axis=0)]]
+        if nodes_hold(parameterization, batch, points, extremes):
+            return draws
+        points = np.vstack([points, extremes])
+    raise DataError(
+        "The chance of each cause in an interval cannot be computed accurately over so wide a "
+        "posterior. Give tighter priors for the shapes."
     )
-    if settings.sampler == "pymc" or not all(prior.formula for prior in coordinates.priors):
-        from palt_pymc.bayes import through_pymc
-
-        return Draws(*through_pymc.run(coordinates, batch, centre, settings, seed))
-    model = LogPosterior(coordinates, batch).for_nutpie(lambda seed: near(centre, seed))
-    x, statistics = by_nutpie(model, settings, seed)
-    return Draws(coordinates(x["x"])[0], statistics)
 
 
-def near(centre: Array, seed: int) -> Array:
-    return np.random.default_rng(seed).uniform(centre - 0.5, centre + 0.5)
-
-
-def by_nutpie(
-    model: Any, settings: Settings, seed: int
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The variables and the statistics, with chain and draw as their first axes."""
+def _by_nutpie(model: Any, settings: Settings, seed: int) -> tuple[Array, dict[str, Array]]:
+    """The points and the statistics, with chain and draw as their first axes."""
     options = settings.options | LOW_RANK | {"progress_bar": False, "return_raw_trace": True}
     running = nutpie.sample(model, **options, seed=seed, blocking=False)
     try:
@@ -69,13 +96,13 @@ def by_nutpie(
             "the priors' parameters and ranges against the data's time unit."
         ) from error
 
-    def read(chains: list[Any], name: str) -> Array:
-        found = [pyarrow.array(chain.column(name)).slice(settings.tune) for chain in chains]
-        if hasattr(found[0], "flatten"):
-            return np.array([x.flatten().to_numpy().reshape(len(x), -1) for x in found])
-        return np.array([x.to_numpy(zero_copy_only=False) for x in found])
+    def kept(chains: list[Any], name: str) -> list[Any]:
+        return [pyarrow.array(chain.column(name)).slice(settings.tune) for chain in chains]
 
-    return (
-        {name: read(variables, name) for name in variables[0].column_names},
-        {new: read(statistics, old) for old, new in STATISTICS.items()},
+    x = np.array(
+        [draws.flatten().to_numpy().reshape(len(draws), -1) for draws in kept(variables, "x")]
     )
+    return x, {
+        name: np.array([draws.to_numpy(zero_copy_only=False) for draws in kept(statistics, source)])
+        for source, name in STATISTICS.items()
+    }

@@ -17,13 +17,12 @@ from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.files import PathLike
-from palt_pymc.likelihood.parameterization import Parameterization, columns
-from palt_pymc.mle.result import Fit
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.results import quantities
 from palt_pymc.results.confidence import Confidence
-from palt_pymc.results.estimate import Estimate, require_same_test
+from palt_pymc.results.estimate import Estimate
 from palt_pymc.results.quantities import Quantity
 
 _LARGEST_SQUARED_LOG = 300.0
@@ -76,8 +75,7 @@ class Posterior(Estimate):
         """Like `_chains`, with positive parameters as logs. No draw overflows here."""
         if hasattr(self.idata, LINK_GROUP):
             return from_dataset(self.model.specification, self.idata[LINK_GROUP])
-        with np.errstate(all="ignore"):
-            return np.where(self._parameterization.is_positive, np.log(self._chains), self._chains)
+        return self._parameterization.links(self._chains)
 
     @cached_property
     def _link(self) -> Array:
@@ -86,16 +84,12 @@ class Posterior(Estimate):
     @cached_property
     def _is_extreme(self) -> Array:
         """Which parameters have draws whose squares leave floating point."""
-        return self._parameterization.is_positive & (np.abs(self._link) > _LARGEST_SQUARED_LOG).any(
-            axis=0
-        )
+        is_large = (np.abs(self._link) > _LARGEST_SQUARED_LOG).any(axis=0)
+        return self._parameterization.is_positive & is_large
 
     @cached_property
     def _points(self) -> Array:
-        with np.errstate(all="ignore"):
-            return np.stack(
-                self._parameterization.convert(columns(self._link), to_link=False), axis=-1
-            )
+        return self._parameterization.working_of_link(self._link)
 
     @cached_property
     def _mixing(self) -> pd.DataFrame:
@@ -228,35 +222,3 @@ def load_posterior(path: PathLike, family: Family | Sequence[Family] | None = No
         posterior = replace(posterior, warnings=tuple(dict.fromkeys([*warnings, lost])))
     warn(posterior.warnings)
     return posterior
-
-
-def compare_estimates(fit: Fit, posterior: Posterior, level: float = 0.95) -> pd.DataFrame:
-    """The MLE with its Wald interval, beside the posterior with its equal-tailed one.
-
-    Parameters
-    ----------
-    fit, posterior
-        Of the same model and data.
-    level
-        That of both intervals.
-
-    Returns
-    -------
-    DataFrame
-        A row for each parameter.
-
-    Examples
-    --------
-    >>> model, data = palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE)
-    >>> table = palt.compare_estimates(palt.fit(model, data), palt.sample(model, data, seed=1))
-    >>> list(table)[:5]
-    ['mle', 'se', 'wald_lower', 'wald_upper', 'posterior_mean']
-    """
-    if not isinstance(fit, Fit) or not isinstance(posterior, Posterior):
-        raise TypeError("compare_estimates takes the result of fit, then the result of sample.")
-    require_same_test(fit, posterior)
-    wald = fit.interval(level).add_prefix("wald_")
-    bayes = posterior.summary(level)[["mean", "sd", "median", "lower", "upper"]]
-    return pd.concat(
-        [fit.params.rename("mle"), fit.se, wald, bayes.add_prefix("posterior_")], axis=1
-    )

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, one_of
 from palt_pymc.likelihood.batch import distinct_rows
-from palt_pymc.likelihood.parameterization import Parameterization, columns
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.models.conditions import row_conditions
 from palt_pymc.numerics.types import Array
 
 _LIVES_PER_DRAW = 10
@@ -18,10 +19,8 @@ def _survivors(parameterization: Parameterization, data: LifeData) -> tuple[Arra
     running = ~data.failed & (data.count > 0)
     if not running.any():
         raise DataError("Every unit has failed, so there is nothing left to predict.")
-    table = np.column_stack([parameterization.specification.row_conditions(data), data.time])[
-        running
-    ]
-    distinct, index = distinct_rows(table)
+    table = np.column_stack([row_conditions(parameterization.specification, data), data.time])
+    distinct, index = distinct_rows(table[running])
     return distinct, np.bincount(index, data.count[running]).astype(int)
 
 
@@ -33,31 +32,21 @@ def remaining_life(
     at: str,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    point, table = columns(u), []
+    specification, table = parameterization.specification, []
+    stays = one_of("condition", at, ["test", "use"]) == "test"
     for (*condition, time), count in zip(*_survivors(parameterization, data), strict=True):
         on_test = parameterization.on_test(np.array(condition))
-        after = (
-            parameterization.at("use")
-            if one_of("condition", at, ["test", "use"]) == "use"
-            else on_test
-        )
+        later = on_test if stays else parameterization.at("use")
         # The causes are independent, so each goes on from its own age and the first ends the life.
         left = np.inf
-        for before, life in zip(on_test.causes, after.causes, strict=True):
-            keeps_age = before.treatments[0].clock.on_hazard  # stress raised the hazard instead
-            spent = (life if keeps_age else before).cumulative_hazard(point, time)
-            now = time if after is on_test else life.time_at(point, spent)
+        for before, after in zip(on_test.causes, later.causes, strict=True):
+            # A tampered hazard leaves the age as it is.
+            spent = (after if before.tampering else before).cumulative_hazard(u, time)
+            now = time if stays else after.time_at(u, spent)
             more = rng.standard_exponential((_LIVES_PER_DRAW, len(u)))
-            left = np.minimum(left, life.time_at(point, spent + more) - now)
+            left = np.minimum(left, after.time_at(u, spent + more) - now)
         limits = np.quantile(left, [0.5, (1 - level) / 2, (1 + level) / 2], method="nearest")
-        table.append(
-            [
-                parameterization.specification.history.label(np.array(condition)),
-                time,
-                count,
-                *limits,
-            ]
-        )
+        table.append([specification.history.label(np.array(condition)), time, count, *limits])
     return pd.DataFrame(table, columns=["group", "time", "count", "estimate", "lower", "upper"])
 
 
@@ -76,7 +65,7 @@ def further_failures(
             "t counts from the start of the test, so it must be at least "
             f"{survivors[:, -1].min():g}."
         )
-    point = columns(u[:, None])
+    point = u[:, None]
     expected, drawn = np.zeros((2, len(u), len(times)))
     for (*condition, time), count in zip(survivors, counts, strict=True):
         life = parameterization.on_test(np.array(condition))

@@ -1,7 +1,7 @@
 """`sample` and `prior_predictive`: from a model, data and priors to draws."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,16 @@ from palt_pymc.bayes.variables import LARGEST_LOG, LINK_GROUP, as_dataset, by_dr
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import warn, whole
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.stages import count_stages, exponential_start
-from palt_pymc.mle.diagnosis import data_warnings
-from palt_pymc.mle.fitting import prepare
-from palt_pymc.mle.search import Problem
+from palt_pymc.likelihood.preparation import prepare
+from palt_pymc.likelihood.stages import count_stages
+from palt_pymc.likelihood.starts import exponential_start, highest_maximum
 from palt_pymc.models.model import Model
-from palt_pymc.numerics.types import Seed
+from palt_pymc.numerics.newton import maximise
+from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.priors.defaults import all_priors, require_enough_priors
+from palt_pymc.results.data_warnings import data_warnings, failure_warnings
 
+_FIRST = np.zeros(1, dtype=int)  # the one data set of a batch
 _MOST_POINTWISE = 30_000_000  # draws × units: two such arrays take half a gigabyte
 _MOST_ON_REQUEST = 10 * _MOST_POINTWISE
 
@@ -87,60 +89,78 @@ def sample(
     settings = Settings(draws, chains, tune, target_accept, sampler, cores)
     parameterization, batch = prepare(model, data, priors or ())
     keeps_units = _keeps_units(pointwise, settings.draws * settings.chains * data.n_units)
-    stages, rng = count_stages(parameterization, batch), np.random.default_rng(seed)
-    coordinates = Coordinates(
-        parameterization, chosen := all_priors(parameterization, stages, priors)
-    )
+    stages = count_stages(parameterization, batch)
+    coordinates = Coordinates(parameterization, all_priors(parameterization, stages, priors))
     if not data.n_failures:
-        require_enough_priors(parameterization, chosen)
-    u, statistics = nuts.run(coordinates, batch, settings, int(rng.integers(2**31)))
+        require_enough_priors(parameterization, coordinates.priors)
+
+    rng = np.random.default_rng(seed)
+    if settings.sampler == "pymc":
+        from palt_pymc.bayes import through_pymc
+
+        u, statistics = through_pymc.run(coordinates, data, batch, settings, _seed_from(rng))
+    else:
+        u, statistics = nuts.run(coordinates, batch, settings, _seed_from(rng))
     points = u.reshape(-1, u.shape[-1])
     with np.errstate(all="ignore"):
-        loglik = Likelihood(parameterization, batch, order=0).sums(
-            points, np.zeros(len(points), int)
-        )[:, 0]
+        loglik = Likelihood(parameterization, batch, order=0).values(points[None], _FIRST)[0]
     statistics["log_prior"] = statistics["lp"] - loglik.reshape(u.shape[:2])
-    groups = {
-        "posterior": as_dataset(parameterization.specification, parameterization.natural(u)),
-        "sample_stats": by_draw(statistics),
-    }
-    if (
-        prior := coordinates.prior_draws(coordinates.of(points.mean(axis=0)), 1000, rng)
-    ) is not None:
-        groups["prior"] = as_dataset(
-            parameterization.specification, parameterization.natural(prior[None])
-        )
-    found = data_warnings(parameterization, data, stages, wald=False)
-    link = parameterization.link(u)
-    if (
-        is_beyond := parameterization.is_positive & (np.abs(link) > LARGEST_LOG).any(axis=(0, 1))
-    ).any():
-        groups[LINK_GROUP] = as_dataset(parameterization.specification, link)
-        names = ", ".join(np.array(parameterization.names)[is_beyond])
-        found.append(
-            f"Some draws of {names} are beyond floating "
-            "point, and show as 0 or inf. Answers about life are not affected. To see those "
-            "draws, use units that bring the stresses and times nearer to 1."
-        )
+
+    groups, notes = _parameter_groups(coordinates, u, rng)
+    groups["sample_stats"] = by_draw(statistics)
     if keeps_units:
         groups |= units.observed(data)
         groups["log_likelihood"] = units.log_likelihood(parameterization, data, u)
         groups["posterior_predictive"] = units.predictive(parameterization, data, u, rng)
     elif pointwise is None:
-        found.append(
+        notes.append(
             "To save memory, idata has no per-unit log-likelihood or predictive draws. For LOO, "
             "give pointwise=True or fewer draws."
         )
-    posterior = Posterior(model, data, as_idata(groups), {p.name: str(p) for p in chosen})
-    best = Problem(Likelihood(parameterization, batch)).search(
-        exponential_start(parameterization, stages)
+    texts = {prior.name: str(prior) for prior in coordinates.priors}
+    posterior = Posterior(model, data, as_idata(groups), texts)
+
+    likelihood = Likelihood(parameterization, batch)
+    start = exponential_start(parameterization, stages)
+    mle = highest_maximum(partial(maximise, likelihood), likelihood, start)
+    warnings = (
+        *failure_warnings(model.specification, stages, wald=False),
+        *data_warnings(model, data, stages),
+        *notes,
+        *diagnostics.sampling_warnings(posterior._mixing, int(statistics["diverging"].sum())),
+        *diagnostics.prior_warnings(coordinates, points, loglik, mle),
     )
-    found += diagnostics.sampling_warnings(posterior._mixing, int(statistics["diverging"].sum()))
-    found += diagnostics.prior_warnings(coordinates, points, loglik, best)
-    warn(found)
-    result = replace(posterior, warnings=tuple(found))
-    vars(result)["_mixing"] = posterior._mixing
-    return result
+    warn(warnings)
+    vars(posterior)["warnings"] = warnings  # a copy would have to find its R-hat again
+    return posterior
+
+
+def _seed_from(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**31))
+
+
+def _parameter_groups(
+    coordinates: Coordinates, u: Array, rng: np.random.Generator
+) -> tuple[dict[str, Any], list[str]]:
+    """ArviZ's groups with draws of the parameters, and a warning if some overflow."""
+    parameterization = coordinates.parameterization
+    specification = parameterization.specification
+    groups = {"posterior": as_dataset(specification, parameterization.natural(u))}
+    from_priors = coordinates.prior_draws(coordinates.of(u.mean(axis=(0, 1))), 1000, rng)
+    if from_priors is not None:
+        groups["prior"] = as_dataset(specification, parameterization.natural(from_priors[None]))
+
+    link = parameterization.link(u)
+    is_beyond = parameterization.is_positive & (np.abs(link) > LARGEST_LOG).any(axis=(0, 1))
+    if not is_beyond.any():
+        return groups, []
+    groups[LINK_GROUP] = as_dataset(specification, link)
+    names = ", ".join(np.array(parameterization.names)[is_beyond])
+    return groups, [
+        f"Some draws of {names} are beyond floating point, and show as 0 or inf. Answers about "
+        "life are not affected. To see those draws, use units that bring the stresses and times "
+        "nearer to 1."
+    ]
 
 
 def _keeps_units(pointwise: bool | None, entries: int) -> bool:
@@ -191,10 +211,8 @@ def prior_predictive(
 
     parameterization, batch = prepare(model, data, priors or ())
     draws = whole("draws", draws, most=max(1, _MOST_POINTWISE // data.n_units))
-    rng, chosen = (
-        np.random.default_rng(seed),
-        all_priors(parameterization, count_stages(parameterization, batch), priors),
-    )
+    rng = np.random.default_rng(seed)
+    chosen = all_priors(parameterization, count_stages(parameterization, batch), priors)
     u = draw_from_priors(parameterization, chosen, draws, rng)[None]
     times = units.predictive(parameterization, data, u, rng)
     groups = {

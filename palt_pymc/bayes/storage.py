@@ -44,7 +44,7 @@ class Stored(NamedTuple):
 
 def write(path: PathLike, stored: Stored) -> None:
     data, model = stored.data, as_plain(stored.model)
-    families = [part.named_family for part in stored.model.specification.causes]
+    families = [cause.named_family for cause in stored.model.specification.causes]
     own = {f.name: _fingerprint(f) for f in families if FAMILIES.get(f.name) != f}
     if len({f.name for f in families}) < len(set(families)):
         raise ValueError("Two of the causes' families have one name. Name them apart to save them.")
@@ -99,7 +99,7 @@ def read(path: PathLike, family: Family | Sequence[Family] | None) -> Stored:
     )
     given = [family] if isinstance(family, Family) else list(family or ())
     model = from_plain(about["model"], lambda name: _family(name, about["own_families"], given))
-    if not set(given) <= {part.named_family for part in model.specification.causes}:
+    if not set(given) <= {cause.named_family for cause in model.specification.causes}:
         name = model.specification.family_name
         raise DataError(f"This posterior is of the built-in {name}. Leave out family=.")
     priors = _ratios_as_shifts(model, groups, about["priors"])
@@ -112,7 +112,7 @@ def _ratios_as_shifts(
     """Some files hold the shift of a real shape as its exponential, under the name of a ratio."""
     priors = dict(priors)
     for parameter in model.specification.parameters:
-        if parameter.role != "tilt" or not parameter.base.endswith("_shift"):
+        if parameter.role != "shape_effect" or not parameter.base.endswith("_shift"):
             continue
         shift, ratio = parameter.base, parameter.base.removesuffix("shift") + "ratio"
         for name, group in groups.items():

@@ -4,10 +4,13 @@ import numpy as np
 import xarray as xr
 
 from palt_pymc.data.lifedata import LifeData, has_intervals
+from palt_pymc.exposure.panels import NODES
 from palt_pymc.likelihood.batch import distinct_rows, row_blocks
-from palt_pymc.likelihood.objective import row_terms
-from palt_pymc.likelihood.parameterization import Parameterization, columns
+from palt_pymc.likelihood.integrals import NODES_PER_INTERVAL, log_likelihood_of
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.models.conditions import row_conditions
 from palt_pymc.models.specification import Specification
+from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.as_run import groups_in, removals_at_failures
 
@@ -39,6 +42,11 @@ def _in_chunks(u: Array, width: int) -> list[Array]:
     return np.array_split(points, min(len(points), 1 + len(points) * width // _CHUNK))
 
 
+def _nodes_per_row(parameterization: Parameterization, is_integral: bool = False) -> int:
+    along_profile = NODES if parameterization.specification.history.follows_profile else 1
+    return along_profile * (NODES_PER_INTERVAL if is_integral else 1)
+
+
 def _dataset(values: Array, u: Array) -> xr.Dataset:
     values = values.reshape(*u.shape[:2], -1)
     coords = {name: np.arange(size) for name, size in zip(_DIMS, values.shape, strict=True)}
@@ -56,18 +64,15 @@ def observed(data: LifeData) -> dict[str, xr.Dataset]:
     }
 
 
+@np.errstate(all="ignore")
 def log_likelihood(parameterization: Parameterization, data: LifeData, u: Array) -> xr.Dataset:
     """One term for each unit, so that LOO leaves out a unit and not a counted row."""
     terms = np.zeros((u[..., 0].size, len(data)))
     for rows, block in row_blocks(parameterization.specification, data):
-        life, given = (
-            parameterization.on_test(block.conditions),
-            (block.time, block.upper, block.cause),
-        )
-        width = len(rows) * max(life.cost[0], 1) * (300 if block.needs_integral else 1)
-        terms[:, rows] += np.vstack(
-            [row_terms(life, block.kind, columns(x), *given, 0)[0] for x in _in_chunks(u, width)]
-        )
+        of_rows = log_likelihood_of(parameterization, block)
+        width = len(rows) * _nodes_per_row(parameterization, block.needs_integral)
+        parts = [of_rows.expand(coordinates(x), order=0).value for x in _in_chunks(u, width)]
+        terms[:, rows] += np.vstack(parts)
     return _dataset(terms.repeat(data.count, axis=1), u)
 
 
@@ -76,11 +81,8 @@ def predictive(
 ) -> xr.Dataset:
     """The time that would be recorded for each unit, were the test run again at each draw."""
     specification, row = parameterization.specification, np.repeat(np.arange(len(data)), data.count)
-    life, by_failure, by_time = (
-        parameterization.on_test(specification.row_conditions(data)[row]),
-        [],
-        [],
-    )
+    life = parameterization.on_test(row_conditions(specification, data)[row])
+    by_failure, by_time = [], []
     for rows in _censored_groups(specification, data):
         units, removals = np.flatnonzero(np.isin(row, rows)), removals_at_failures(data, rows)
         if removals is not None and (data.entry is None or not np.ptp(data.entry[rows])):
@@ -88,8 +90,8 @@ def predictive(
         else:
             by_time.append(units)
     parts = []
-    for points in map(columns, _in_chunks(u, len(row) * max(life.cost[0], 1))):
-        h = rng.standard_exponential((len(points[0]), len(row)))
+    for points in _in_chunks(u, len(row) * _nodes_per_row(parameterization)):
+        h = rng.standard_exponential((len(points), len(row)))
         for units, removals in by_failure:
             at_risk = np.cumsum(removals[::-1] + 1)[::-1]
             failures = np.cumsum(h[:, units[: len(removals)]] / at_risk, axis=1)
@@ -120,12 +122,12 @@ def _as_found(specification: Specification, data: LifeData, row: Array, lives: A
     """An inspected unit's failure is found at the next inspection time that its group shows."""
     if not has_intervals(data):
         return lives
-    found, inspected = lives.copy(), data.lower < data.upper
-    group = distinct_rows(specification.row_conditions(data))[1]
+    recorded, inspected = lives.copy(), data.lower < data.upper
+    group = distinct_rows(row_conditions(specification, data))[1]
     for level in np.unique(group[inspected & data.failed]):
         rows = inspected & (group == level)
         looks = np.unique([*data.lower[rows], *data.time[rows]])
-        own = lives[:, rows[row]]
-        later = looks[np.minimum(np.searchsorted(looks, own), len(looks) - 1)]
-        found[:, rows[row]] = np.maximum(own, later)
-    return found
+        true = lives[:, rows[row]]
+        later = looks[np.minimum(np.searchsorted(looks, true), len(looks) - 1)]
+        recorded[:, rows[row]] = np.maximum(true, later)
+    return recorded

@@ -1,7 +1,6 @@
 """`compare_families`: which family fits best, and how much the choice matters."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,12 @@ from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import NoFiniteMLE, fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
+from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.mle import fitting
+from palt_pymc.models.conditions import row_conditions
+from palt_pymc.models.headings import stress_headings
 from palt_pymc.models.model import Model
-from palt_pymc.results.stresses import levels_reached, stress_headings, use_stress_warnings
+from palt_pymc.results.stresses import levels_reached, use_stress_warnings
 
 #: One is loglogistic under other names; the other would make the ranking depend on the time unit.
 _LEFT_OUT = ("loglogistic_lambda", "burr12")
@@ -61,16 +63,15 @@ def compare_families(
     weibull           0.9      17.2
     """
     fraction("p", p)
-    fitting.prepare(model, data)  # a fault of the data is not one of each family
-    if model.specification.stressed_cause.law:
-        conditions = model.specification.row_conditions(data)[data.count > 0]
+    prepare(model, data)  # a fault of the data is not one of each family
+    if model.specification.law:
+        conditions = row_conditions(model.specification, data)[data.count > 0]
         tested = levels_reached(model, data, conditions)
         warn(use_stress_warnings(model, tested, stress_headings(data)))
     if families is None:
         usual = [name for name in FAMILIES if name not in _LEFT_OUT]
-        candidates = [x for x in map(partial(_if_possible, model), usual) if x and x != model] + [
-            model
-        ]
+        others = [_if_possible(model, family) for family in usual]
+        candidates = [*(other for other in others if other and other != model), model]
     else:
         names = [families] if isinstance(families, str) else families
         candidates = [model.replace(family=family) for family in names]
@@ -88,7 +89,7 @@ def compare_families(
             continue
         row |= {"finite_mle": True, "loglik": fit.loglik, "aicc": fit.aicc, "bic": fit.bic}
         row["note"] = " ".join(fit.warnings)
-        if model.specification.stressed_cause.effect.has_use:
+        if model.specification.has_use:
             row |= fit.quantile(p, level).rename(columns={"estimate": "quantile"}).iloc[0].to_dict()
     columns = "parameters loglik aicc bic quantile lower upper finite_mle note".split()
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), columns)

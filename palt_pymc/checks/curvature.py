@@ -52,9 +52,9 @@ class Curvature:
         for part, wider in zip(
             self.parameterization.specification.causes, curved.specification.causes, strict=True
         ):
-            for role in ("shape", "scale", "slope", "tilt"):
-                places = part.places(role)
-                start[:, wider.places(role)[: len(places)]] = fitted[:, places]
+            for role in ("shape", "scale", "slope", "shape_effect"):
+                places = part.indices_of(role)
+                start[:, wider.indices_of(role)[: len(places)]] = fitted[:, places]
         blocks = [b._replace(conditions=self._with_terms(b.conditions)) for b in batch.blocks]
         likelihood = Likelihood(curved, Batch(tuple(blocks)), False)
         return maximise(likelihood, curved.working(start), np.arange(len(start))).value
@@ -68,16 +68,16 @@ class Curvature:
         if isinstance(model, CompetingCauses):
             causes = {name: self._curved(cause) for name, cause in model.causes.items()}
             return CompetingCauses(causes, model.shared)
-        if not (law := model.specification.stressed_cause.law):
+        if not (law := model.specification.law):
             return model
         use = None if law.use is None else self._with_terms(np.array(law.use)).tolist()
-        return model.replace(law=[*law.laws, *["exponential"] * len(self.pairs)], use_stress=use)
+        return model.replace(law=[*law.names, *["exponential"] * len(self.pairs)], use_stress=use)
 
 
 def _standardised(
     parameterization: Parameterization, levels: Array, stresses: Array
 ) -> list[Array]:
     """The law's covariates at `stresses`, in standard deviations of those at the `levels`."""
-    law: Any = parameterization.specification.stressed_cause.law
-    both = zip(law.covariates(stresses), law.covariates(levels), strict=True)
+    law: Any = parameterization.specification.law
+    both = zip(law.columns(stresses), law.columns(levels), strict=True)
     return [(x - tested.mean()) / (tested.std() or 1) for x, tested in both]

@@ -6,9 +6,9 @@ import pandas as pd
 from palt_pymc.checks.significance import Check, plain_problem, significance, untestable
 from palt_pymc.data.lifedata import has_intervals
 from palt_pymc.likelihood.batch import Block, distinct_rows
-from palt_pymc.likelihood.parameterization import columns
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
+from palt_pymc.models.conditions import conditions_of, row_conditions
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.plans.plan import Plan
@@ -40,14 +40,14 @@ def residuals(fit: Fit) -> pd.DataFrame:
     if not isinstance(fit, Fit):
         raise TypeError("residuals takes the result of palt.fit.")
     data, parameterization, point = fit.data, fit._parameterization, fit._centre
-    life = parameterization.on_test(parameterization.specification.history.conditions(data))
+    life = parameterization.on_test(conditions_of(parameterization.specification, data))
     entry, lower, upper = (
         life.cumulative_hazard(point, t)
         for t in (0 if data.entry is None else data.entry, data.lower, data.upper)
     )
-    table = {"residual": lower - entry} | (
-        {"residual_upper": upper - entry} if has_intervals(data) else {}
-    )
+    table = {"residual": lower - entry}
+    if has_intervals(data):
+        table["residual_upper"] = upper - entry
     return pd.DataFrame(table | {"failed": data.failed, "count": data.count})
 
 
@@ -96,7 +96,7 @@ def check_fit(
 def _observed_points(fit: Fit) -> int:
     """The times at which a group with failures shows what fraction of it had failed."""
     data = fit.data
-    conditions = fit.model.specification.row_conditions(data)
+    conditions = row_conditions(fit.model.specification, data)
     _, group = distinct_rows(conditions)
     failed = data.failed & (data.count > 0)
     rows = np.isin(group, group[failed]) & (data.count > 0)
@@ -107,7 +107,7 @@ def _observed_points(fit: Fit) -> int:
 @np.errstate(all="ignore")
 def _discrepancy(tests: Problem, optimum: Optimum) -> Array:
     """Observed minus expected failures is piecewise linear in the residual, with jumps."""
-    parameterization, point, knots = tests.parameterization, columns(optimum.point[:, None]), []
+    parameterization, point, knots = tests.parameterization, optimum.point[:, None], []
     for block in tests.likelihood.batch.blocks:
         life = parameterization.on_test(block.conditions)
         start, end = (life.cumulative_hazard(point, t) for t in block[1:3])
@@ -125,10 +125,11 @@ def _knots(block: Block, start: Array, end: Array) -> list[tuple[Array, ...]]:
     """A residual, the failures there, and the slope and the units at risk that end there."""
     units = block.at_risk
     if block.kind not in ("left", "interval"):
-        return [(start, units * block.is_failure, -units, units)]
+        return [(start, units if block.is_failure else 0 * units, -units, units)]
     # Averaged over where in its interval a unit failed, its excess rises at a steady rate. Putting
     # the failures at one point instead would make a sawtooth that drowns the misfit.
-    start = start * (block.kind == "interval")
+    if block.kind == "left":
+        start = np.zeros_like(start)
     width = np.clip(end - start, 1e-7, 50)
     rise = units / np.expm1(width)
     staying = units / width - rise

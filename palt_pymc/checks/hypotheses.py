@@ -8,10 +8,12 @@ from palt_pymc.checks.levels import FreeLevels, FreeSteps
 from palt_pymc.checks.significance import Check, plain_problem, significance, untestable
 from palt_pymc.errors import NoFiniteMLE, quietly, warn
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.stages import Stages, count_stages, exponential_start
+from palt_pymc.likelihood.stages import Stages, count_stages
+from palt_pymc.likelihood.starts import exponential_start
 from palt_pymc.mle import fitting
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
+from palt_pymc.models.conditions import row_conditions
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.plans.plan import Plan
@@ -57,21 +59,15 @@ def check_acceleration(
     effects = [
         p for p in parameterization.specification.parameters if p.role not in ("shape", "scale")
     ]
-    none = {p.name: float(p.is_positive) for p in effects}
+    none = {p.name: float(p.link.inverse(0.0)) for p in effects}
     if not none or set(none) & set(problem.fixed):
         raise ValueError("This fit estimates no effect of stress, so there is none to test.")
     null = Problem(problem.likelihood, {**problem.fixed, **none})
-    optimum = null.search(
-        exponential_start(
-            parameterization, count_stages(parameterization, problem.likelihood.batch)
-        )
-    )
+    stages = count_stages(parameterization, problem.likelihood.batch)
+    optimum = null.search(exponential_start(parameterization, stages))
     if not optimum.converged[0]:
-        other = (
-            "lognormal"
-            if "weibull" in parameterization.specification.family_name.split()
-            else "weibull"
-        )
+        families = {cause.named_family.name for cause in parameterization.specification.causes}
+        other = "lognormal" if "weibull" in families else "weibull"
         raise NoFiniteMLE(f"Without acceleration this family has no finite MLE. Test with {other}.")
 
     def statistic(tests: Problem, held: Optimum) -> Array:
@@ -114,18 +110,18 @@ def check_common_shape(
     """
     problem, stages = _stages(fit)
     specification, claim = problem.parameterization.specification, "the groups share one shape"
-    if not (specification.history.column and specification.history.is_steady):
+    if not specification.history.column or specification.history.varies_in_time:
         raise ValueError("This test is for a constant-stress model with no fixed parameter.")
-    if specification.named("tilt"):
+    if specification.named("shape_effect"):
         with quietly():
             common = fitting.fit(fit.model.replace(varying_shape=False), fit.data)
             return check_common_shape(common, replications, seed, plan)
-    stressed = [j for j, part in enumerate(specification.causes) if part.effect.names]
-    if not (shapes := max(len(specification.causes[j].places("shape")) for j in stressed)):
+    stressed = [j for j, cause in enumerate(specification.causes) if cause.is_stressed]
+    if not (shapes := max(len(specification.causes[j].indices_of("shape")) for j in stressed)):
         raise ValueError(
             f"{specification.family_name} has no shape to compare. Fit weibull instead."
         )
-    failures = stages.known[stressed, 0]
+    failures = stages.by_cause[stressed, 0]
     shows_shape = (failures > shapes + 1).all(axis=0)
     for i in np.flatnonzero(shows_shape):
         shows_shape[i] = _failure_times(fit, stages.conditions[i]) > shapes
@@ -189,11 +185,9 @@ def check_law(
     1
     """
     problem, stages = _stages(fit)
-    parameterization, specification = (
-        problem.parameterization,
-        problem.parameterization.specification,
-    )
-    if not specification.stressed_cause.law:
+    parameterization = problem.parameterization
+    specification = parameterization.specification
+    if not specification.law:
         raise ValueError("This model has no life–stress law to test.")
     claim = "the life–stress law holds"
     if (levels := specification.history.stage_levels(stages.conditions)) is None:
@@ -216,7 +210,7 @@ def check_law(
     if failures <= larger.size - empty:
         raise untestable(claim, f"{failures} failures are too few")
     inflation = 1.0
-    if df > 0 and specification.history.is_steady and specification.named("shape"):
+    if df > 0 and not specification.history.varies_in_time and specification.named("shape"):
         terms = len(specification.named("scale", "slope"))
         inflation = float(_mean_deviance(failures, terms + df) - _mean_deviance(failures, terms))
         inflation /= df
@@ -240,10 +234,10 @@ def _alternative(
     parameterization: Parameterization, stages: Stages, levels: Array
 ) -> tuple[FreeLevels | FreeSteps | Curvature, int]:
     """The larger model, and how many of its parameters belong to a level with no failure."""
-    with_law = [j for j, part in enumerate(parameterization.specification.causes) if part.law]
-    failures = stages.known[with_law, 0]
+    with_law = [j for j, cause in enumerate(parameterization.specification.causes) if cause.law]
+    failures = stages.by_cause[with_law, 0]
     empty = int((failures == 0).sum())
-    if not parameterization.specification.history.is_steady:
+    if parameterization.specification.history.varies_in_time:
         if len(levels) > _MOST_LEVELS:
             raise untestable("the life–stress law holds", f"there are over {_MOST_LEVELS} steps")
         return FreeSteps.of(parameterization, levels), empty
@@ -252,7 +246,7 @@ def _alternative(
     seen = int(has_failures.sum())
     if len(levels) > _MOST_LEVELS or failures.sum() < seen**2 / 2:
         return Curvature.of(parameterization, levels[has_failures]), 0
-    if parameterization.specification.named("tilt"):
+    if parameterization.specification.named("shape_effect"):
         empty *= 2  # each level has a shape of its own too
     return FreeLevels.of(parameterization, levels, False), empty
 
@@ -268,7 +262,7 @@ def _mean_deviance(n: Array | int, terms: int) -> Array:
 def _failure_times(fit: Fit, level: Array) -> int:
     """At how many different times failures were seen, or found, at this level."""
     data = fit.data
-    rows = (fit.model.specification.row_conditions(data) == level).all(axis=1)
+    rows = (row_conditions(fit.model.specification, data) == level).all(axis=1)
     return len(np.unique(data.upper[rows & data.failed & (data.count > 0)]))
 
 

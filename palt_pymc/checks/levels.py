@@ -8,15 +8,16 @@ import numpy as np
 from palt_pymc.families.family import with_scale
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.parameterization import Parameterization, columns
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.catalog import StepStressPALT, Unaccelerated
 from palt_pymc.models.causes import CompetingCauses
+from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.newton import QuadraticModel, maximise
 from palt_pymc.numerics.types import Array
 
 
 def _side_by_side(parameterization: Parameterization, models: list[Any]) -> Parameterization:
-    """These models in place of the parts, with shapes shared as they were."""
+    """These models in place of the causes, with shapes shared as they were."""
     specification, model = parameterization.specification, models[0]
     if specification.cause_names:
         shared = [p.name for p in specification.parameters if p.role == "shape" and p.cause is None]
@@ -26,72 +27,69 @@ def _side_by_side(parameterization: Parameterization, models: list[Any]) -> Para
 
 def _at_level(
     parameterization: Parameterization, points: Array, level: Array
-) -> list[tuple[list[Array], Array]]:
-    """For each part at a steady level, its family's coordinates and the log speed of its clock."""
-    found = []
-    for part, effect in parameterization.parts:
-        own, u = effect.steady(level), columns(points[:, list(part.slots)])
-        first = len(part.family.parameters)
-        speed = effect.pace.log_speed(u[first:], own.settings) + 0 * u[0]
-        found.append((list(own.clock.tilt(u[:first], u[first:], own.settings)), speed))
-    return found
+) -> list[tuple[Array, Array]]:
+    """For each cause at a constant level, its shapes as (point, shape), and its log scale."""
+    u, result = coordinates(points), []
+    for each in parameterization.predictors:
+        shapes = np.reshape([shape(u) for shape in each.shapes(level)], (-1, len(points))).T
+        log_scale = each.intercept(u) + each.stress(level)(u) + np.zeros(len(points))
+        result.append((shapes, log_scale))
+    return result
 
 
 @dataclass(frozen=True)
 class FreeLevels:
-    """A scale of its own at each of `levels`. Level k's parameter i is column ``slots[k, i]``."""
+    """A scale of its own at each of `levels`. Level k's parameter i is column ``indices[k, i]``."""
 
     parameterization: Parameterization
     plain: Parameterization
     levels: Array
-    slots: Array
+    indices: Array
 
     @classmethod
     def of(
         cls, parameterization: Parameterization, levels: Array, free_shapes: bool
     ) -> "FreeLevels":
-        parts = parameterization.specification.causes
-        plain = _side_by_side(
-            parameterization, [Unaccelerated(with_scale(part.family)) for part in parts]
-        )
+        causes = parameterization.specification.causes
+        models = [Unaccelerated(with_scale(cause.family)) for cause in causes]
+        plain = _side_by_side(parameterization, models)
         is_free = np.zeros(len(plain.names), dtype=bool)
-        for part, own in zip(parts, plain.specification.causes, strict=True):
-            if part.effect.names:
-                is_free[own.places("scale", *["shape"] * free_shapes)] = True
-            if part.effect.tilted is not None:
-                is_free[own.slots[part.effect.tilted]] = True
-        slots = np.arange(len(levels) * len(is_free)).reshape(len(levels), -1)
-        slots = np.unique(np.where(is_free, slots, slots[0]), return_inverse=True)[1]
-        return cls(parameterization, plain, levels, slots.reshape(len(levels), -1))
+        for cause, unstressed in zip(causes, plain.specification.causes, strict=True):
+            for i, parameter in zip(unstressed.indices, unstressed.parameters, strict=True):
+                is_set_free = cause.is_stressed and (parameter.role == "scale" or free_shapes)
+                is_free[i] |= is_set_free or parameter.name == cause.varying_shape
+        indices = np.arange(len(levels) * len(is_free)).reshape(len(levels), -1)
+        indices = np.unique(np.where(is_free, indices, indices[0]), return_inverse=True)[1]
+        return cls(parameterization, plain, levels, indices.reshape(len(levels), -1))
 
     @property
     def size(self) -> int:
-        return int(self.slots.max()) + 1
+        return int(self.indices.max()) + 1
 
     def highest(self, batch: Batch, points: Array) -> Array:
         """Each data set's log-likelihood, climbing from the fitted `points`.
 
         A level with no failure runs off to its supremum.
         """
-        start, parts = np.zeros((len(points), self.size)), []
-        for level, slots in zip(self.levels, self.slots, strict=True):
+        start, likelihoods = np.zeros((len(points), self.size)), []
+        for level, indices in zip(self.levels, self.indices, strict=True):
             fitted = _at_level(self.parameterization, points, level)
-            for part, (own, log_speed) in zip(self.plain.specification.causes, fitted, strict=True):
-                start[:, slots[list(part.slots)]] = 0
-                start[:, slots[list(part.slots[: len(own)])]] = np.transpose(own)
-                start[:, slots[part.places("scale")[0]]] -= log_speed
-            parts.append(Likelihood(self.plain, _rows_at(batch, level), compiled=False))
+            for cause, (shapes, log_scale) in zip(
+                self.plain.specification.causes, fitted, strict=True
+            ):
+                start[:, indices[cause.indices_of("shape")]] = shapes
+                start[:, indices[cause.indices_of("scale")]] = log_scale[:, None]
+            likelihoods.append(Likelihood(self.plain, _rows_at(batch, level), compiled=False))
 
         def joint(u: Array, which: Array) -> QuadraticModel:
-            total = QuadraticModel(
-                u, np.zeros(len(u)), np.zeros(u.shape), np.zeros((*u.shape, u.shape[1]))
-            )
-            for part, own in zip(parts, self.slots, strict=True):
-                _, value, gradient, hessian = part(u[:, own], which)
-                total.value[:] += value
-                total.gradient[:, own] += gradient
-                total.hessian[:, own[:, None], own] += hessian
-            return total
+            value, gradient = np.zeros(len(u)), np.zeros(u.shape)
+            hessian = np.zeros((*u.shape, self.size))
+            for likelihood, indices in zip(likelihoods, self.indices, strict=True):
+                at_level = likelihood(u[:, indices], which)
+                value += at_level.value
+                gradient[:, indices] += at_level.gradient
+                hessian[:, indices[:, None], indices] += at_level.hessian
+            return QuadraticModel(u, value, gradient, hessian)
 
         return maximise(joint, start, np.arange(len(start))).value
 
@@ -101,8 +99,7 @@ def _rows_at(batch: Batch, level: Array) -> Batch:
     for block in batch.blocks:
         rows = np.broadcast_to((block.conditions[0] == level).all(axis=-1), block.time.shape[1])
         if rows.any():
-            own = block.take(np.arange(len(batch)), np.flatnonzero(rows))
-            blocks.append(own._replace(conditions=np.empty((1, 1, 0))))
+            blocks.append(block.rows(np.flatnonzero(rows))._replace(conditions=np.empty((1, 1, 0))))
     return Batch(tuple(blocks))
 
 
@@ -118,8 +115,8 @@ class FreeSteps:
     def of(cls, parameterization: Parameterization, levels: Array) -> "FreeSteps":
         tau = parameterization.specification.history.steps
         models = [
-            StepStressPALT(part.family, tau) if part.law else Unaccelerated(part.family)
-            for part in parameterization.specification.causes
+            StepStressPALT(cause.family, tau) if cause.law else Unaccelerated(cause.family)
+            for cause in parameterization.specification.causes
         ]
         return cls(parameterization, _side_by_side(parameterization, models), levels)
 
@@ -130,11 +127,10 @@ class FreeSteps:
     def highest(self, batch: Batch, points: Array) -> Array:
         start = np.zeros((len(points), self.size))
         fitted = [_at_level(self.parameterization, points, level) for level in self.levels]
-        for part, ((own, first), *later) in zip(
-            self.free.specification.causes, zip(*fitted, strict=True), strict=True
-        ):
-            start[:, list(part.slots[: len(own)])] = np.transpose(own)
-            start[:, part.places("scale")] -= first[:, None]
-            for i, (_, log_speed) in zip(part.places("factor"), later, strict=False):
-                start[:, i] = log_speed - first
+        for j, cause in enumerate(self.free.specification.causes):
+            (shapes, first), *later = (at_level[j] for at_level in fitted)
+            start[:, cause.indices_of("shape")] = shapes
+            start[:, cause.indices_of("scale")] = first[:, None]
+            for i, (_, log_scale) in zip(cause.indices_of("factor"), later, strict=False):
+                start[:, i] = first - log_scale
         return maximise(Likelihood(self.free, batch, False), start, np.arange(len(start))).value

@@ -25,7 +25,8 @@ def as_recorded(data: LifeData) -> Callable[[Batch], Batch]:
 
     # A survivor's time is rounded only if that is a failure's time, as under Type-II.
     survivors = np.unique(data.lower[~data.failed & (data.lower > 0)])
-    kinds = ["exact", *["right"] * bool(np.allclose(rounded(survivors), survivors, 1e-9, 0))]
+    are_rounded = np.allclose(rounded(survivors), survivors, 1e-9, 0)
+    kinds = ["exact", "right"] if are_rounded else ["exact"]
 
     def record(block: Block) -> Block:
         if block.kind not in kinds:

@@ -11,12 +11,12 @@ import palt_pymc as palt
 from palt_pymc.data.lifedata import amended, census
 from palt_pymc.errors import one_of
 from palt_pymc.families.registry import as_family
+from palt_pymc.models.headings import require_suited_laws
 from palt_pymc.models.model import Model
 from palt_pymc.plans.as_run import plan_as_run
 from palt_pymc.plans.censoring import Censoring
 from palt_pymc.plans.plan import group_conditions
 from palt_pymc.reading.profile_table import ProfileTable
-from palt_pymc.results.stresses import require_suited_laws
 
 DEFAULT_FAMILY = "weibull"
 _BY_GROUP = (

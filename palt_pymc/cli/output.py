@@ -16,9 +16,9 @@ import pandas as pd
 from palt_pymc.data.lifedata import LifeData, census
 from palt_pymc.display import as_text, printable
 from palt_pymc.files import replacing, writable
+from palt_pymc.models.headings import law_pairs, laws_in_words, stress_headings
 from palt_pymc.models.model import Model
 from palt_pymc.models.stored import as_plain
-from palt_pymc.results.stresses import law_pairs, laws_in_words, stress_headings
 
 JSON_FORMAT = 1
 _SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}

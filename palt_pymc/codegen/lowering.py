@@ -72,6 +72,7 @@ class Program:
         self.parameters = [f"{prefix}p{i}" for i in range(len(parameters))]
         self.columns = [f"{prefix}c{i}" for i in range(len(columns))]
         self.functions: dict[str, Callable[..., Any]] = {"where": np.where}
+        self.n_arguments: dict[str, int] = {}
         self._prefix = prefix
         self._lines: dict[tuple[str, tuple[str, ...]], Line] = {}
         self._opposite = {f"(-{ONE})": ONE}
@@ -87,6 +88,14 @@ class Program:
 
     def uses(self, name: str) -> Uses:
         return self._uses.get(name, Uses.NOTHING)
+
+    @property
+    def lines_using_data(self) -> list[Line]:
+        return [line for line in self.lines if Uses.DATA in line.uses]
+
+    @property
+    def lines_without_data(self) -> list[Line]:
+        return [line for line in self.lines if Uses.DATA not in line.uses]
 
     def _name(self, variable: Tensor) -> str:
         if variable in self._names:
@@ -208,6 +217,7 @@ class Program:
     def _call(self, function: Callable[..., Any], *arguments: str) -> str:
         name = function.__name__
         self.functions[name] = function
+        self.n_arguments[name] = len(arguments)
         return self._emit(f"{name}({', '.join('{}' for _ in arguments)})", *arguments)
 
     def _emit(self, template: str, *arguments: str) -> str:
@@ -232,24 +242,18 @@ class Program:
         exec("\n".join(body), namespace)
         return namespace["run"]
 
-    def as_function(
-        self, inputs: Sequence[str], lines: Sequence[Line], outputs: Sequence[str], **functions: Any
-    ) -> Callable[..., Any]:
-        """A function of `inputs` that runs `lines` and returns a tuple.
-
-        It broadcasts, unless `functions` replace those of NumPy.
-        """
-        last_use = {name: i for i, line in enumerate(lines) for name in line.arguments}
-        temporaries = {line.target for line in lines} - set(outputs)
-        body = [f"def run({', '.join(inputs)}):"]
-        for i, line in enumerate(lines):
+    def as_function(self, outputs: Sequence[str] | None = None) -> Callable[..., Any]:
+        """Under NumPy, where it broadcasts. It returns a tuple: by default of all the outputs."""
+        outputs = self.outputs if outputs is None else outputs
+        last_use = {name: i for i, line in enumerate(self.lines) for name in line.arguments}
+        temporaries = {line.target for line in self.lines} - set(outputs)
+        body = [f"def run({', '.join([*self.parameters, *self.columns])}):"]
+        for i, line in enumerate(self.lines):
             body.append(f"    {line}")
             # Freeing each temporary at its last use keeps the work in the CPU's cache.
             spent = {name for name in line.arguments if name in temporaries and last_use[name] == i}
             body += [f"    del {name}" for name in spent]
-        return self.define(
-            [*body, f"    return ({''.join(f'{name}, ' for name in outputs)})"], **functions
-        )
+        return self.define([*body, f"    return ({', '.join(outputs)},)"])
 
 
 def opened(output: Tensor) -> Tensor:
@@ -281,7 +285,7 @@ def numpy_function(formula: Callable[..., Tensor], n_arguments: int) -> Callable
     """A PyTensor formula of scalars as a NumPy function that broadcasts its arguments."""
     symbols = [pt.dscalar() for _ in range(n_arguments)]
     program = Program([], symbols, [opened(formula(*symbols))])
-    run = program.as_function(program.columns, program.lines, program.outputs)
+    run = program.as_function()
 
     def evaluate(*arguments: ArrayLike) -> Array:
         arrays = [np.asarray(argument, dtype=float) for argument in arguments]
@@ -293,9 +297,11 @@ def numpy_function(formula: Callable[..., Tensor], n_arguments: int) -> Callable
 
 def _array_function(operation: Any) -> Callable[..., Any]:
     """The NumPy or SciPy function that PyTensor names for a scalar operation."""
+    if function := getattr(operation, "array_function", None):
+        return function
     if specification := getattr(operation, "nfunc_spec", None):
         module, _, name = specification[0].rpartition(".")
         return getattr(import_module(module or "numpy"), name)
-    function: Any = np.vectorize(operation.impl, otypes=[float])
-    function.__name__ = type(operation).__name__
-    return function
+    vectorised: Any = np.vectorize(operation.impl, otypes=[float])
+    vectorised.__name__ = type(operation).__name__
+    return vectorised

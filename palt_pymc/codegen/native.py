@@ -3,12 +3,14 @@
 import ctypes
 import re
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
 import scipy
 
+from palt_pymc.codegen.lowering import Program
 from palt_pymc.codegen.simd import REPLACEMENTS
 
 #: Reordering the sums lets LLVM vectorise. NaN and infinity keep their meaning.
@@ -21,11 +23,34 @@ def compile_loop(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def versions(functions: Mapping[str, Callable[..., Any]]) -> dict[str, Any] | None:
     """What compiled code calls in place of each function, or None if one has no such version."""
-    found = {
-        name: REPLACEMENTS.get(name) or (f if getattr(np, name, 0) is f else _special(name, f))
-        for name, f in functions.items()
+    compiled = {name: _version(name, function) for name, function in functions.items()}
+    return None if None in compiled.values() else compiled
+
+
+def versions_or_callbacks(program: Program) -> dict[str, Any]:
+    """The same, but a function with no such version is called in Python, a number at a time."""
+    return {
+        name: _version(name, function) or _callback(function, program.n_arguments[name])
+        for name, function in program.functions.items()
     }
-    return None if None in found.values() else found
+
+
+def _version(name: str, function: Callable[..., Any]) -> Any:
+    if name in REPLACEMENTS:
+        return REPLACEMENTS[name]
+    return function if getattr(np, name, None) is function else _special(name, function)
+
+
+@cache  # the compiled code holds only its address, so this keeps it alive
+def _callback(function: Callable[..., Any], n_arguments: int) -> Any:
+    def call(*arguments: float) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return float(function(*arguments))
+        except Exception:  # it cannot pass through C, where it would leave a stray number
+            return np.nan
+
+    return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * n_arguments)(call)
 
 
 def _special(name: str, function: Any) -> Any:

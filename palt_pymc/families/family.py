@@ -10,6 +10,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from palt_pymc.codegen.lowering import numpy_function
+from palt_pymc.families.links import IDENTITY, LOG, Link
 from palt_pymc.families.stable import log
 from palt_pymc.numerics.types import Array, Tensor
 
@@ -112,6 +113,10 @@ class ScaleAlias(Family):
 
 def identity(family: Family) -> str:
     return vars(family)["_identity"]
+
+
+def link_of(family: Family, parameter: str) -> Link:
+    return IDENTITY if parameter in family.real else LOG
 
 
 def log_density(family: Family, t: Tensor, *parameters: Tensor) -> Tensor:

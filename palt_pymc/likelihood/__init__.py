@@ -1,1 +1,1 @@
-"""The censored log-likelihood of many data sets at once, and its coordinates."""
+"""The censored terms, the chain rule to the coefficients, and sums over the rows of a test."""

@@ -1,13 +1,14 @@
-"""Many data sets of one design, as rectangular blocks of like rows."""
+"""Many data sets of one test plan, as rectangular blocks of like rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.models.lifetime import Kind
+from palt_pymc.likelihood.terms import Kind
+from palt_pymc.models.conditions import cause_codes, conditions_of
 from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.types import Array
 
@@ -16,7 +17,7 @@ class Block(NamedTuple):
     """Rows of one kind. Arrays are (data set, row); padding has a valid time and weight 0.
 
     `upper` equals `time` except for intervals. `conditions` has one more axis, and its first two
-    may have length 1. `cause` numbers each failure's cause, in a block where all are known.
+    may have length 1. `cause` is the number of the cause of all these failures, if that is known.
     """
 
     kind: Kind
@@ -24,23 +25,28 @@ class Block(NamedTuple):
     upper: Array
     weight: Array
     conditions: Array
-    cause: Array | None = None
+    cause: int | None = None
 
-    def take(self, which: Array, rows: slice | Array = slice(None)) -> "Block":
-        def part(x: Array | None) -> Any:
-            if x is not None and x.shape[1] > 1:
-                x = x[:, rows]
-            return x if x is None or len(x) == 1 else x[which]
+    def mapped(self, function: Callable[[Array], Array]) -> "Block":
+        time, weight, conditions = map(function, (self.time, self.weight, self.conditions))
+        upper = time if self.upper is self.time else function(self.upper)
+        return Block(self.kind, time, upper, weight, conditions, self.cause)
 
-        return Block(self.kind, *map(part, self[1:]))
+    def data_sets(self, which: Array) -> "Block":
+        return self.mapped(lambda x: x if len(x) == 1 else x[which])
+
+    def rows(self, rows: slice | Array) -> "Block":
+        return self.mapped(lambda x: x if x.shape[1] == 1 else x[:, rows])
+
+    def tiles(self, n_rows: int) -> Iterator["Block"]:
+        """So many rows at a time. Those of a single data set lose that axis."""
+        for start in range(0, self.time.shape[1], n_rows):
+            tile = self.rows(slice(start, start + n_rows)) if self.time.shape[1] > n_rows else self
+            yield tile.mapped(lambda x: x[0]) if len(self.time) == 1 else tile
 
     @property
     def lower(self) -> Array:
         return np.zeros_like(self.time) if self.kind == "left" else self.time
-
-    @property
-    def cause_numbers(self) -> Array:
-        return np.broadcast_to(-1 if self.cause is None else self.cause, self.time.shape)
 
     @property
     def needs_integral(self) -> bool:
@@ -70,7 +76,7 @@ class Batch:
         return len(self.blocks[0].time)
 
     def take(self, which: Array) -> "Batch":
-        return Batch(tuple(block.take(which) for block in self.blocks))
+        return Batch(tuple(block.data_sets(which) for block in self.blocks))
 
 
 def row_kinds(data: LifeData) -> dict[Kind, tuple[Array, Array]]:
@@ -88,35 +94,34 @@ def row_kinds(data: LifeData) -> dict[Kind, tuple[Array, Array]]:
 
 
 def row_blocks(specification: Specification, data: LifeData) -> Iterator[tuple[Array, Block]]:
-    """The numbers of the rows that are alike in kind, and those rows as a block."""
-    conditions, causes = specification.history.conditions(data), specification.cause_codes(data)
-    counted, known = data.count > 0, causes >= 0
-    for kind, (chosen, times) in row_kinds(data).items():
-        has_cause = known & (kind != "entry")
-        for with_cause in (False, True)[: 1 + bool(has_cause.any())]:
-            (rows,) = (chosen & counted & (has_cause == with_cause)).nonzero()
+    """The numbers of the rows that are alike in kind and cause, and those rows as a block."""
+    conditions, codes = conditions_of(specification, data), cause_codes(specification, data)
+    by_cause: dict[int | None, Array] = {None: codes < 0}
+    if len(specification.causes) > 1:
+        by_cause |= {j: codes == j for j in range(len(specification.causes))}
+    counted = data.count > 0
+    for kind, (is_of_kind, times) in row_kinds(data).items():
+        for cause, is_of_cause in {None: counted}.items() if kind == "entry" else by_cause.items():
+            (rows,) = (is_of_kind & is_of_cause & counted).nonzero()
             if not len(rows):
                 continue
-            time, weight = times[rows][None], data.count[rows][None].astype(float)
-            upper = data.upper[None, rows] if kind == "interval" else time
-            own = conditions.take(rows, axis=0) if len(conditions) > 1 else conditions
-            cause = causes[None, rows].astype(float) if with_cause else None
-            yield rows, Block(kind, time, upper, weight, own[None], cause)
+            time = times[rows][None]
+            upper = data.upper[rows][None] if kind == "interval" else time
+            weight = data.count[rows][None].astype(float)
+            of_rows = conditions.take(rows, axis=0) if len(conditions) > 1 else conditions
+            yield rows, Block(kind, time, upper, weight, of_rows[None], cause)
 
 
 def as_batch(specification: Specification, data: LifeData) -> Batch:
+    """Units that were censored together become one row."""
     blocks = []
     for rows, block in row_blocks(specification, data):
         if block.kind != "exact" and len(rows) > 1:
-            own = block.conditions[0].T if block.conditions.shape[1] > 1 else ()
-            keys = [
-                block.time[0],
-                block.upper[0],
-                *own,
-                *(() if block.cause is None else block.cause),
-            ]
+            keys = [block.time[0], block.upper[0]]
+            if block.conditions.shape[1] > 1:
+                keys += list(block.conditions[0].T)
             kept, weight = _merge_equal(keys, block.weight[0])
-            block = block.take(rows, kept)._replace(weight=weight[None])
+            block = block.rows(kept)._replace(weight=weight[None])
         blocks.append(block)
     return Batch(tuple(blocks))
 
@@ -131,11 +136,11 @@ def _merge_equal(keys: list[Array], weight: Array) -> tuple[Array, Array]:
 
 
 def join(blocks: Iterable[Block]) -> Batch:
-    """One block of each kind."""
-    by_kind: dict[tuple[Kind, bool], list[Block]] = {}
+    """One block of each kind and cause."""
+    by_kind: dict[tuple[Kind, int | None], list[Block]] = {}
     for block in blocks:
         if block.time.shape[1]:
-            by_kind.setdefault((block.kind, block.cause is None), []).append(block)
+            by_kind.setdefault((block.kind, block.cause), []).append(block)
     return Batch(tuple(_join_kind(parts) for parts in by_kind.values()))
 
 
@@ -147,8 +152,7 @@ def _join_kind(parts: list[Block]) -> Block:
     depth, _, width = parts[0].conditions.shape
     conditions = [np.broadcast_to(p.conditions, (depth, p.time.shape[1], width)) for p in parts]
     weight = np.hstack([part.weight for part in parts])
-    cause = None if parts[0].cause is None else np.hstack([part.cause_numbers for part in parts])
-    return Block(parts[0].kind, time, upper, weight, np.hstack(conditions), cause)
+    return Block(parts[0].kind, time, upper, weight, np.hstack(conditions), parts[0].cause)
 
 
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
@@ -171,9 +175,9 @@ def packed(block: Block) -> Block:
     order = np.argsort(block.weight == 0, axis=1, kind="stable")
     order = order[:, : np.count_nonzero(block.weight, axis=1).max()]
 
-    def part(x: Array | None) -> Any:
-        if x is None or x.shape[1] == 1:
+    def reordered(x: Array) -> Array:
+        if x.shape[1] == 1:
             return x
-        return np.take_along_axis(x, order.reshape(order.shape + (1,) * (x.ndim - 2)), axis=1)
+        return np.take_along_axis(x, order if x.ndim == 2 else order[..., None], axis=1)
 
-    return Block("exact", time := part(block.time), time, *map(part, block[3:]))
+    return block.mapped(reordered)

@@ -1,65 +1,56 @@
-"""The coordinates that fits and samplers move in, and the way back to named parameters."""
+"""The coordinates that fits and samplers move in, and the way back to named parameters.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+natural   the parameters as users see them, such as C and Ea
+link      each of those through its link, such as log C and Ea
+working   the coefficients u of the linear predictors, whose columns are centred and scaled
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
-from palt_pymc.data.columns import require
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.errors import one_of
-from palt_pymc.models.changing import on_profiles
-from palt_pymc.models.effects import Effect
-from palt_pymc.models.life import LifeDistribution
-from palt_pymc.models.lifetime import Hazard, Lifetime
+from palt_pymc.families.links import Links
+from palt_pymc.likelihood.distribution import LifeDistribution
+from palt_pymc.likelihood.predictors import Predictors
+from palt_pymc.models.conditions import At, cause_number, condition_at, conditions_of
+from palt_pymc.models.histories import History
 from palt_pymc.models.model import Model
-from palt_pymc.models.profiles import StressProfile
 from palt_pymc.models.specification import Cause, Specification
-from palt_pymc.models.treatments import Treatment
+from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.differences import value_and_gradient
-from palt_pymc.numerics.types import Array
-
-#: "use", "accelerated", "test", the number of a step, a stress, or a profile or its name.
-At: TypeAlias = str | float | Sequence[float] | StressProfile
+from palt_pymc.numerics.types import Array, Point
+from palt_pymc.regression.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
 class Parameterization:
-    """Working coordinates `u`, with the parameters on the last axis.
-
-    Positive parameters are on the log scale. Under a law the scale is taken at the centre of the
-    tested stresses and the slopes are per standard deviation of them; `effects` holds that frame
-    for each part. The *link* scale is the log of each positive named parameter.
-    """
+    """A model with a scaling for each cause. Arrays have the parameters on their last axis."""
 
     model: Model
-    effects: tuple[Effect, ...]
+    scalings: tuple[Scaling, ...]
 
     @classmethod
-    def for_levels(cls, model: Model, levels: Array, exits: Array | None = None) -> Self:
-        """Spread over `levels`, and centred on those at which units left the test."""
+    def for_levels(cls, model: Model, levels: Array, typical: Array | None = None) -> Self:
+        """Scaled to the `levels` of stress, and centred on the `typical` ones."""
         specification = model.specification
-        effects = [
-            p.effect.around(levels, levels if exits is None else exits)
-            for p in specification.causes
-        ]
-        for i, part in enumerate(specification.causes):
-            if part.law and not cls(model, ()).is_centred(part):
-                effects[i] = replace(effects[i], centre=(0.0,) * len(effects[i].centre))
-        return cls(model, tuple(effects))
+        typical = levels if typical is None else typical
+        scalings = []
+        for cause in specification.causes:
+            scaling = _scaling(cause, levels, typical)
+            scalings.append(scaling if is_centred(specification, cause) else scaling.uncentred())
+        return cls(model, tuple(scalings))
 
     @classmethod
     def for_data(cls, model: Model, data: LifeData) -> Self:
-        """For these data, once they are seen to suit the model."""
+        """Centred on the levels at which the units left the test."""
         specification, history = model.specification, model.specification.history
-        conditions = history.conditions(data)
-        if not specification.stressed_cause.law:
-            return cls(model, tuple(part.effect for part in specification.causes))
-        for part in specification.causes:
-            part.history.check(part.effect, data)
-        _refuse_failures_at_rest(specification, data)
+        if not specification.law:
+            return cls(model, (Scaling(),) * len(specification.causes))
+        conditions = conditions_of(specification, data)
         levels = history.levels(conditions, data.time.max())
         return cls.for_levels(model, levels, history.level_when(conditions, data.time))
 
@@ -72,120 +63,104 @@ class Parameterization:
         return self.specification.names
 
     @cached_property
-    def parts(self) -> list[tuple[Cause, Effect]]:
-        return list(zip(self.specification.causes, self.effects, strict=True))
+    def predictors(self) -> list[Predictors]:
+        return list(map(Predictors, self.specification.causes, self.scalings))
+
+    # Distributions of life.
+
+    def on_test(self, conditions: Array) -> LifeDistribution:
+        """Of units on test, with their conditions on the last axis."""
+        causes = [each.under(each.cause.history, conditions) for each in self.predictors]
+        return LifeDistribution(tuple(causes))
+
+    def at_levels(self, levels: Array) -> LifeDistribution:
+        """Of units that stay at these levels of stress."""
+        return LifeDistribution(tuple(each.under(History(), levels) for each in self.predictors))
+
+    def at(self, at: At, cause: str | None = None) -> LifeDistribution:
+        """Of a unit that lives `at` one condition, under all causes or under one alone."""
+        distributions = []
+        for each in self.acting(cause):
+            ignores_stress = self.specification.effects and not each.cause.is_stressed
+            history, condition = condition_at(each.cause, "use" if ignores_stress else at)
+            distributions.append(each.under(history, condition))
+        return LifeDistribution(tuple(distributions))
+
+    def baseline(self, cause: str | None = None) -> LifeDistribution:
+        """With the intercepts alone: the families themselves."""
+        return LifeDistribution(tuple(each.baseline() for each in self.acting(cause)))
+
+    def acting(self, cause: str | None) -> list[Predictors]:
+        if cause is None:
+            return self.predictors
+        return [self.predictors[cause_number(self.specification, cause)]]
+
+    # Changes of coordinates.
 
     @cached_property
+    def links(self) -> Links:
+        return Links([parameter.link for parameter in self.specification.parameters])
+
+    @property
     def is_positive(self) -> Array:
-        return np.array([parameter.is_positive for parameter in self.specification.parameters])
+        return self.links.is_log
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether the link scale is a linear function of the working coordinates."""
-        return not any(part.alias for part in self.specification.causes)
+        """Whether the links are a linear function of the working coordinates."""
+        return not any(cause.alias for cause in self.specification.causes)
 
     @cached_property
-    def _is_link(self) -> bool:
-        return not any(part.alias or part.law for part in self.specification.causes)
+    def _works_in_links(self) -> bool:
+        return self.is_linear and not any(scaling.spreads for scaling in self.scalings)
 
-    def is_centred(self, part: Cause) -> bool:
-        """Causes that share C but not their law meet at a covariate of 0, and nowhere else."""
-        return all(
-            (other.effect, other.places("slope")) == (part.effect, part.places("slope"))
-            for other in self.specification.causes
-            if other.places("scale") == part.places("scale")
-        )
+    def to_links(self, u: Point) -> list[Any]:
+        """For one array or tensor of each coordinate."""
+        changed = {i: x for each in self.predictors for i, x in each.to_links(u).items()}
+        return [changed.get(i, coordinate) for i, coordinate in enumerate(u)]
 
-    def on_test(self, conditions: Array) -> LifeDistribution:
-        """The life of units on test, with their conditions on the last axis."""
-        return self._life([p.history.treatment(effect, conditions) for p, effect in self.parts])
-
-    def at_levels(self, levels: Array) -> LifeDistribution:
-        """The life of units that stay at these levels of stress."""
-        return self._life([effect.steady(levels) for effect in self.effects])
-
-    def at(self, at: At, cause: str | None = None) -> LifeDistribution:
-        """The life of a unit that stays `at` one condition, or of one `cause` acting alone."""
-        life = self._life([self._treatment(part, effect, at) for part, effect in self.parts])
-        return life if cause is None else life.causes[self.cause_number(cause)]
-
-    def cause_number(self, cause: object) -> int:
-        if not self.specification.cause_names:
-            raise ValueError("cause= is for CompetingCauses. This model pools all failures.")
-        return self.specification.cause_names.index(
-            one_of("cause", str(cause), self.specification.cause_names)
-        )
-
-    def _treatment(self, part: Cause, effect: Effect, at: At) -> Treatment:
-        if self.specification.stressed_cause.effect.names and not effect.names:
-            at = "use"
-        if isinstance(at, StressProfile):
-            return on_profiles([at], effect, np.array(0))
-        if isinstance(at, str) and at != "use" and (own := part.history.named(at)) is not None:
-            return part.history.treatment(effect, own)
-        return effect.steady(effect.level_at(at))
-
-    def _life(self, treatments: list[Treatment]) -> LifeDistribution:
-        pairs = zip(self.specification.causes, treatments, strict=True)
-        hazards = tuple(Hazard(part.family, own.clock, part.slots) for part, own in pairs)
-        return LifeDistribution(Lifetime(hazards, len(self.names)), tuple(treatments))
-
-    def convert(self, given: Sequence[Any], to_link: bool, exp: Any = np.exp) -> list[Any]:
-        """Between working and link coordinates, for lists of arrays or of tensors."""
-        found = list(given)
-        for part, effect in self.parts:
-            if part.law:
-                (scale,), slopes = part.places("scale"), part.places("slope", "tilt")
-                found[scale], own = effect.convert(
-                    given[scale], [given[i] for i in slopes], to_link
-                )
-                for i, value in zip(slopes, own, strict=True):
-                    found[i] = value
-            elif alias := part.alias:
-                (scale,), shapes = (
-                    part.places("scale"),
-                    [exp(given[i]) for i in part.places("shape")],
-                )
-                found[scale] = (alias.log_alias if to_link else alias.log_scale)(
-                    *shapes, given[scale]
-                )
-        return found
+    def from_links(self, links: Point) -> list[Any]:
+        changed = {i: x for each in self.predictors for i, x in each.from_links(links).items()}
+        return [changed.get(i, link) for i, link in enumerate(links)]
 
     def link(self, u: Array) -> Array:
-        return u if self._is_link else np.stack(self.convert(columns(u), to_link=True), axis=-1)
+        return u if self._works_in_links else np.stack(self.to_links(coordinates(u)), axis=-1)
+
+    @np.errstate(all="ignore")
+    def working_of_link(self, link: Array) -> Array:
+        return np.stack(self.from_links(coordinates(link)), axis=-1)
+
+    @np.errstate(all="ignore")
+    def natural(self, u: Array) -> Array:
+        return self.links.inverse(self.link(u))
+
+    def working(self, natural: Array) -> Array:
+        return self.working_of_link(self.links(natural))
 
     def link_jacobian(self, u: Array) -> Array:
         return value_and_gradient(lambda x: self.link(x[..., 0, :]), u[..., None, :])[1]
 
     def natural_jacobian(self, u: Array) -> Array:
-        return np.where(self.is_positive, self.natural(u), 1)[..., None] * self.link_jacobian(u)
+        return self.links.derivative(self.link(u))[..., None] * self.link_jacobian(u)
 
     def link_covariance(self, u: Array, covariance: Array) -> Array:
-        if self._is_link:
+        if self._works_in_links:
             return covariance.copy()
         jacobian = self.link_jacobian(u)
         return jacobian @ covariance @ jacobian.mT
 
-    @np.errstate(all="ignore")
-    def natural(self, u: Array) -> Array:
-        link = self.link(u)
-        return np.where(self.is_positive, np.exp(link), link)
-
-    @np.errstate(all="ignore")
-    def working(self, natural: Array) -> Array:
-        link = np.where(self.is_positive, np.log(natural), natural)
-        return np.stack(self.convert(columns(link), to_link=False), axis=-1)
+    # Parameters by name.
 
     def checked(self, values: Mapping[str, Any]) -> dict[str, float]:
         """Some of the parameters, in table order, with names and ranges checked."""
-        found = {}
+        result = {}
         for name, value in self.specification.spelt_out(values).items():
-            floor = 0 if self.is_positive[self.names.index(name)] else -np.inf
-            if not isinstance(value, int | float | np.number) or not floor < value < np.inf:
-                wanted = "positive" if floor == 0 else "finite"
-                raise ValueError(f"{name} must be a {wanted} number, not {value!r}.")
-            found[name] = float(value)
-        return found
+            link = self.links[self.names.index(name)]
+            lower, upper = link.ends
+            if not isinstance(value, int | float | np.number) or not lower < value < upper:
+                raise ValueError(f"{name} must be {link.range_in_words}, not {value!r}.")
+            result[name] = float(value)
+        return result
 
     def point(self, params: Mapping[str, float]) -> Array:
         """The working coordinates of a full set of named parameters."""
@@ -195,15 +170,19 @@ class Parameterization:
         return self.working(np.array(list(values.values())))
 
 
-def _refuse_failures_at_rest(specification: Specification, data: LifeData) -> None:
-    can_fail = np.array([part.history.can_fail(part.effect, data) for part in specification.causes])
-    if can_fail.all():
-        return
-    cause = specification.cause_codes(data)
-    possible = np.where(cause < 0, can_fail.any(axis=0), can_fail[cause, np.arange(len(data))])
-    reason = "is a failure at zero stress, where the law ages nothing. Check the profile."
-    require(possible | ~data.failed | (data.count == 0), "time", data.time, reason)
+def _scaling(cause: Cause, levels: Array, typical: Array) -> Scaling:
+    if not (law := cause.law):
+        return Scaling()
+    levels, typical = (x[~law.at_rest(x).any(axis=1)] for x in (levels, typical))
+    if not len(typical):
+        typical = levels
+    return Scaling.of(law.columns(levels), law.columns(typical), law.offset(typical))
 
 
-def columns(u: Array) -> list[Array]:
-    return [u[..., i] for i in range(u.shape[-1])]
+def is_centred(specification: Specification, cause: Cause) -> bool:
+    """Causes that share C but not their law meet at a column of 0, and nowhere else."""
+    return all(
+        other.effect == cause.effect and other.indices_of("slope") == cause.indices_of("slope")
+        for other in specification.causes
+        if other.indices_of("scale") == cause.indices_of("scale")
+    )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,16 @@ from palt_pymc.data.lifedata import LifeData, census, has_intervals
 from palt_pymc.data.units import seconds_in
 from palt_pymc.display import Displayed
 from palt_pymc.errors import DataError, fraction, positive, warn, whole
-from palt_pymc.likelihood.parameterization import At, Parameterization
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
-from palt_pymc.mle.diagnosis import data_warnings
-from palt_pymc.mle.fitting import prepare
+from palt_pymc.models.conditions import At, condition_at, conditions_of, level_at
 from palt_pymc.models.model import Model
-from palt_pymc.models.profiles import StressProfile, knots_of
+from palt_pymc.models.specification import Cause
 from palt_pymc.numerics.roots import bisect_positive
 from palt_pymc.numerics.types import Array
 from palt_pymc.results import quantities
+from palt_pymc.results.data_warnings import data_warnings
 from palt_pymc.results.quantities import Quantity
 from palt_pymc.results.stresses import use_stress_warnings
 
@@ -105,7 +106,7 @@ class Demonstration(Displayed):
     @property
     def _heading(self) -> str:
         assumed = ", ".join(f"{name} = {value:g}" for name, value in self.known.items())
-        caveat = f" They are only as good as the assumed {assumed}." * bool(assumed)
+        caveat = f" They are only as good as the assumed {assumed}." if assumed else ""
         return (
             f"{census(self.data)}. Lower bounds at use with {100 * self.level:g}% confidence, "
             f"under {self.model!r}.{caveat}"
@@ -156,14 +157,12 @@ def demonstrate(
     """
     parameterization, batch = prepare(model, data, getattr(model, "parameters", ()))
     values, level = _known(parameterization, known), fraction("level", level)
-    found = data_warnings(
-        parameterization, data, count_stages(parameterization, batch), needs_failures=False
-    )
+    warnings = data_warnings(model, data, count_stages(parameterization, batch))
     if has_intervals(data):
-        found.append("A failure found at inspection is counted at the start of its interval.")
+        warnings.append("A failure found at inspection is counted at the start of its interval.")
     point = _bound(parameterization, data, values, level)
-    warn(found)
-    return Demonstration(model, data, values, level, tuple(found), parameterization, point)
+    warn(warnings)
+    return Demonstration(model, data, values, level, tuple(warnings), parameterization, point)
 
 
 class DemonstrationPlan(NamedTuple):
@@ -228,20 +227,15 @@ def demonstration_plan(
     """
     if (n is None) == (duration is None):
         raise ValueError("Give either n, to find the duration, or duration, to find n.")
-    lead, history = model.specification.stressed_cause, model.specification.history
-    if at is None and lead.law and history.is_steady:
-        raise ValueError("Give the stress of the test as at= (--test-stress).")
-    at = "test" if at is None and not history.is_steady else at
-    at = ("accelerated" if lead.effect.names else "use") if at is None else at
-    parameterization = Parameterization.for_levels(model, lead.effect.level_at("use")[None])
-    on_test, in_use, time = (
-        parameterization.at(at),
-        parameterization.at("use"),
-        positive("time", time),
-    )
-    if lead.law:
+    cause = model.specification.stressed_cause
+    at = _usual_condition(cause) if at is None else at
+    parameterization = Parameterization.for_levels(model, level_at(cause.effect, "use")[None])
+    on_test, in_use = parameterization.at(at), parameterization.at("use")
+    time = positive("time", time)
+    if cause.law:
         until = math.inf if duration is None else positive("duration", duration)
-        warn(use_stress_warnings(model, _levels_at(model, at, until)))
+        history, condition = condition_at(cause, at)
+        warn(use_stress_warnings(model, history.levels(condition[None], until)))
     claimed = -math.log(fraction("reliability", reliability))
     point = _solve(
         parameterization,
@@ -277,23 +271,19 @@ def demonstration_plan(
     return DemonstrationPlan(survivors + failures, duration, failures)
 
 
-def _levels_at(model: Model, at: Any, until: float) -> Array:
-    """The stresses that a unit tested `at` a stress, or under steps or a profile, meets."""
-    history = model.specification.history
-    if isinstance(at, StressProfile):
-        return knots_of(at)[1]
-    if isinstance(at, str) and (condition := history.named(at)) is not None:
-        return history.levels(condition[None], until)
-    return model.specification.stressed_cause.effect.level_at(at)[None]
+def _usual_condition(cause: Cause) -> str:
+    if cause.history.varies_in_time:
+        return "test"
+    if cause.law:
+        raise ValueError("Give the stress of the test as at= (--test-stress).")
+    return "accelerated" if cause.is_stressed else "use"
 
 
 def _known(
     parameterization: Parameterization, known: Mapping[str, float] | None
 ) -> dict[str, float]:
-    specification, values = (
-        parameterization.specification,
-        parameterization.checked({} if known is None else known),
-    )
+    specification = parameterization.specification
+    values = parameterization.checked({} if known is None else known)
     if len(specification.causes) > 1:
         raise ValueError("A demonstration is for one cause of failure. Pool them, or take each.")
     if not (scales := specification.named("scale")):
@@ -315,23 +305,20 @@ def _allowed_hazard(failures: int, level: float) -> float:
 
 
 def _scale_axis(parameterization: Parameterization) -> Array:
-    return np.eye(len(parameterization.names))[
-        parameterization.specification.stressed_cause.places("scale")[0]
-    ]
+    (scale,) = parameterization.specification.stressed_cause.indices_of("scale")
+    return np.eye(len(parameterization.names))[scale]
 
 
 def _bound(
     parameterization: Parameterization, data: LifeData, known: Mapping[str, float], level: float
 ) -> Array:
-    life = parameterization.on_test(parameterization.specification.history.conditions(data))
+    life = parameterization.on_test(conditions_of(parameterization.specification, data))
     entry = 0.0 if data.entry is None else data.entry
+    counted = data.count > 0
 
     def total(u: Array) -> Array:
         each = life.cumulative_hazard(u, data.lower) - life.cumulative_hazard(u, entry)
-        return (
-            np.nan_to_num(each, nan=np.inf, posinf=np.inf)[data.count > 0]
-            @ data.count[data.count > 0]
-        )
+        return np.nan_to_num(each, nan=np.inf, posinf=np.inf)[counted] @ data.count[counted]
 
     return _solve(parameterization, known, total, _allowed_hazard(data.n_failures, level))
 
@@ -345,9 +332,8 @@ def _solve(
 ) -> Array:
     """The point with the known values, and the scale at which `hazard` reaches `target`."""
     axis = _scale_axis(parameterization)
-    rest = parameterization.point(
-        {**known, parameterization.specification.named("scale")[0]: 1.0}
-    ) * (1 - axis)
+    (scale,) = parameterization.specification.named("scale")
+    rest = parameterization.point({**known, scale: 1.0}) * (1 - axis)
     rate = bisect_positive(lambda x: hazard(rest - np.log(x) * axis), np.array(target))
     if not 0 < rate < np.inf:
         raise DataError("The test sets no bound: no unit is known to have aged at all.")

@@ -7,15 +7,16 @@ import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, NoFiniteMLE, warn
-from palt_pymc.likelihood.batch import Batch, as_batch
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.stages import count_stages, exponential_start
+from palt_pymc.likelihood.preparation import prepare
+from palt_pymc.likelihood.stages import count_stages
+from palt_pymc.likelihood.starts import exponential_start
 from palt_pymc.mle import diagnosis
+from palt_pymc.mle.penalty import Penalised
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
 from palt_pymc.models.model import Model
-from palt_pymc.results.stresses import require_suited_laws, stress_headings
+from palt_pymc.results.data_warnings import data_warnings, failure_warnings
 
 
 def fit(
@@ -26,7 +27,7 @@ def fit(
 ) -> Fit:
     """Fit a model by maximum likelihood, which is the MAP under flat priors.
 
-    No starting values are needed. Standard errors come from the exact Hessian.
+    No starting values are needed. Standard errors come from the Hessian at the maximum.
 
     Parameters
     ----------
@@ -67,56 +68,52 @@ def fit(
             "The data have no failures, so there is nothing to fit. If some units did fail, check "
             "the status column. If none did, palt.demonstrate (palt demonstrate) bounds their life."
         )
-    parameterization, batch = prepare(
-        model, data, [*dict({} if fixed is None else fixed), *(priors or ())]
-    )
-    fixed = parameterization.checked({} if fixed is None else fixed)
-    likelihood, stages = Likelihood(parameterization, batch), count_stages(parameterization, batch)
-    start, with_prior = exponential_start(parameterization, stages), None
-    if priors:
-        from palt_pymc.mle.penalty import Penalised
+    fixed = dict({} if fixed is None else fixed)
+    parameterization, batch = prepare(model, data, known=[*fixed, *(priors or ())])
+    specification = parameterization.specification
+    fixed = parameterization.checked(fixed)
+    held = [parameterization.names.index(name) for name in fixed]
 
-        with_prior = Penalised(likelihood, priors, fixed)
+    likelihood = Likelihood(parameterization, batch)
+    stages = count_stages(parameterization, batch)
+    start = exponential_start(parameterization, stages)
+    with_prior = _with_priors(likelihood, priors, fixed) if priors else None
+    if with_prior:
         start = with_prior.into_support(start)
     problem = Problem(likelihood, fixed, with_prior)
     optimum = problem.search(start)
-    if not optimum.converged[0] or (with_prior and with_prior.beyond(optimum.point).any()):
-        moved = (parameterization.link(optimum.point) - parameterization.link(start))[0]
-        moved[[parameterization.names.index(name) for name in fixed]] = 0
-        raise NoFiniteMLE(
-            _NO_MODE if priors else diagnosis.why_no_maximum(parameterization, data, stages, moved)
-        )
+
+    if with_prior and (not optimum.converged[0] or with_prior.beyond(optimum.point).any()):
+        raise NoFiniteMLE(_NO_MODE)
+    links = parameterization.link(optimum.point[0])
+    if not optimum.converged[0]:
+        moved = links - parameterization.link(start[0])
+        moved[held] = 0
+        raise NoFiniteMLE(diagnosis.why_no_maximum(specification, data, stages, moved))
+
     covariance = parameterization.link_covariance(optimum.point[0], optimum.covariance[0])
-    for i in map(parameterization.names.index, fixed):
+    for i in held:
         covariance[i] = covariance[:, i] = 0
     with np.errstate(all="ignore"):
-        loglik = (
-            likelihood(optimum.point, np.zeros(1, int)).value[0] if priors else optimum.value[0]
-        )
-    warnings = diagnosis.data_warnings(parameterization, data, stages)
-    warnings += diagnosis.fit_warnings(
-        parameterization, parameterization.link(optimum.point[0]), np.sqrt(covariance.diagonal())
+        at_mode = likelihood(optimum.point, np.zeros(1, int)) if with_prior else optimum
+    warnings = (
+        *failure_warnings(specification, stages, wald=True),
+        *data_warnings(model, data, stages),
+        *diagnosis.fit_warnings(specification, links, np.sqrt(covariance.diagonal())),
     )
     warn(warnings)
-    return Fit(model, data, float(loglik), tuple(warnings), problem, optimum, covariance)
+    return Fit(model, data, float(at_mode.value[0]), warnings, problem, optimum, covariance)
 
 
-def prepare(
-    model: Model, data: LifeData, known: Collection[str] = ()
-) -> tuple[Parameterization, Batch]:
-    """Check that the data suit the model. `known` parameters need not be estimable from them."""
-    if not isinstance(model, Model) or not isinstance(data, LifeData):
-        raise TypeError(
-            "Give a model, such as StepStressPALT('weibull', tau=5), and then LifeData. "
-            "palt.read_data makes LifeData from a file or a DataFrame."
-        )
-    require_suited_laws(model, stress_headings(data))
-    specification, parameterization = model.specification, Parameterization.for_data(model, data)
-    if not set(specification.effects) <= set(specification.spelt_out(dict.fromkeys(known))):
-        for part in specification.causes:
-            if part.effect.names:
-                part.history.require_contrast(part.effect, data)
-    return parameterization, as_batch(specification, data)
+def _with_priors(
+    likelihood: Likelihood, priors: Mapping[str, Any], fixed: Collection[str]
+) -> Penalised:
+    from palt_pymc.priors.lowered import given_priors
+
+    given = given_priors(likelihood.parameterization, priors)
+    if both := [name for name in given if name in fixed]:
+        raise ValueError(f"{both[0]} is fixed, so it cannot have a prior too.")
+    return Penalised(likelihood, given)
 
 
 _NO_MODE = (

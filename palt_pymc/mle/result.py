@@ -74,9 +74,10 @@ class Fit(Estimate):
             [held.get(k, x) for k, x in zip(self._parameterization.names, natural, strict=True)]
         )
 
-    @property
+    @cached_property
     def _stretch(self) -> Array:
-        return np.where(self._parameterization.is_positive, self._values, 1)
+        """d value / d link, for the delta method."""
+        return self._parameterization.links.derivative(self._parameterization.link(self._centre))
 
     @property
     def _index(self) -> pd.Index:
@@ -160,9 +161,10 @@ class Fit(Estimate):
         wanted = Confidence.checked(level, side)
         if method == "wald":
             limits = intervals.natural_wald(self._values, self.se.to_numpy(), wanted)
-            limits[0] = np.where(
-                self._parameterization.is_positive & (side == "upper"), 0, limits[0]
-            )
+            if side != "both":
+                limits = np.where(
+                    np.isinf(wanted.z)[:, None], self._parameterization.links.ends, limits
+                )
         else:
             limits, free = np.array([self._values, self._values]), self._problem.free_parameters()
             options: Any = {"plan": plan, "replications": replications, "seed": seed}

@@ -1,1 +1,1 @@
-"""How stress ages a unit: a history, an effect and a family."""
+"""The public models. Each fills one specification: a family, a stress history and its effect."""

@@ -4,42 +4,58 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from palt_pymc.data.columns import as_label
 from palt_pymc.errors import one_of
-from palt_pymc.families.family import Family
-from palt_pymc.families.registry import as_family
-from palt_pymc.models.changing import Profiles, Steps
-from palt_pymc.models.effects import Effect, Factors, Laws
-from palt_pymc.models.histories import Groups, History, Levels, require_in_range
-from palt_pymc.models.model import Model, one_or_all
-from palt_pymc.models.profiles import (
+from palt_pymc.exposure.profiles import (
     StressProfile,
     as_profile,
     change_times,
     knots_of,
     step_levels,
 )
+from palt_pymc.families.family import Family
+from palt_pymc.families.registry import as_family
+from palt_pymc.models.changing import Profiles, Steps
+from palt_pymc.models.conditions import level_at, require_in_range
+from palt_pymc.models.histories import Groups, History, Levels
+from palt_pymc.models.model import Model, one_or_all
 from palt_pymc.models.specification import Cause, Specification
+from palt_pymc.regression.effects import Factors, Laws
+from palt_pymc.regression.laws import LAWS, UNITS
 
 
-def _design(
-    title: str, family: Family, history: History, effect: Effect, varying_shape: bool = False
-) -> Specification:
-    part = Cause(family, history, effect)
-    if varying_shape:
-        shapes = [i for i, name in enumerate(part.family.parameters) if name != "scale"]
-        if not shapes:
-            raise ValueError(f"{family.name} has no shape to vary. Use weibull.")
-        if not effect.has_use:
-            raise ValueError("varying_shape needs use_stress, where the shape is stated.")
-        tilted = max(shapes, key=lambda i: part.family.parameters[i] == "shape")
-        part = replace(part, effect=replace(effect, tilted=tilted))
-    return Specification.of(title, [part])
+def _laws(law: str | Sequence[str], use_stress: Any, unit: str | None) -> Laws:
+    names = tuple(one_of("law", name, LAWS) for name in np.ravel(law).tolist())
+    if not names:
+        raise ValueError(f"Give a law for each stress: {', '.join(LAWS)}.")
+    is_thermal = any(LAWS[name].is_thermal for name in names)
+    if is_thermal and unit not in UNITS:
+        raise ValueError(
+            "This law needs the temperature unit: C, F or K. A wrong unit hardly changes the fit, "
+            "but it changes life at use many-fold."
+        )
+    if unit is not None and not is_thermal:
+        raise ValueError("unit is for temperature laws. Leave it out, or choose arrhenius.")
+    laws = Laws(names, unit)
+    if use_stress is None:
+        return laws
+    return replace(laws, use=tuple(level_at(laws, use_stress).tolist()))
 
 
 def _law_fields(law: str | Sequence[str], use_stress: Any, unit: str | None) -> dict[str, Any]:
-    laws = Laws.checked(law, use_stress, unit)
-    return {"law": one_or_all(laws.laws), "use_stress": one_or_all(laws.use), "unit": unit}
+    laws = _laws(law, use_stress, unit)
+    return {"law": one_or_all(laws.names), "use_stress": one_or_all(laws.use), "unit": unit}
+
+
+def _with_varying_shape(cause: Cause) -> Cause:
+    shapes = [name for name in cause.family.parameters if name != "scale"]
+    if not shapes:
+        raise ValueError(f"{cause.named_family.name} has no shape to vary. Use weibull.")
+    if cause.effect.use is None:
+        raise ValueError("varying_shape needs use_stress, where the shape is stated.")
+    return replace(cause, varying_shape="shape" if "shape" in shapes else shapes[0])
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -63,7 +79,7 @@ class Unaccelerated(Model):
         self._set(family=as_family(family))
 
     def _build(self) -> Specification:
-        return _design("unaccelerated test", self.family, History(), Factors(0))
+        return Specification.of("unaccelerated test", [Cause(self.family, History(), Factors(0))])
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -93,8 +109,10 @@ class ConstantStressPALT(Model):
         self._set(family=as_family(family), varying_shape=bool(varying_shape))
 
     def _build(self) -> Specification:
-        title = "constant-stress PALT"
-        return _design(title, self.family, Groups(), Factors(1), self.varying_shape)
+        cause = Cause(self.family, Groups(), Factors(1))
+        if self.varying_shape:
+            cause = _with_varying_shape(cause)
+        return Specification.of("constant-stress PALT", [cause])
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -136,8 +154,9 @@ class StepStressPALT(Model):
 
     def _build(self) -> Specification:
         steps = Steps(change_times(self.tau))
-        effect = Factors(len(steps.tau), self.tamper == "hazard")
-        return _design("step-stress PALT", self.family, steps, effect)
+        factors = Factors(len(steps.tau))
+        cause = Cause(self.family, steps, factors, on_hazard=self.tamper == "hazard")
+        return Specification.of("step-stress PALT", [cause])
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -189,8 +208,10 @@ class ConstantStressALT(Model):
         self._set(family=family, varying_shape=bool(varying_shape), **rest)
 
     def _build(self) -> Specification:
-        laws = Laws.checked(self.law, self.use_stress, self.unit)
-        return _design("constant-stress ALT", self.family, Levels(), laws, self.varying_shape)
+        cause = Cause(self.family, Levels(), _laws(self.law, self.use_stress, self.unit))
+        if self.varying_shape:
+            cause = _with_varying_shape(cause)
+        return Specification.of("constant-stress ALT", [cause])
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -244,10 +265,12 @@ class StepStressALT(Model):
         self._set(family=family, tau=one_or_all(times), stress=levels, **rest)
 
     def _build(self) -> Specification:
-        laws, times = Laws.checked(self.law, self.use_stress, self.unit), change_times(self.tau)
-        require_in_range(laws, levels := step_levels(times, self.stress))
+        laws = _laws(self.law, self.use_stress, self.unit)
+        times = change_times(self.tau)
+        levels = step_levels(times, self.stress)
+        require_in_range(laws, levels)
         steps = Steps(times, tuple(map(tuple, levels.tolist())))
-        return _design("step-stress ALT", self.family, steps, laws)
+        return Specification.of("step-stress ALT", [Cause(self.family, steps, laws)])
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -292,22 +315,22 @@ class VaryingStressALT(Model):
         use_stress: float | Sequence[float] | None = None,
         unit: str | None = None,
     ) -> None:
-        own: Any = as_profile(profile)
-        if own is None and isinstance(profile, Mapping):
-            own = {as_label(name): as_profile(each) for name, each in profile.items()}
-        if not own or (isinstance(own, dict) and None in own.values()):
+        checked: Any = as_profile(profile)
+        if checked is None and isinstance(profile, Mapping):
+            checked = {as_label(name): as_profile(each) for name, each in profile.items()}
+        if not checked or (isinstance(checked, dict) and None in checked.values()):
             raise ValueError(
                 "profile must be a StressProfile, such as StressProfile([0, 400], [30, 170]), or a "
                 "dict of them by name."
             )
-        self._set(family=as_family(family), profile=own, **_law_fields(law, use_stress, unit))
+        self._set(family=as_family(family), profile=checked, **_law_fields(law, use_stress, unit))
 
     def _build(self) -> Specification:
-        laws, given = Laws.checked(self.law, self.use_stress, self.unit), self.profile
-        if isinstance(given, StressProfile):
-            history = Profiles((given,))
+        laws = _laws(self.law, self.use_stress, self.unit)
+        if isinstance(self.profile, StressProfile):
+            history = Profiles((self.profile,))
         else:
-            history = Profiles(tuple(given.values()), tuple(given))
+            history = Profiles(tuple(self.profile.values()), tuple(self.profile))
         for profile in history.profiles:
             require_in_range(laws, knots_of(profile)[1], may_rest=True)
-        return _design("varying-stress ALT", self.family, history, laws)
+        return Specification.of("varying-stress ALT", [Cause(self.family, history, laws)])

@@ -1,5 +1,6 @@
 """`CompetingCauses`: models side by side."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -55,46 +56,60 @@ class CompetingCauses(Model):
         self._set(causes=named, shared=(shared,) if isinstance(shared, str) else tuple(shared))
 
     def _build(self) -> Specification:
-        parts = [replace(m.specification.causes[0], cause=name) for name, m in self.causes.items()]
-        stressed = [part for part in parts if part.effect.names]
-        if len({(p.history, p.law and (p.law.use, len(p.law.laws))) for p in stressed}) > 1:
-            raise ValueError(
-                "The causes act in one test, so their models need the same groups, change times, "
-                "stresses and use stress. One that stress does not act on is Unaccelerated."
-            )
-        if len({p.law.unit for p in parts if p.law and p.law.unit}) > 1:
-            raise ValueError("The causes act in one test, so give them one temperature unit.")
+        causes = [
+            replace(model.specification.causes[0], name=name) for name, model in self.causes.items()
+        ]
+        _require_one_test(causes)
         for name in self.shared:
-            _check_shared(name, parts, self.shared)
-        title = self.causes[str((stressed or parts)[0].cause)].specification.title
-        return Specification.of(f"{title} with competing causes", parts, self.shared)
+            _require_shareable(name, causes, self.shared)
+        specification = Specification.of("", causes, self.shared)
+        alone = self.causes[str(specification.stressed_cause.name)].specification
+        return replace(specification, title=f"{alone.title} with competing causes")
 
     def replace(self, **changes: Any) -> Self:
         """The same with some arguments changed, such as ``tau=`` in every cause that has one."""
-        own = {name: changes.pop(name, x) for name, x in arguments(self).items()}
-        if stray := set(changes).difference(*map(arguments, own["causes"].values())):
+        causes = changes.pop("causes", self.causes)
+        shared = changes.pop("shared", self.shared)
+        if stray := set(changes).difference(*map(arguments, causes.values())):
             raise TypeError(f"No cause has an argument {stray.pop()!r}.")
-        causes = {
-            name: model.replace(**{k: x for k, x in changes.items() if k in arguments(model)})
-            for name, model in own["causes"].items()
-        }
-        return type(self)(causes, own["shared"])
+        changed = {}
+        for name, model in causes.items():
+            relevant = {key: value for key, value in changes.items() if key in arguments(model)}
+            changed[name] = model.replace(**relevant)
+        return type(self)(changed, shared)
 
 
-def _check_shared(name: str, parts: list[Cause], shared: Sequence[str]) -> None:
-    holders = [(part, p) for part in parts for p in part.parameters if p.name == name]
-    if len(holders) < min(2, len(parts)):
-        every = [p.name for part in parts for p in part.parameters]
-        common = [own for own in dict.fromkeys(every) if every.count(own) >= min(2, len(parts))]
+def _require_one_test(causes: list[Cause]) -> None:
+    tests = {
+        (cause.history, cause.effect.use, len(cause.effect.coefficients))
+        for cause in causes
+        if cause.is_stressed
+    }
+    if len(tests) > 1:
+        raise ValueError(
+            "The causes act in one test, so their models need the same groups, change times, "
+            "stresses and use stress. One that stress does not act on is Unaccelerated."
+        )
+    if len({cause.law.unit for cause in causes if cause.law and cause.law.unit}) > 1:
+        raise ValueError("The causes act in one test, so give them one temperature unit.")
+
+
+def _require_shareable(name: str, causes: list[Cause], shared: Sequence[str]) -> None:
+    every = [parameter for cause in causes for parameter in cause.parameters]
+    counts = Counter(parameter.name for parameter in every)
+    common = [candidate for candidate in counts if counts[candidate] >= min(2, len(causes))]
+    if name not in common:
         raise ValueError(f"{name!r} is not a parameter of two causes. These are: {common}.")
-    if len({p for _, p in holders}) > 1:
+
+    parameter, *unlike = {parameter for parameter in every if parameter.name == name}
+    if unlike:
         raise ValueError(f"{name} means different things in these causes, so it cannot be shared.")
-    role = holders[0][1].role
-    if role in ("slope", "tilt"):
-        covariates = {tuple(law.x for law in part.law.each) for part, _ in holders if part.law}
-        if len(covariates) > 1:
-            raise ValueError(f"Causes that share {name} need the same law.")
-    for part, _ in holders:
-        shapes = [p.name for p in part.parameters if p.role == "shape"]
-        if role == "scale" and part.alias and not set(shapes) <= set(shared):
+
+    holders = [cause for cause in causes if parameter in cause.parameters]
+    columns = {tuple(law.column for law in cause.law.each) for cause in holders if cause.law}
+    if parameter.role in ("slope", "shape_effect") and len(columns) > 1:
+        raise ValueError(f"Causes that share {name} need the same law.")
+    for cause in holders:
+        shapes = {other.name for other in cause.parameters if other.role == "shape"}
+        if parameter.role == "scale" and cause.alias and not shapes <= set(shared):
             raise ValueError(f"The unit of {name} depends on the shape, so share that too.")

@@ -1,32 +1,48 @@
-"""What happens to each unit on test.
+"""Stress histories: what happens to each unit on test.
 
 A unit's *condition* is the row of numbers that says so: its group, its stresses, its change times
 or the number of its profile. A *stage* is a group, a stress level, a step or a profile.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from palt_pymc.data.columns import RowError
 from palt_pymc.data.lifedata import LifeData
-from palt_pymc.errors import DataError
-from palt_pymc.models.effects import OUT_OF_RANGE, Effect, label
-from palt_pymc.models.profiles import StressProfile
-from palt_pymc.models.treatments import Treatment
+from palt_pymc.exposure.constant import ConstantExposure
+from palt_pymc.exposure.interface import Exposure
+from palt_pymc.exposure.profiles import StressProfile
 from palt_pymc.numerics.types import Array
+from palt_pymc.regression.effects import Effect
+from palt_pymc.regression.predictor import LinearPredictor
+
+#: What some levels of stress add to the log of life.
+StressPredictor: TypeAlias = Callable[[Array], LinearPredictor]
 
 
 @dataclass(frozen=True)
 class History:
-    """Every unit stays at use condition. The other histories say how they differ."""
+    """Every unit stays at one level, by default at use. The other histories say how they differ."""
 
-    #: The column of the data that tells units apart.
-    column: ClassVar[str | None] = None
-    is_steady: ClassVar[bool] = True
+    varies_in_time: ClassVar[bool] = False
+    follows_profile: ClassVar[bool] = False
     #: What `optimal_plan` may choose.
     choice: ClassVar[str | None] = None
+
+    def exposure(
+        self, conditions: Array, constant: LinearPredictor, effect: Effect, stress: StressPredictor
+    ) -> Exposure:
+        """That of units whose log life is `constant` plus what `stress` adds."""
+        return ConstantExposure(constant.plus(stress(conditions)).negated())
+
+    # From data and plans to conditions, and back.
+
+    @property
+    def column(self) -> str | None:
+        """The column of the data that tells units apart."""
+        return None
 
     @property
     def plan_field(self) -> str | None:
@@ -38,14 +54,13 @@ class History:
         """The groups that a plan runs unless it names others."""
         return ()
 
-    @property
-    def steps(self) -> tuple[float, ...]:
-        """The change times that all units share."""
-        return ()
-
     def conditions(self, data: LifeData) -> Array:
         """A condition for each row, or one for all."""
         return self.planned(None)
+
+    def columns(self, conditions: Array) -> dict[str, Array]:
+        """The reverse: the columns of data whose rows have these conditions."""
+        return {}
 
     def planned(self, value: Any) -> Array:
         """The condition of each group of a plan whose `plan_field` has this value."""
@@ -55,9 +70,12 @@ class History:
         """The reverse: the fields of a plan with these groups."""
         return {}
 
-    def columns(self, conditions: Array) -> dict[str, Array]:
-        """The columns of data whose rows have these conditions."""
-        return {}
+    # From conditions to levels of stress.
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        """The change times that all units share."""
+        return ()
 
     def levels(self, conditions: Array, until: float = np.inf) -> Array:
         """The levels of stress that such units meet."""
@@ -70,60 +88,38 @@ class History:
         """The one level of each stage, if it has one."""
         return self.levels(conditions)
 
-    def treatment(self, effect: Effect, conditions: Array) -> Treatment:
-        return effect.steady(conditions)
-
-    def named(self, at: str) -> Array | None:
-        """The condition of units on test that goes by this name, if stress changes for them."""
-        return None
-
     def profile_of(self, condition: Array) -> StressProfile | None:
         return None
 
+    # Names for conditions.
+
     def label(self, condition: Array) -> str:
         return "all"
+
+    def stage_names(self, conditions: Array) -> list[str]:
+        return [self.label(condition) for condition in conditions]
 
     def at(self, condition: Array) -> Any:
         """What users give as `at=` for this condition."""
         return "use"
 
-    def stage_names(self, conditions: Array) -> list[str]:
-        return [self.label(condition) for condition in conditions]
-
-    def check(self, effect: Effect, data: LifeData) -> None:
-        """Refuse data that contradict the history."""
-
-    def can_fail(self, effect: Effect, data: LifeData) -> Array:
-        """Whether each row aged at its time, or during its interval."""
-        return np.ones(len(data), dtype=bool)
-
-    def require_contrast(self, effect: Effect, data: LifeData) -> None:
-        """Refuse data in which the effect of stress cannot show."""
-        rows = data.count > 0
-        conditions = self.conditions(data)
-        conditions = conditions[rows] if len(conditions) > 1 else conditions
-        effect.require_contrast(self.levels(conditions, data.time[rows].max()))
-
-    def where(self, stage: int) -> str:
-        """Words for a stage of free factors: "no unit failed …"."""
-        return "at all"
-
-    @property
-    def sentence(self) -> str:
-        return "Every unit ran at use condition."
+    def named(self, at: str) -> Array | None:
+        """The reverse, for units whose stress varies in time."""
+        return None
 
 
 class Groups(History):
-    column, plan_field, choice = "accelerated", "accelerated_fraction", "split"
-    sentence = "One group ran at use condition and one under stress."
+    """The condition is 0 at use, and 1 under stress."""
+
+    column = "accelerated"
+    plan_field = "accelerated_fraction"
+    choice = "split"
 
     def conditions(self, data: LifeData) -> Array:
-        if data.accelerated is None:
-            raise DataError(
-                "A constant-stress PALT needs each row's group. Give accelerated=, or a group "
-                "column that says use or accelerated."
-            )
-        return data.accelerated[:, None].astype(float)
+        return np.asarray(data.accelerated, dtype=float)[:, None]
+
+    def columns(self, conditions: Array) -> dict[str, Array]:
+        return {"accelerated": conditions[:, 0] == 1}
 
     def planned(self, value: Any) -> Array:
         return np.array([[0.0], [1.0]])
@@ -131,34 +127,24 @@ class Groups(History):
     def plan_options(self, conditions: Array, sizes: list[int]) -> dict[str, Any]:
         return {"accelerated_fraction": sizes[-1] / sum(sizes)}
 
-    def columns(self, conditions: Array) -> dict[str, Array]:
-        return {"accelerated": conditions[:, 0] == 1}
-
     def label(self, condition: Array) -> str:
         return "accelerated" if condition[0] else "use"
 
     def at(self, condition: Array) -> str:
         return self.label(condition)
 
-    def require_contrast(self, effect: Effect, data: LifeData) -> None:
-        if data.count[data.accelerated].sum() in (0, data.n_units):
-            raise DataError(
-                "All units are in one group, so the acceleration cannot be estimated. Check the "
-                "group column, or use Unaccelerated."
-            )
-
-    def where(self, stage: int) -> str:
-        return f"in the {self.label(np.array([stage]))} group"
-
 
 class Levels(History):
-    column, choice = "stress", "levels"
-    sentence = "Each unit ran at one stress."
+    """The condition is the stresses."""
+
+    column = "stress"
+    choice = "levels"
 
     def conditions(self, data: LifeData) -> Array:
-        if data.stress is None:
-            raise DataError("An ALT needs each row's stress. Give stress=, or a stress column.")
-        return data.stress.reshape(len(data), -1)
+        return np.asarray(data.stress).reshape(len(data), -1)
+
+    def columns(self, conditions: Array) -> dict[str, Array]:
+        return {"stress": conditions[:, 0] if conditions.shape[1] == 1 else conditions}
 
     def planned(self, value: Any) -> Array:
         return np.reshape(value, (len(value), -1))
@@ -166,24 +152,12 @@ class Levels(History):
     def plan_options(self, conditions: Array, sizes: list[int]) -> dict[str, Any]:
         return {"stress": self.columns(conditions)["stress"].tolist(), "allocation": sizes}
 
-    def columns(self, conditions: Array) -> dict[str, Array]:
-        return {"stress": conditions[:, 0] if conditions.shape[1] == 1 else conditions}
-
     def label(self, condition: Array) -> str:
-        return label(condition)
+        return level_name(condition)
 
     def at(self, condition: Array) -> Any:
         return condition.tolist()
 
-    def check(self, effect: Effect, data: LifeData) -> None:
-        stress = self.conditions(data)
-        if (outside := effect.outside(stress)).any():
-            row = int(outside.argmax())
-            raise RowError(row, "stress", f"{label(stress[row])} {OUT_OF_RANGE}")
 
-
-def require_in_range(effect: Effect, levels: Array, may_rest: bool = False) -> None:
-    if (outside := effect.outside(levels, may_rest)).any():
-        raise ValueError(f"The stress {label(levels[outside.argmax()])} {OUT_OF_RANGE}")
-    if may_rest and effect.outside(levels).all():
-        raise ValueError("The stress of this profile is 0 throughout, so nothing ages.")
+def level_name(level: Any) -> str:
+    return "/".join(f"{stress:g}" for stress in level)

@@ -13,15 +13,15 @@ class Model(ABC):
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
-        vars(self)["_design"] = self._build()
+        vars(self)["_specification"] = self._build()
 
     @abstractmethod
     def _build(self) -> Specification: ...
 
     @property
     def specification(self) -> Specification:
-        """The parts that the package works with. They are not public, and may change."""
-        return vars(self)["_design"]
+        """What the package works with. It is not public, and may change."""
+        return vars(self)["_specification"]
 
     @property
     def parameters(self) -> tuple[str, ...]:

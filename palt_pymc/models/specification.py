@@ -1,43 +1,52 @@
-"""What the rest of the package asks of a model: its history, its parts and its parameters."""
+"""What a model is made of: its causes of failure, and the table of their parameters."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias
 
-import numpy as np
-
-from palt_pymc.data.columns import coded
-from palt_pymc.data.lifedata import LifeData
-from palt_pymc.errors import DataError, one_of
-from palt_pymc.families.family import Family, ScaleAlias, with_scale
-from palt_pymc.models.effects import Effect, Laws, numbered
+from palt_pymc.errors import one_of
+from palt_pymc.families.family import Family, ScaleAlias, link_of, with_scale
+from palt_pymc.families.links import IDENTITY, LOG, Link
 from palt_pymc.models.histories import History
-from palt_pymc.numerics.types import Array
+from palt_pymc.regression.effects import Effect, Laws, numbered
+
+#: A "scale" is the intercept of log life, and a "factor" or a "slope" is a coefficient of it. A
+#: "shape" is any other parameter of the family, and a "shape_effect" is a coefficient of one.
+Role: TypeAlias = Literal["shape", "scale", "factor", "slope", "shape_effect"]
 
 
 class Parameter(NamedTuple):
-    """`role` is shape, scale, factor, slope or tilt. `base` is the name without its `cause`."""
+    """`cause` is None unless the parameter belongs to one of several."""
 
-    name: str
-    is_positive: bool
-    role: str
     base: str
+    link: Link
+    role: Role
     cause: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.base if self.cause is None else f"{self.base}[{self.cause}]"
+
+    @property
+    def is_positive(self) -> bool:
+        return self.link == LOG
 
 
 @dataclass(frozen=True)
 class Cause:
-    """One cause of failure. A plain model has one part, with no name.
-
-    `slots` are the places of its `parameters` among those of the whole design.
-    """
+    """One cause of failure, as a regression. A plain model has one, with no name."""
 
     named_family: Family
     history: History
     effect: Effect
-    cause: str | None = None
-    slots: tuple[int, ...] = ()
+    #: Whether stress multiplies the hazard. Otherwise it multiplies the rate of exposure.
+    on_hazard: bool = False
+    #: The parameter of the family that follows the stress too.
+    varying_shape: str | None = None
+    name: str | None = None
+    #: Where its `parameters` stand among those of the whole model.
+    indices: tuple[int, ...] = ()
 
     @cached_property
     def family(self) -> Family:
@@ -46,39 +55,65 @@ class Cause:
         family = given.base if isinstance(given, ScaleAlias) else given
         return with_scale(family) if self.law else family
 
-    @property
+    @cached_property
     def law(self) -> Laws | None:
         return self.effect if isinstance(self.effect, Laws) else None
 
-    @property
+    @cached_property
     def alias(self) -> ScaleAlias | None:
+        """The family, if it reports its scale as another parameter."""
         given = self.named_family
         return given if isinstance(given, ScaleAlias) and not self.law else None
 
+    @property
+    def is_stressed(self) -> bool:
+        return bool(self.effect.coefficients)
+
     @cached_property
     def parameters(self) -> list[Parameter]:
-        family, effect, found = self.family, self.effect, []
-        for name, shown in zip(family.parameters, (self.alias or family).parameters, strict=True):
-            shown = effect.scale_name if shown == "scale" else shown
-            found.append((shown, name not in family.real, "scale" if name == "scale" else "shape"))
-        found += [(name, not self.law, effect.role) for name in effect.names]
-        if effect.tilted is not None:
-            shape = family.parameters[effect.tilted]
-            is_ratio = not self.law and shape not in family.real
-            ending = "slope" if self.law else "ratio" if is_ratio else "shift"
-            names = numbered([f"{shape}_{ending}"] * len(effect.names))
-            found += [(name, is_ratio, "tilt") for name in names]
-        if len({name for name, _, _ in found}) < len(found):
-            raise ValueError(f"The family and the model both use a name in {effect.names}.")
-        return [Parameter(name, is_positive, role, name) for name, is_positive, role in found]
+        parameters = [*self._of_family(), *self._of_stress(), *self._of_varying_shape()]
+        if len({parameter.base for parameter in parameters}) < len(parameters):
+            names = self.effect.coefficients
+            raise ValueError(f"The family and the model both use a name in {names}.")
+        return parameters
 
-    def places(self, *roles: str) -> list[int]:
-        """Where its parameters with these roles stand in the whole design."""
-        return [i for i, p in zip(self.slots, self.parameters, strict=True) if p.role in roles]
+    def _of_family(self) -> list[Parameter]:
+        reported = (self.alias or self.family).parameters
+        parameters = []
+        for name, shown in zip(self.family.parameters, reported, strict=True):
+            if name == "scale":
+                parameters.append(Parameter("C" if self.law else shown, LOG, "scale"))
+            else:
+                parameters.append(Parameter(shown, link_of(self.family, name), "shape"))
+        return parameters
+
+    def _of_stress(self) -> list[Parameter]:
+        if self.law:
+            return [Parameter(name, IDENTITY, "slope") for name in self.effect.coefficients]
+        return [Parameter(name, LOG, "factor") for name in self.effect.coefficients]
+
+    def _of_varying_shape(self) -> list[Parameter]:
+        if self.varying_shape is None:
+            return []
+        if self.law:
+            ending, link = "slope", IDENTITY
+        elif link_of(self.family, self.varying_shape) == LOG:
+            ending, link = "ratio", LOG
+        else:
+            ending, link = "shift", IDENTITY
+        names = numbered([f"{self.varying_shape}_{ending}"] * len(self.effect.coefficients))
+        return [Parameter(name, link, "shape_effect") for name in names]
+
+    def indices_of(self, *roles: Role) -> list[int]:
+        """Where its parameters with these roles stand in the whole model."""
+        pairs = zip(self.indices, self.parameters, strict=True)
+        return [i for i, parameter in pairs if parameter.role in roles]
 
 
 @dataclass(frozen=True)
 class Specification:
+    """Causes side by side, whose hazards add. All that stress acts on share one `history`."""
+
     title: str
     history: History
     causes: tuple[Cause, ...]
@@ -86,26 +121,25 @@ class Specification:
 
     @classmethod
     def of(cls, title: str, causes: Sequence[Cause], shared: Collection[str] = ()) -> Self:
-        """Parts side by side. Each parameter stands where it first appears."""
-        table: dict[str, Parameter] = {}
+        """Each parameter stands where it first appears."""
+        table: list[Parameter] = []
         placed = []
-        for part in causes:
-            own = [
-                p
-                if part.cause is None or p.name in shared
-                else p._replace(name=f"{p.name}[{part.cause}]", cause=part.cause)
-                for p in part.parameters
-            ]
-            table |= {p.name: p for p in own}
-            placed.append(replace(part, slots=tuple(list(table).index(p.name) for p in own)))
-        history = max((part.history for part in causes), key=lambda own: own != History())
-        return cls(title, history, tuple(placed), tuple(table.values()))
+        for cause in causes:
+            indices = []
+            for parameter in cause.parameters:
+                if parameter.base not in shared:
+                    parameter = parameter._replace(cause=cause.name)
+                if parameter not in table:
+                    table.append(parameter)
+                indices.append(table.index(parameter))
+            placed.append(replace(cause, indices=tuple(indices)))
+        return cls(title, _first_stressed(placed).history, tuple(placed), tuple(table))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
 
-    def named(self, *roles: str) -> list[str]:
+    def named(self, *roles: Role) -> list[str]:
         return [parameter.name for parameter in self.parameters if parameter.role in roles]
 
     @property
@@ -114,36 +148,37 @@ class Specification:
 
     @cached_property
     def cause_names(self) -> tuple[str, ...]:
-        return tuple(part.cause for part in self.causes if part.cause is not None)
+        return tuple(cause.name for cause in self.causes if cause.name is not None)
 
     @cached_property
     def stressed_cause(self) -> Cause:
-        """The first part that stress acts on, which speaks for the levels of stress."""
-        return max(self.causes, key=lambda part: bool(part.effect.names))
+        """The first that stress acts on. It speaks for the levels of stress."""
+        return _first_stressed(self.causes)
+
+    @property
+    def law(self) -> Laws | None:
+        return self.stressed_cause.law
+
+    @property
+    def has_use(self) -> bool:
+        """Whether the use condition is known."""
+        return self.stressed_cause.effect.use is not None
 
     @property
     def family_name(self) -> str:
-        return " and ".join(dict.fromkeys(part.named_family.name for part in self.causes))
+        return " and ".join(dict.fromkeys(cause.named_family.name for cause in self.causes))
 
     def spelt_out(self, values: Mapping[str, object]) -> dict[str, object]:
         """By full name, in table order. A bare name serves every cause that has no entry."""
-        known = dict.fromkeys([*self.names, *(p.base for p in self.parameters)])
-        given = {one_of("parameter", name, known): x for name, x in dict(values).items()}
-        keys = {p.name: p.name if p.name in given else p.base for p in self.parameters}
-        return {name: given[key] for name, key in keys.items() if key in given}
+        known = dict.fromkeys([*self.names, *(parameter.base for parameter in self.parameters)])
+        given = {one_of("parameter", name, known): value for name, value in dict(values).items()}
+        result = {}
+        for parameter in self.parameters:
+            key = parameter.name if parameter.name in given else parameter.base
+            if key in given:
+                result[parameter.name] = given[key]
+        return result
 
-    def cause_codes(self, data: LifeData) -> Array:
-        """The number of each row's cause. It is −1 where none is known, or none needs to be."""
-        if not self.cause_names or data.cause is None:
-            if len(self.cause_names) > 1 and data.n_failures:
-                raise DataError(
-                    "Competing causes need each failure's cause. Give cause=, or a cause column; "
-                    "leave it empty where it is not known."
-                )
-            return np.full(len(data), -1)
-        codes = coded("cause", data.cause, self.cause_names)
-        return codes if len(self.cause_names) > 1 else np.full(len(data), -1)
 
-    def row_conditions(self, data: LifeData) -> Array:
-        conditions = self.history.conditions(data)
-        return np.broadcast_to(conditions, (len(data), conditions.shape[1]))
+def _first_stressed(causes: Sequence[Cause]) -> Cause:
+    return next((cause for cause in causes if cause.is_stressed), causes[0])

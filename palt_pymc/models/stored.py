@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from palt_pymc.exposure.profiles import StressProfile
 from palt_pymc.families.family import Family
 from palt_pymc.models import catalog
 from palt_pymc.models.causes import CompetingCauses
 from palt_pymc.models.model import Model, arguments
-from palt_pymc.models.profiles import StressProfile
 
 
 def as_plain(value: Any) -> Any:

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import scipy
 
-from palt_pymc.models.effects import Laws
+from palt_pymc.models.conditions import level_at
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.global_search import Function, minimum_on_line
 from palt_pymc.numerics.types import Array
 from palt_pymc.planning.choices import Choice, logit_grid, logits_of, shares_of
 from palt_pymc.planning.failures import for_size
 from palt_pymc.plans.plan import Cell, Plan
+from palt_pymc.regression.effects import Laws
 
 _MIDDLE_SHARE = 0.2
 
@@ -146,7 +147,7 @@ class LowLevel(Shared):
     def given(self) -> Array:
         lowest = self._given_stress.min()
         floor, top = self._ends
-        position = (self.law.covariates(np.array([[lowest]]))[0].item() - floor) / (top - floor)
+        position = (self.law.columns(np.array([[lowest]]))[0].item() - floor) / (top - floor)
         sizes = self._given_sizes
         others = sizes[-1] if self.compromise else sizes[1:].sum()
         return logits_of(np.array([[position, 1 - position], [sizes[0], others]]))[:, 0]
@@ -203,8 +204,8 @@ class LowLevel(Shared):
     @cached_property
     def _ends(self) -> Array:
         """The range of the low stress, on the law's scale."""
-        floor = min(self.law.level_at("use")[0], self._given_stress.min())
-        return self.law.covariates(np.array([[floor], [self._given_stress.max()]]))[0]
+        floor = min(level_at(self.law, "use")[0], self._given_stress.min())
+        return self.law.columns(np.array([[floor], [self._given_stress.max()]]))[0]
 
     @cached_property
     def _cover(self) -> Array:
@@ -213,8 +214,8 @@ class LowLevel(Shared):
     def _levels(self, x: Array) -> list[Array]:
         floor, top = self._ends
         low = floor + scipy.special.expit(x[:, 0]) * (top - floor)
-        covariates = [low, (low + top) / 2] if self.compromise else [low]
-        return [*map(self.law.stress_of, covariates), np.full(len(x), self._given_stress.max())]
+        columns = [low, (low + top) / 2] if self.compromise else [low]
+        return [*map(self.law.stress_of_column, columns), np.full(len(x), self._given_stress.max())]
 
     def _shares(self, x: Array) -> Array:
         low = scipy.special.expit(x[:, 1])

@@ -14,7 +14,6 @@ import numpy as np
 import scipy
 
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.models.effects import numbered
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.global_search import Function
 from palt_pymc.numerics.types import Array
@@ -23,6 +22,7 @@ from palt_pymc.planning.failures import Simulation, expected_failures
 from palt_pymc.planning.information import life_and_group
 from palt_pymc.plans.plan import Cell, Plan
 from palt_pymc.plans.running import Group
+from palt_pymc.regression.effects import numbered
 
 _SHORTEST = 1e-9  # of a step, against the time at which it starts
 _ALMOST_ALL = float(scipy.special.expit(REACH))
@@ -31,7 +31,7 @@ _MOST_KINKS = 40
 
 @dataclass(frozen=True)
 class ChangeTimes(Choice):
-    """`guess` holds the planning values, in the coordinates of `space`."""
+    """`guess` holds the planning values, in working coordinates."""
 
     parameterization: Parameterization
     guess: Array

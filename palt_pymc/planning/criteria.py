@@ -7,7 +7,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from palt_pymc.errors import fraction, one_of
-from palt_pymc.likelihood.parameterization import Parameterization, columns
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.mle.profile import link_se
 from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.newton import invert_positive
@@ -42,13 +42,16 @@ def planning_points(parameterization: Parameterization, guess: Guess, seed: Seed
     draws = guess._draws(_DRAWS, np.random.default_rng(seed))
     # By way of the logs, since a draw of C may be beyond floating point.
     link = guess._parameterization.link(np.vstack([guess._centre, draws]))
-    return np.stack(parameterization.convert(columns(link), to_link=False), axis=-1)
+    return parameterization.working_of_link(link)
 
 
 def _meaning(specification: Specification) -> list[object]:
     """All that the values of the parameters depend on."""
-    effects = [part.law.laws if part.law else part.effect for part in specification.causes]
-    return [specification.names, [part.named_family for part in specification.causes], effects]
+    causes = [
+        (cause.named_family, cause.on_hazard, cause.law.names if cause.law else cause.effect)
+        for cause in specification.causes
+    ]
+    return [specification.names, causes]
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ class Criterion:
         specification = parameterization.specification
         conditions = np.vstack([group_conditions(parameterization.model, plan) for plan in plans])
         levels = specification.history.levels(conditions)
-        at = max(levels.tolist()) if specification.stressed_cause.law else "accelerated"
+        at = max(levels.tolist()) if specification.law else "accelerated"
         return cls(parameterization, quantities.acceleration_factor(parameterization, at))
 
     @property
@@ -107,9 +110,7 @@ class Criterion:
         inflation = (covariance * information).diagonal(axis1=1, axis2=2).max(axis=1)
         if self.quantity is None:
             # dθ = θ d(log θ). The factors θ stay as logs, since the square of C can overflow.
-            log_factors = np.where(
-                self.parameterization.is_positive, self.parameterization.link(u), 0
-            )
+            log_factors = self.parameterization.links.log_jacobian(self.parameterization.link(u))
             jacobian = self.parameterization.link_jacobian(u)
             if self.is_trace:
                 log_variances = np.log(np.vecdot(jacobian @ covariance, jacobian))

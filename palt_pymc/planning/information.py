@@ -5,16 +5,17 @@ of the gradient of the log hazard. That holds under any scheme that does not loo
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from palt_pymc.likelihood.objective import row_terms
-from palt_pymc.likelihood.parameterization import Parameterization, columns
-from palt_pymc.models.integrals import ALL_FAILED
-from palt_pymc.models.life import LifeDistribution
+from palt_pymc.likelihood.batch import Block
+from palt_pymc.likelihood.distribution import LifeDistribution
+from palt_pymc.likelihood.integrals import ALL_FAILED, log_likelihood_of
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.terms import Kind
 from palt_pymc.models.model import Model
+from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.pieces import Pieces, cut
 from palt_pymc.numerics.quadrature import adaptive
 from palt_pymc.numerics.types import Array
@@ -23,9 +24,11 @@ from palt_pymc.plans.plan import Cell, Plan, cells, plan_parameterization
 from palt_pymc.plans.running import Group
 from palt_pymc.plans.schemes import Inspections
 from palt_pymc.plans.simulation import as_group
+from palt_pymc.regression.predictor import Predictor
 
 #: Further runs, each with an eighth of the work, whose spread gives the Monte Carlo error.
 REPEATS = [Simulation(seed, 1 / 8) for seed in range(1, 9)]
+_HAZARD: tuple[Kind, Kind] = ("exact", "right")
 _TOLERANCE = 1e-5
 _TABULATED_TOLERANCE = 3e-3  # where the failures come from a table, which is not smooth
 
@@ -66,14 +69,14 @@ def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.Dat
     parameterization, groups = plan_parameterization(model, plan), cells(model, plan)
     u = parameterization.point(params)[None]
     jacobian = np.linalg.inv(parameterization.natural_jacobian(u)[0])
-    runs = [Simulation(), *REPEATS * any(map(is_simulated, groups))]
-    found, *again = (
+    runs = [Simulation(), *REPEATS] if any(map(is_simulated, groups)) else [Simulation()]
+    matrix, *again = (
         jacobian.T @ expected_information(parameterization, u, groups, x)[0] @ jacobian
         for x in runs
     )
-    if not np.isfinite(found).all():
+    if not np.isfinite(matrix).all():
         raise ValueError("The information overflows at these parameters. Check their time unit.")
-    table = pd.DataFrame(found, parameterization.names, parameterization.names)
+    table = pd.DataFrame(matrix, parameterization.names, parameterization.names)
     if again:
         table.attrs["mcse"] = monte_carlo_error(np.array(again)).tolist()
     return table
@@ -92,7 +95,7 @@ def expected_information(
     for cell in groups:
         life, group = life_and_group(parameterization, u, cell)
         if isinstance(cell.censoring, Inspections):
-            outcomes = _inspected(life, u, cell, cell.censoring)
+            outcomes = _inspected(parameterization, u, cell, cell.censoring)
         else:
             outcomes = _failures(life, u, cell, group, expected_failures(cell, group, simulation))
         for weight, score in outcomes:
@@ -112,21 +115,26 @@ def life_and_group(
     return life, as_group(life, u, cell, len(u), np.random.default_rng(0))
 
 
-def _causes(life: LifeDistribution, cell: Cell) -> Iterator[tuple[Any, float]]:
+def _records(n_causes: int, cell: Cell) -> list[tuple[int | None, float]]:
     """What may be recorded of a failure's cause, and the chance of recording that much."""
-    known = len(life.treatments) * (len(life.treatments) > 1)
-    yield from ((np.full((1, 1), float(j)), 1 - cell.masked) for j in range(known))
-    if cell.masked or not known:
-        yield None, cell.masked if known else 1.0
+    if n_causes == 1:
+        return [(None, 1.0)]
+    known: list[tuple[int | None, float]] = [(j, 1 - cell.masked) for j in range(n_causes)]
+    return [*known, (None, cell.masked)] if cell.masked else known
+
+
+def _scores(terms: Predictor, point: Array) -> Array:
+    """Along a first axis, each term and then its gradient."""
+    return terms.expand(coordinates(point), order=1).stacked(point.shape[-1])
 
 
 def _failures(
     life: LifeDistribution, u: Array, cell: Cell, group: Group, expected: Expected
 ) -> Iterator[tuple[Array, Array]]:
     """Weights as (design, node), and gradients of the log hazard as (p, design, node)."""
-    point = columns(u[:, None])
+    point = u[:, None]
     spent = life.cumulative_hazard(point, cell.entry)
-    recorded = list(_causes(life, cell))
+    recorded = _records(len(life.causes), cell)
 
     def failed_by(t: Array) -> Array:
         """Like the times here, it is (..., design, 1)."""
@@ -137,13 +145,14 @@ def _failures(
         """For each kind of record, its chance and then the gradient of its log hazard."""
         time = group.time(expected.hazard_at(failed[..., 0])[..., None])
         time = np.where((time > 1e-280) & (time < 1e280), time, np.nan)
-        survival = row_terms(life, "right", point, time, None, None, 1)[1:]
-        shares = life.shares(point, time) if len(life.treatments) > 1 else None
+        shares = life.shares(point, time) if len(life.causes) > 1 else None
         parts = []
-        for j, (cause, chance) in enumerate(recorded):
-            share = chance if cause is None or shares is None else chance * shares[j]
-            score = row_terms(life, "exact", point, time, None, cause, 1)[1:] - survival
-            parts += [np.broadcast_to(share, time.shape)[None], score]
+        for cause, chance in recorded:
+            acting = life if cause is None else life.alone(cause)
+            share = chance if cause is None or shares is None else chance * shares[cause]
+            # log h = log f − log S
+            density, survival = (_scores(acting.terms(kind, time), point) for kind in _HAZARD)
+            parts += [np.broadcast_to(share, time.shape)[None], (density - survival)[1:]]
         return np.concatenate(parts)
 
     def by_record(values: Array) -> Array:
@@ -167,29 +176,30 @@ def _failures(
 
 
 def _inspected(
-    life: LifeDistribution, u: Array, cell: Cell, scheme: Inspections
+    parameterization: Parameterization, u: Array, cell: Cell, scheme: Inspections
 ) -> Iterator[tuple[Array, Array]]:
     """The chance and the score of each thing that a unit can be seen to do."""
-    point, late = columns(u[:, None]), np.full((1, 1), cell.entry)
-    entry = row_terms(life, "entry", point, late, None, None, 1) if cell.entry else 0.0
-    slots = np.zeros((1, 1 + sum(t > cell.entry for t in scheme.times)))
-    for kind, time, upper, _ in scheme._rows(cell.entry, slots):
-        causes = [(None, 1.0)] if kind == "right" else _causes(life, cell)
-        for cause, chance in causes if time.size else ():
-            terms = row_terms(life, kind, point, time, upper, cause, 1) + entry
-            yield chance * np.nan_to_num(np.exp(terms[0])), terms[1:]
+    point, conditions = u[:, None], np.atleast_2d(cell.condition)[:, None]
+    life, entry = parameterization.on_test(conditions), np.full((1, 1), cell.entry)
+    given_entry = _scores(life.terms("entry", entry), point) if cell.entry else 0.0
+    outcomes = np.zeros((1, 1 + sum(t > cell.entry for t in scheme.times)))
+    for rows in scheme._rows(cell.entry, outcomes):
+        if not rows.time.size:
+            continue
+        for cause, chance in _records(1 if rows.kind == "right" else len(life.causes), cell):
+            terms = log_likelihood_of(parameterization, Block(*rows, conditions, cause))
+            scores = _scores(terms, point) + given_entry
+            yield chance * np.nan_to_num(np.exp(scores[0])), scores[1:]
 
 
 @np.errstate(all="ignore")
 def stage_chances(parameterization: Parameterization, u: Array, groups: list[Cell]) -> Array:
     """(design, cell, step): the probability that a unit is seen to fail there."""
-    chances = []
+    n_changes, chances = len(parameterization.specification.history.steps), []
     for cell in groups:
         group = life_and_group(parameterization, u, cell)[1]
         expected = expected_failures(cell, group, Simulation(effort=1 / len(u)))
-        steps = np.atleast_2d(cell.condition)[
-            :, : len(parameterization.specification.history.steps)
-        ]
+        steps = np.atleast_2d(cell.condition)[:, :n_changes]
         before = expected.by(np.maximum(group.hazard(steps), 0).T)
         chances.append(np.diff([0 * expected.total, *before, expected.total], axis=0).T)
     return np.stack(chances, axis=1)

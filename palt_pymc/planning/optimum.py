@@ -10,6 +10,7 @@ import pandas as pd
 from palt_pymc.display import Displayed, number
 from palt_pymc.errors import warn
 from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.models.conditions import level_at
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.global_search import global_minimum
 from palt_pymc.numerics.types import Array, Seed
@@ -110,7 +111,7 @@ class OptimalPlan(Displayed):
     @property
     def _heading(self) -> str:
         chosen = ", ".join(f"{name} = {number(value)}" for name, value in self._settings.items())
-        error = f" (Monte Carlo error {number(self.value_mcse, 2)})" * bool(self.value_mcse)
+        error = f" (Monte Carlo error {number(self.value_mcse, 2)})" if self.value_mcse else ""
         return (
             f"Best plan for {CRITERIA[self.criterion]}: {chosen}. Its value is "
             f"{number(self.value)}{error}; your plan's is {number(self.own_value)}, and needs "
@@ -233,19 +234,16 @@ def _choice_for(
     parameterization: Parameterization, guess: Array, plan: Plan, compromise: bool
 ) -> Choice:
     model = parameterization.model
-    kind, law = (
-        parameterization.specification.history.choice,
-        parameterization.specification.stressed_cause.law,
-    )
+    kind, law = model.specification.history.choice, model.specification.law
     if isinstance(plan.entry, tuple):
         raise ValueError("An optimal plan needs one entry time for all units.")
     if kind == "levels" and law:
-        if len(law.laws) > 1 or len(set(plan._schemes)) > 1:
+        if len(law.names) > 1 or len(set(plan._schemes)) > 1:
             raise ValueError(
                 "An optimal ALT needs one stress, and one censoring scheme for all levels. Compare "
                 "other plans with palt.rank_plans."
             )
-        if law.level_at("use")[0] >= max(plan.stress or ()):
+        if level_at(law, "use")[0] >= max(plan.stress or ()):
             raise ValueError("The plan's highest stress must be above use_stress.")
         return LowLevel(model, plan, law, compromise)
     if compromise:
@@ -263,7 +261,7 @@ def _choice_for(
 
 def _off_by(parameterization: Parameterization, point: Array, i: int, factor: float) -> Array:
     factors = np.where(np.arange(len(point)) == i, factor, 1)
-    if parameterization.specification.stressed_cause.law:
+    if parameterization.specification.law:
         return np.where(parameterization.is_positive, point + np.log(factors), point * factors)
     return parameterization.working(parameterization.natural(point) * factors)
 
@@ -286,9 +284,5 @@ def _stages(judge: Criterion, points: Array, model: Model, plan: Plan) -> pd.Dat
         "expected_failures": units * chance.mean(axis=0),
         "p_no_failure": empty.mean(axis=0),
     }
-    return pd.DataFrame(
-        table,
-        pd.Index(
-            model.specification.history.stage_names(group_conditions(model, plan)), name="stage"
-        ),
-    )
+    names = model.specification.history.stage_names(group_conditions(model, plan))
+    return pd.DataFrame(table, pd.Index(names, name="stage"))

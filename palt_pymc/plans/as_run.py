@@ -7,6 +7,7 @@ import numpy as np
 from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.errors import DataError, one_of, warn
 from palt_pymc.likelihood.batch import distinct_rows
+from palt_pymc.models.conditions import cause_codes, row_conditions
 from palt_pymc.models.model import Model
 from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.types import Array
@@ -35,7 +36,7 @@ class UnclearPlan(DataError):
 def groups_in(specification: Specification, data: LifeData) -> Iterator[tuple[Array, Array]]:
     """Each group's condition, and the numbers of its rows."""
     rows = np.flatnonzero(data.count)
-    levels, group = distinct_rows(specification.row_conditions(data)[rows])
+    levels, group = distinct_rows(row_conditions(specification, data)[rows])
     order = np.argsort(group, kind="stable")
     return zip(levels, np.split(rows[order], np.cumsum(np.bincount(group))[:-1]), strict=True)
 
@@ -71,11 +72,12 @@ def plan_as_run(
         raise UnclearPlan(f"a plan holds at most {MAX_UNITS:,} units")
     history = model.specification.history
     levels, members = zip(*groups_in(model.specification, data), strict=True)
-    if history.plan_field and not (history.is_steady + 1) <= len(levels) <= 100:
+    fewest = 1 if history.varies_in_time else 2
+    if history.plan_field and not fewest <= len(levels) <= 100:
         raise UnclearPlan(f"there are {len(levels)} stress levels")
     options = history.plan_options(np.array(levels), [int(data.count[r].sum()) for r in members])
     if len(model.specification.cause_names) > 1:
-        masked = data.count @ (data.failed & (model.specification.cause_codes(data) < 0))
+        masked = data.count @ (data.failed & (cause_codes(model.specification, data) < 0))
         options["masked_fraction"] = min(float(masked / max(data.n_failures, 1)), 0.999) or None
     if data.entry is not None and censoring is not None:
         options["entry"] = np.hstack([data.entry[r].repeat(data.count[r]) for r in members])
@@ -103,7 +105,7 @@ def plan_as_run(
 
 def _inspections(model: Model, data: LifeData, condition: Array) -> Censoring:
     # A row with a count of 0 is an inspection too.
-    rows = (model.specification.row_conditions(data) == condition).all(axis=1)
+    rows = (row_conditions(model.specification, data) == condition).all(axis=1)
     if scheme := inspections_shown(data.lower[rows], data.upper[rows], data.count[rows]):
         return scheme
     raise UnclearPlan("the units of one group were not all inspected at the same times")
@@ -147,9 +149,10 @@ def _mismatch(model: Model, data: LifeData, plan: Plan) -> str | None:
         name = history.label(condition)
         nearest, rows = min(seen, key=lambda group: np.abs(group[0] - condition).sum())
         if not np.allclose(nearest, condition, 1e-4, 0):
-            found = ", ".join(history.label(level) for level, _ in seen[:12])
-            return f"it has a group at {name}, and the data's are at {found} (in the same unit?)"
-        units, where = rows.repeat(data.count[rows]), f" in group {name}" * (len(seen) > 1)
+            tested = ", ".join(history.label(level) for level, _ in seen[:12])
+            return f"it has a group at {name}, and the data's are at {tested} (in the same unit?)"
+        units = rows.repeat(data.count[rows])
+        where = f" in group {name}" if len(seen) > 1 else ""
         if len(units) != len(entry):
             return f"it has {len(entry)} units{where}, and the data have {len(units)}"
         late = 0 if data.entry is None else np.sort(data.entry[units])
@@ -160,6 +163,6 @@ def _mismatch(model: Model, data: LifeData, plan: Plan) -> str | None:
         if reason := scheme._mismatch(data.lower[units], data.upper[units]):
             return f"it has {scheme if plan.censoring else 'no censoring'}{where}, but {reason}"
     if len(model.specification.cause_names) > 1 and not plan.masked_fraction:
-        masked = data.count @ (data.failed & (model.specification.cause_codes(data) < 0))
+        masked = data.count @ (data.failed & (cause_codes(model.specification, data) < 0))
         return f"{masked} causes are masked, so it needs masked_fraction=" if masked else None
     return None

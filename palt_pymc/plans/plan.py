@@ -11,7 +11,7 @@ import numpy as np
 from palt_pymc.data.columns import as_label
 from palt_pymc.errors import fraction, positive, whole
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.models.histories import require_in_range
+from palt_pymc.models.conditions import require_in_range
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.censoring import Censoring
@@ -238,8 +238,9 @@ def group_conditions(model: Model, plan: Plan) -> Array:
     plan, specification = suited(model, plan), model.specification
     field = specification.history.plan_field
     conditions = specification.history.planned(field and getattr(plan, field))
-    for part in specification.causes if specification.history.is_steady else ():
-        require_in_range(part.effect, conditions)
+    for cause in specification.causes:
+        if cause.law and not cause.history.varies_in_time:
+            require_in_range(cause.law, conditions)
     return conditions
 
 

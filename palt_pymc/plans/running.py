@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palt_pymc.models.lifetime import Kind
+from palt_pymc.likelihood.terms import Kind
 from palt_pymc.numerics.types import Array
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, trusted
 from palt_pymc.likelihood.batch import Batch, Block, join, packed
-from palt_pymc.likelihood.parameterization import Parameterization, columns
-from palt_pymc.models.integrals import log_cause_chances
-from palt_pymc.models.life import LifeDistribution
+from palt_pymc.likelihood.distribution import LifeDistribution
+from palt_pymc.likelihood.integrals import log_cause_chances
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.plans.plan import Cell, Plan, cells, plan_parameterization
@@ -77,9 +77,9 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
 
 def _as_table(block: Block) -> Array:
     """Columns lower, upper, count and cause."""
-    lower = np.zeros_like(block.time) if block.kind == "left" else block.time
     upper = np.full_like(block.time, np.inf) if block.kind == "right" else block.upper
-    return np.column_stack([lower[0], upper[0], block.weight[0], block.cause_numbers[0]])
+    cause = np.full(block.time.shape[1], -1 if block.cause is None else block.cause)
+    return np.column_stack([block.lower[0], upper[0], block.weight[0], cause])
 
 
 def worth_compiling(plan: Plan, tests: int) -> bool:
@@ -112,7 +112,7 @@ def _observe(
     life, conditions = parameterization.on_test(cell.condition), cell.condition[None, None]
     group = as_group(life, u, cell, size, rng)
     is_large = len(u) == 1 and size * cell.n > 4 * _GRID
-    if len(life.treatments) > 1 and is_large and np.isinf(life.period):
+    if len(life.causes) > 1 and is_large and np.isinf(life.period):
         group = group._replace(time=partial(_from_a_table, group, life))
     observed = cell.censoring._observe(group)
     blocks = [Block(*part, conditions) for part in observed if part.time.size]
@@ -121,10 +121,9 @@ def _observe(
             "At these parameters some lives are 0 or infinite in floating point. Check the "
             "parameters, or end the test with TypeI."
         )
-    if len(life.treatments) == 1:
+    if len(life.causes) == 1:
         return blocks
-    point = columns(u[:, None])
-    return [own for block in blocks for own in _by_cause(life, point, block, cell.masked, rng)]
+    return [x for block in blocks for x in _by_cause(life, u[:, None], block, cell.masked, rng)]
 
 
 def _from_a_table(group: Group, life: LifeDistribution, hazards: Array) -> Array:
@@ -146,7 +145,7 @@ def _from_a_table(group: Group, life: LifeDistribution, hazards: Array) -> Array
 def as_group(
     life: LifeDistribution, u: Array, cell: Cell, size: int, rng: np.random.Generator
 ) -> Group:
-    point = columns(u[:, None])
+    point = u[:, None]
     spent = life.cumulative_hazard(point, cell.entry) if cell.entry else 0.0
     return Group(
         size,
@@ -160,7 +159,7 @@ def as_group(
 
 def _by_cause(
     life: LifeDistribution,
-    point: list[Array],
+    point: Array,
     block: Block,
     masked: float,
     rng: np.random.Generator,
@@ -169,21 +168,17 @@ def _by_cause(
     if not block.is_failure:
         return [block]
     hidden = rng.binomial(block.weight.astype(int), masked) if masked else 0
-    known, numbers = block.weight - hidden, np.arange(len(life.treatments), dtype=float)
+    known = block.weight - hidden
     if block.kind == "exact":
         below = life.shares(point, block.time).cumsum(axis=0)[:-1]
-        cause = (rng.random(known.shape) > below).sum(axis=0, dtype=float)
-        blocks = [block._replace(weight=known, cause=cause)]
+        cause = np.count_nonzero(rng.random(known.shape) > below, axis=0)
+        counts = [np.where(cause == j, known, 0) for j in range(len(life.causes))]
     else:
         logs = log_cause_chances(life, point, block.lower[:1], block.upper[:1])
         chances = np.nan_to_num(np.exp(logs - logs.max(axis=0)), nan=1)
-        counts = rng.multinomial(
-            known.astype(int), np.moveaxis(chances / chances.sum(axis=0), 0, -1)
-        )
-        blocks = [
-            block._replace(weight=1.0 * counts[..., j], cause=np.full(known.shape, number))
-            for j, number in enumerate(numbers)
-        ]
-    if not masked:
-        return blocks
-    return [packed(own) for own in (*blocks, block._replace(weight=np.asarray(hidden, float)))]
+        chances = np.moveaxis(chances / chances.sum(axis=0), 0, -1)
+        counts = list(np.moveaxis(rng.multinomial(known.astype(int), chances), -1, 0))
+    blocks = [block._replace(weight=x.astype(float), cause=j) for j, x in enumerate(counts)]
+    if masked:
+        blocks.append(block._replace(weight=np.asarray(hidden, dtype=float)))
+    return [packed(each) for each in blocks]

@@ -23,7 +23,7 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
     ax, specification = axes(ax), posterior.model.specification
     with np.errstate(all="ignore"):
         natural = from_dataset(specification, posterior.idata["prior"])[0]
-        prior = np.where(posterior._parameterization.is_positive, np.log(natural), natural)
+        prior = posterior._parameterization.links(natural)
     for j, (name, draws) in enumerate((("prior", prior), ("posterior", posterior._link))):
         for i, reference in enumerate(posterior._link.T):
             ends = np.quantile(draws[:, i], _ENDS, method="nearest")
@@ -52,7 +52,7 @@ def plot_predictive(posterior: "Posterior", ax: Axes | None = None) -> Axes:
     points = posterior._draws(_REPLICATES, rng)
     for i, curve in enumerate(groups := list(curves(posterior.model, posterior.data))):
         t = np.linspace(0, curve.end, 150)
-        failed = -np.expm1(-parameterization.at(curve.at).cumulative_hazard(points.T[..., None], t))
+        failed = -np.expm1(-parameterization.at(curve.at).cumulative_hazard(points[:, None], t))
         counts = rng.multinomial(curve.units, np.maximum(np.diff(failed, prepend=0, append=1), 0))
         surviving = 1 - counts[:, :-1].cumsum(axis=1) / curve.units
         lines = ax.step(

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from palt_pymc.display import number
-from palt_pymc.likelihood.parameterization import At
+from palt_pymc.models.conditions import At
 from palt_pymc.numerics.types import Array
 from palt_pymc.plots.empirical import curves
 from palt_pymc.plots.style import (
@@ -176,7 +176,7 @@ def plot_causes(
         (f"test: {c.label}" if c.label != "on test" else c.label, c.at, c.end)
         for c in curves(result.model, result.data)
     ]
-    if result.model.specification.stressed_cause.effect.has_use:
+    if result.model.specification.has_use:
         rows.append(("at use", "use", result.quantile(0.1).iloc[0, 0] if t is None else t))
     tables = [100 * result.cause_shares(end, level, at=at, **options) for _, at, end in rows]
     for j, cause in enumerate(causes):

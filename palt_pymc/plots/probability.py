@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from palt_pymc.data.lifedata import LifeData, trusted
-from palt_pymc.likelihood.parameterization import At
+from palt_pymc.models.conditions import At, conditions_of
 from palt_pymc.numerics.types import Array
 from palt_pymc.plots.empirical import Curve, curve_of, curves
 from palt_pymc.plots.style import (
@@ -50,19 +50,19 @@ def plot_probability(
     'Probability plot (weibull)'
     """
     ax, specification, xlabel = axes(ax), result.model.specification, heading(result.data, "time")
-    law, history = specification.stressed_cause.law, specification.history
-    if in_age := bool(law and not history.is_steady):
-        levels = history.levels(history.conditions(result.data), result.data.time.max())
-        at: At = (
-            "use" if specification.stressed_cause.effect.has_use else levels.max(axis=0).tolist()
-        )
+    law, history = specification.law, specification.history
+    if in_age := bool(law and history.varies_in_time):
+        levels = history.levels(conditions_of(specification, result.data), result.data.time.max())
+        at: At = "use" if specification.has_use else levels.max(axis=0).tolist()
         groups, xlabel = [curve_of("", at, _in_age(result, at))], f"age {place(at)}: {xlabel}"
     else:
         groups = list(curves(result.model, result.data))
     failed = 1 - np.concatenate([curve.position for curve in groups])
     failed = failed[(failed > 1e-9) & (failed < 1 - 1e-9)]
     low, high = failed.min(initial=0.2) / 2, 1 - (1 - failed.max(initial=0.5)) / 2
-    paper = result._parameterization.at(groups[-1].at if history.is_steady or in_age else "use")
+    paper = result._parameterization.at(
+        "use" if history.varies_in_time and not in_age else groups[-1].at
+    )
 
     def height(p: ArrayLike) -> Array:
         clipped = np.clip(np.asarray(p), 1e-15, 1 - 1e-15)
@@ -74,13 +74,13 @@ def plot_probability(
         (curve.at, f"C{i}", curve.label if groups[1:] else "fitted")
         for i, curve in enumerate(groups)
     ]
-    if law and law.has_use and not in_age:
+    if law and law.use and not in_age:
         lines.append(("use", "black", "use"))
         ends[1] = max(ends[1], result.quantile(min(high, 0.6))["estimate"].iloc[0])
     changes = np.array(() if in_age else history.steps)
     for at, colour, label in lines:
-        own = result.quantile([low / 20, 1 - (1 - high) / 20], at=at)["estimate"] * [1 / 3, 1]
-        first, last = np.clip(own, ends[0], ends[1])
+        span = result.quantile([low / 20, 1 - (1 - high) / 20], at=at)["estimate"] * [1 / 3, 1]
+        first, last = np.clip(span, ends[0], ends[1])
         t = np.union1d(np.geomspace(first, last, fineness(options)), changes)
         fitted = (1 - result.reliability(t, level, at=at, **options)).apply(height)
         band(ax, t, fitted, options, color=colour, label=label)
@@ -118,10 +118,8 @@ def _mark_failures(
 def _in_age(result: Estimate, at: At) -> LifeData:
     """Each time as the time `at` a steady stress that is as likely to be survived."""
     data, parameterization, u = result.data, result._parameterization, result._centre
-    on_test, steady = (
-        parameterization.on_test(parameterization.specification.history.conditions(data)),
-        parameterization.at(at),
-    )
+    on_test = parameterization.on_test(conditions_of(parameterization.specification, data))
+    steady = parameterization.at(at)
     times = {
         name: t for name in ("lower", "upper", "entry") if (t := getattr(data, name)) is not None
     }

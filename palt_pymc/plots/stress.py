@@ -9,8 +9,9 @@ from matplotlib.ticker import AutoLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from palt_pymc.data.lifedata import LifeData
+from palt_pymc.exposure.profiles import StressProfile, knots_of
 from palt_pymc.likelihood.batch import distinct_rows
-from palt_pymc.models.profiles import StressProfile, knots_of
+from palt_pymc.models.conditions import row_conditions
 from palt_pymc.numerics.types import Array
 from palt_pymc.plots.style import NotPlottable, axes, band, fineness, heading, log_axis, plain
 from palt_pymc.results.estimate import Estimate
@@ -40,7 +41,7 @@ def plot_stress(result: Estimate, ax: Axes | None = None, *, stress: int = 0) ->
     'stress'
     """
     specification, data = result.model.specification, result.data
-    conditions = specification.row_conditions(data)
+    conditions = row_conditions(specification, data)
     if not specification.history.profile_of(conditions[0]):
         raise NotPlottable("Stress against time is for StepStressALT and VaryingStressALT.")
     ax, (groups, index) = axes(ax), distinct_rows(conditions)
@@ -104,27 +105,27 @@ def plot_life_stress(
     >>> palt.plot_life_stress(palt.fit(model, data)).get_title()
     'Life against stress'
     """
-    specification, data, parameterization, u = (
-        result.model.specification,
-        result.data,
-        result._parameterization,
-        result._centre,
-    )
-    if not (law := specification.stressed_cause.law):
+    specification, data = result.model.specification, result.data
+    parameterization, u = result._parameterization, result._centre
+    if not (law := specification.law):
         raise NotPlottable("Life against stress is for a model with a law. Try plot_probability.")
-    ax, conditions = axes(ax), specification.row_conditions(data)
+    ax, conditions = axes(ax), row_conditions(specification, data)
     tested = specification.history.level_when(conditions, data.time)
     ageing = ~law.at_rest(tested).any(axis=1)
-    use = law.level_at("use") if law.has_use else tested[ageing].min(axis=0)
+    use = np.array(law.use) if law.use else tested[ageing].min(axis=0)
     varies, tested = np.arange(len(use)) == stress, np.where(ageing[:, None], tested, use)
     low, high = min(use[stress], tested[:, stress].min()), max(use[stress], tested[:, stress].max())
 
     @np.errstate(all="ignore")
     def covariate(x: ArrayLike) -> Array:
-        return law.covariates(np.where(varies, np.asarray(x, dtype=float)[..., None], use))[stress]
+        return -law.columns(np.where(varies, np.asarray(x, dtype=float)[..., None], use))[stress]
+
+    @np.errstate(all="ignore")
+    def stress_of(x: ArrayLike) -> Array:
+        return law.stress_of_column(-np.asarray(x), stress)
 
     ends = covariate([low, high])
-    x = law.stress_of(np.linspace(ends[0], ends[1], fineness(options) // 8 + 3), stress)
+    x = stress_of(np.linspace(ends[0], ends[1], fineness(options) // 8 + 3))
     tables = [
         result.quantile(p, level, at=np.where(varies, value, use).tolist(), **options)
         for value in x
@@ -135,16 +136,16 @@ def plot_life_stress(
     reached = parameterization.on_test(conditions).cumulative_hazard(u, data.time)
     lives = parameterization.at_levels(np.where(varies, tested, use)).time_at(u, reached)
     _mark_units(ax, data, tested[:, stress], np.where(ageing & (data.time > 0), lives, np.nan))
-    if law.has_use:
+    if law.use:
         ax.axvline(use[stress], color="grey", linestyle=":", label="use")
     margin = (np.ptp(ends) or 1e-3) * np.array([-0.04, 0.04])
-    ax.set_xlim(*law.stress_of(ends + margin, stress))
-    ax.set_xscale("function", functions=(covariate, lambda x: law.stress_of(np.asarray(x), stress)))
+    ax.set_xlim(*stress_of(ends + margin))
+    ax.set_xscale("function", functions=(covariate, stress_of))
     ax.xaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_locator(AutoLocator())
-    if law.each[stress].rests and high > 6 * low:
+    if law.each[stress].rests_at_zero and high > 6 * low:
         log_axis(ax, "x")
-    scale = law.laws[stress].replace("_", " ")
+    scale = law.names[stress].replace("_", " ")
     ax.set(
         xlabel=f"{_stress_heading(result, stress)}, on the {scale} scale",
         ylabel=heading(data, "time"),
@@ -156,8 +157,8 @@ def plot_life_stress(
 
 
 def _stress_heading(result: Estimate, i: int) -> str:
-    law, text = result.model.specification.stressed_cause.law, heading(result.data, "stress", i)
-    if law and law.each[i].thermal and not any(result.data.stress_units[i : i + 1]):
+    law, text = result.model.specification.law, heading(result.data, "stress", i)
+    if law and law.each[i].is_thermal and not any(result.data.stress_units[i : i + 1]):
         return f"{text} ({'' if law.unit == 'K' else '°'}{law.unit})"
     return text
 

@@ -10,11 +10,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.display import number, printable
-from palt_pymc.likelihood.parameterization import At
+from palt_pymc.exposure.profiles import StressProfile
 from palt_pymc.mle.intervals import SIMULATING, method_name
 from palt_pymc.mle.result import Fit
-from palt_pymc.models.effects import label
-from palt_pymc.models.profiles import StressProfile
+from palt_pymc.models.conditions import At
+from palt_pymc.models.histories import level_name
 from palt_pymc.results.estimate import Estimate
 
 
@@ -60,7 +60,7 @@ def place(at: At) -> str:
         return "under the profile"
     if isinstance(at, str):
         return {"accelerated": "under stress", "test": "on test"}.get(at, f"at {plain(at)}")
-    return f"at {label(np.atleast_1d(at))}"
+    return f"at {level_name(np.atleast_1d(at))}"
 
 
 def mark_changes(ax: Axes, result: Estimate) -> None:

@@ -8,19 +8,18 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.utils import ParameterValueError
-from pytensor.compile.mode import Mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors, graph_inputs
 
+from palt_pymc.codegen.opaque import UNCOMPILED
+from palt_pymc.families.links import LOG, Link
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.numerics.types import Array
 from palt_pymc.priors.graphs import log_density, shared_values, with_modes_inside
-
-#: For graphs that run a few times, where compiling would cost more than it saves.
-UNCOMPILED = Mode(linker="py", optimizer=None)
 
 
 def checked_priors(
@@ -37,8 +36,8 @@ def checked_priors(
                 f"The prior for {name} must be one continuous distribution made with .dist(), such "
                 "as pm.LogNormal.dist(0, 1), or palt.between(2, 20)."
             )
-        is_positive = bool(parameterization.is_positive[parameterization.names.index(name)])
-        given[name] = _checked(name, prior, is_positive, shared_values(prior))
+        link = parameterization.links[parameterization.names.index(name)]
+        given[name] = _checked(name, prior, link, shared_values(prior))
     return given
 
 
@@ -52,7 +51,7 @@ def _is_self_contained(prior: Any) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _checked(name: str, prior: Any, is_positive: bool, _shared_values: Hashable) -> Any:
+def _checked(name: str, prior: Any, link: Link, _shared_values: Hashable) -> Any:
     if _has_random_parameter(prior):
         raise ValueError(
             f"The prior for {name} has a parameter that is itself random. Give it numbers, or "
@@ -71,8 +70,9 @@ def _checked(name: str, prior: Any, is_positive: bool, _shared_values: Hashable)
             f"The prior for {name} has no density anywhere. Check that its parameters are finite, "
             "and that its range has some width. To hold a value, use fixed= in palt.fit."
         )
-    if is_positive and not _has_density(prior, *support_of(prior, is_positive)):
-        raise ValueError(f"The prior for {name} lies below 0, and {name} must be positive.")
+    if not _has_density(prior, *support_of(prior, link).ends):
+        place = "below 0" if link == LOG else "outside its range"
+        raise ValueError(f"The prior for {name} lies {place}: {name} is {link.range_in_words}.")
     return prior
 
 
@@ -129,7 +129,12 @@ def own_support(prior: Any) -> tuple[float, float]:
     return known.get(getattr(transform, "name", ""), (-np.inf, np.inf))
 
 
-def support_of(prior: Any, is_positive: bool) -> tuple[float, float]:
-    """A prior that reaches below 0 is cut there if the parameter cannot."""
-    low, high = own_support(prior)
-    return (max(low, 0.0), max(high, 0.0)) if is_positive else (low, high)
+def support_of(prior: Any, link: Link) -> Link:
+    """A prior that reaches beyond the range of a parameter with this `link` is cut there."""
+    return Link.between(*np.clip(own_support(prior), *link.ends))
+
+
+def typical_value(prior: Any, support: Link) -> float:
+    lower, upper = support.ends
+    value = float(value_of(support_point(prior)))
+    return value if lower < value < upper else support.inverse(np.float64(0))

@@ -1,105 +1,80 @@
-"""A prior for every parameter, as a formula and its numbers. The defaults need no PyMC."""
+"""A prior for every parameter. The defaults need no PyMC."""
 
-import math
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from palt_pymc.errors import DataError
+from palt_pymc.families.links import IDENTITY, LOG
 from palt_pymc.families.stable import log, normal_log_density
-from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.parameterization import Parameterization, is_centred
+from palt_pymc.likelihood.predictors import Predictors
 from palt_pymc.likelihood.stages import Stages
 from palt_pymc.numerics.types import Tensor
+from palt_pymc.priors.prior import Formula, Prior
 
-#: Stands in for C or lam in the default priors: the scale at the centre of the tested stresses.
-REFERENCE_SCALE = "reference_scale"
-
-
-@dataclass(frozen=True)
-class Formula:
-    """``log_density(value, *numbers)`` in PyTensor. Priors with one `key` share compiled code."""
-
-    key: Hashable
-    log_density: Callable[..., Tensor] = field(compare=False)
+#: The sd of each default: of the log of a positive parameter, and otherwise per sd of its column.
+_LOG_SD = {"scale": 3.0, "shape": 1.5, "factor": 3.0, "shape_effect": 1.0}
+_SD = {"shape": 10.0, "slope": 10.0, "shape_effect": 1.0}
 
 
-NORMAL = Formula("Normal", lambda x, mu, sigma: normal_log_density((x - mu) / sigma) - log(sigma))
-LOG_NORMAL = Formula(
-    "LogNormal", lambda x, mu, sigma: NORMAL.log_density(log(x), mu, sigma) - log(x)
-)
+def _normal(x: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
+    return normal_log_density((x - mu) / sigma) - log(sigma)
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """The prior of the variable `name`, which lies between `low` and `high`.
+def _log_normal(x: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
+    return _normal(log(x), mu, sigma) - log(x)
 
-    `given` is the user's PyMC distribution, and `formula` is None if that cannot be lowered. The
-    `numbers` of a default may be arrays, with an entry for each data set.
-    """
 
-    name: str
-    formula: Formula | None
-    numbers: tuple[Any, ...]
-    low: float = 0.0
-    high: float = math.inf
-    given: Any = None
-    text: str = ""
-
-    @property
-    def is_reference(self) -> bool:
-        return self.name.startswith(REFERENCE_SCALE)
-
-    def __str__(self) -> str:
-        numbers = ", ".join(f"{np.ravel(x)[0]:.4g}" for x in self.numbers)
-        return self.text or f"{self.formula and self.formula.key}({numbers})"
+NORMAL, LOG_NORMAL = Formula("Normal", _normal), Formula("LogNormal", _log_normal)
 
 
 def all_priors(
     parameterization: Parameterization, stages: Stages, priors: Mapping[str, Any] | None
 ) -> list[Prior]:
     """One for each parameter, in their order. The defaults follow the data's time unit."""
-    given: dict[str, Prior] = {}
+    chosen: dict[str, Prior] = {}
     if priors or not isinstance(priors, Mapping | None):
-        from palt_pymc.priors.lowered import lowered
+        from palt_pymc.priors.lowered import given_priors
 
-        given = lowered(parameterization, priors)
-    found: dict[int, Prior] = {}
-    for part, effect in parameterization.parts:
-        slopes = part.places("slope", "tilt")
-        for i in part.slots:
-            name, is_positive, role, base, _ = parameterization.specification.parameters[i]
-            if name in given:
-                found[i] = given[name]
-            elif role == "scale":
-                if part.law and not parameterization.is_centred(part):
-                    raise ValueError(f"Causes that share {name} but not their law need its prior.")
-                label = name if base == "scale" else name.replace(base, REFERENCE_SCALE, 1)
-                found[i] = Prior(label, LOG_NORMAL, (np.log(stages.typical_life), 3.0))
-            elif is_positive:
-                found[i] = Prior(name, LOG_NORMAL, (0.0, _WIDTHS[role]))
-            else:
-                spread = effect.spread[slopes.index(i) % len(effect.names)] if i in slopes else 1.0
-                found[i] = Prior(
-                    name, NORMAL, (0.0, (1 if role == "tilt" else 10) / spread), -math.inf
-                )
-    return [found[i] for i in range(len(found))]
+        chosen = given_priors(parameterization, priors)
+    names = parameterization.names
+    for predictors in parameterization.predictors:
+        for i in predictors.cause.indices:
+            if names[i] not in chosen:
+                chosen[names[i]] = _default(parameterization, predictors, i, stages)
+    return [chosen[name] for name in names]
 
 
-_WIDTHS = {"shape": 1.5, "factor": 3.0, "tilt": 1.0}
+def _default(
+    parameterization: Parameterization, predictors: Predictors, i: int, stages: Stages
+) -> Prior:
+    specification, cause = parameterization.specification, predictors.cause
+    parameter = specification.parameters[i]
+    if parameter.role == "scale":
+        if cause.law and not is_centred(specification, cause):
+            raise ValueError(
+                f"Causes that share {parameter.name} but not their law need its prior."
+            )
+        is_reference = parameter.base != "scale"
+        name = parameter._replace(base="reference_scale").name if is_reference else parameter.name
+        numbers = np.log(stages.typical_life), _LOG_SD["scale"]
+        return Prior(name, LOG_NORMAL, numbers, LOG, is_reference=is_reference)
+    if parameter.is_positive:
+        return Prior(parameter.name, LOG_NORMAL, (0.0, _LOG_SD[parameter.role]), LOG)
+    spread = predictors.spreads.get(i, 1.0)
+    return Prior(parameter.name, NORMAL, (0.0, _SD[parameter.role] / spread), IDENTITY)
 
 
-def require_enough_priors(parameterization: Parameterization, priors: list[Prior]) -> None:
+def require_enough_priors(parameterization: Parameterization, priors: Sequence[Prior]) -> None:
     """With no failure, the data say only that life is long, and no default can say how long."""
-    pairs = list(zip(parameterization.specification.parameters, priors, strict=True))
-    scales, others = (
-        [prior.given is not None for p, prior in pairs if (p.role == "scale") == wanted]
-        for wanted in (True, False)
-    )
-    if not any(group and all(group) for group in (scales, others)):
-        missing = ", ".join(p.name for p, prior in pairs if prior.given is None)
+    pairs = zip(parameterization.names, priors, strict=True)
+    missing = [name for name, prior in pairs if prior.given is None]
+    scales = set(parameterization.specification.named("scale"))
+    others = set(parameterization.names) - scales
+    if not any(group and group.isdisjoint(missing) for group in (scales, others)):
         raise DataError(
             "The data have no failures, so the default priors would decide the answer. Give priors "
-            f"(--prior) for {missing}, or use palt.demonstrate (palt demonstrate)."
+            f"(--prior) for {', '.join(missing)}, or use palt.demonstrate (palt demonstrate)."
         )

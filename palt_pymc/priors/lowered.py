@@ -1,4 +1,4 @@
-"""From a user's PyMC distribution to a formula that the fast sampler can take."""
+"""From a user's PyMC distribution to a formula and its numbers."""
 
 from collections.abc import Hashable, Mapping
 from functools import lru_cache
@@ -13,56 +13,63 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import Alloc
 
 from palt_pymc.codegen.lowering import NotLowerable, Program, derivatives, opened
+from palt_pymc.codegen.opaque import opaque
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.numerics.types import Tensor
+from palt_pymc.priors import graphs
 from palt_pymc.priors.checking import checked_priors, is_random, support_of, value_of
-from palt_pymc.priors.defaults import Formula, Prior
-from palt_pymc.priors.graphs import shared_values
+from palt_pymc.priors.prior import Formula, Prior
 
 
-def lowered(
+def given_priors(
     parameterization: Parameterization, priors: Mapping[str, Any] | None
 ) -> dict[str, Prior]:
-    checked, result = checked_priors(parameterization, priors), {}
+    """By the parameters' full names."""
+    checked = checked_priors(parameterization, priors)
     as_written = parameterization.specification.spelt_out(priors or {})
+    result = {}
     for name, given in checked.items():
-        low, high = support_of(
-            given, parameterization.is_positive[parameterization.names.index(name)]
-        )
-        formula, numbers = _formula(given, shared_values(given))
-        result[name] = Prior(name, formula, numbers, low, high, given, _describe(as_written[name]))
+        support = support_of(given, parameterization.links[parameterization.names.index(name)])
+        formula, numbers = _formula(given, graphs.shared_values(given))
+        result[name] = Prior(name, formula, numbers, support, given, _describe(as_written[name]))
     return result
 
 
 @lru_cache(maxsize=256)
-def _formula(
-    distribution: Any, _shared_values: Hashable
-) -> tuple[Formula | None, tuple[float, ...]]:
+def _formula(distribution: Any, _shared_values: Hashable) -> tuple[Formula, tuple[float, ...]]:
+    try:
+        return _lowered(distribution)
+    except (NotLowerable, NotImplementedError, TypeError):  # a mixture, for one
+        values, density = graphs.log_density(distribution)
+        function = opaque(values, graphs.frozen(density))
+        return Formula(function, function), ()
+
+
+def _lowered(distribution: Any) -> tuple[Formula, tuple[float, ...]]:
     """All that does not depend on the value becomes a number, so like priors get one formula."""
     value = pt.dscalar()
     density = pm.logp(distribution, value)
-    moving, symbols, numbers = {value: value}, [], []
+    rebuilt, symbols, numbers = {value: value}, [], []
 
     def as_input(x: Tensor) -> Tensor:
-        if x not in moving:
-            if x.ndim:
-                raise NotLowerable
-            symbols.append(symbol := pt.dscalar())
-            numbers.append(float(value_of(x)))
-            return pt.neq(symbol, 0) if x.dtype == "bool" else symbol
-        return moving[x]
+        if x in rebuilt:
+            return rebuilt[x]
+        if x.ndim:
+            raise NotLowerable
+        symbols.append(pt.dscalar())
+        numbers.append(float(value_of(x)))
+        return pt.neq(symbols[-1], 0) if x.dtype == "bool" else symbols[-1]
 
-    try:
-        for node in toposort([density]):
-            if any(x in moving for x in node.inputs):
-                is_idle = isinstance(node.op, CheckAndRaise | Alloc) and not node.outputs[0].ndim
-                inputs = [as_input(x) for x in (node.inputs[:1] if is_idle else node.inputs)]
-                outputs = inputs if is_idle else node.op.make_node(*inputs).outputs
-                moving |= dict(zip(node.outputs, outputs, strict=True))
-        output = opened(as_input(density))
-        program = Program([value], symbols, [output, *derivatives(output, [value])])
-    except (NotLowerable, NotImplementedError, TypeError):
-        return None, ()
+    for node in toposort([density]):
+        if not any(x in rebuilt for x in node.inputs):
+            continue
+        if isinstance(node.op, CheckAndRaise | Alloc) and not node.outputs[0].ndim:
+            outputs = [as_input(node.inputs[0])]  # these pass their first input through
+        else:
+            outputs = node.op.make_node(*map(as_input, node.inputs)).outputs
+        rebuilt |= dict(zip(node.outputs, outputs, strict=True))
+    output = opened(as_input(density))
+    program = Program([value], symbols, [output, *derivatives(output, [value])])
 
     def log_density(*given: Tensor) -> Tensor:
         return clone_replace(output, dict(zip([value, *symbols], given, strict=True)))

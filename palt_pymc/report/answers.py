@@ -14,7 +14,8 @@ from palt_pymc.errors import quietly
 from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.mle.intervals import method_name
 from palt_pymc.mle.result import Fit
-from palt_pymc.models.effects import label
+from palt_pymc.models.conditions import conditions_of, row_conditions
+from palt_pymc.models.histories import level_name
 from palt_pymc.plans.as_run import UnclearPlan, plan_as_run
 from palt_pymc.plans.plan import Plan
 from palt_pymc.results.estimate import Estimate
@@ -42,25 +43,28 @@ def life_at_use(
     """
     specification, data, rows = result.model.specification, result.data, {}
     unit = f" {data.time_unit}" if data.time_unit else ""
-    for part in specification.causes:
-        stresses: dict[str, Any] = {name: i + 1 for i, name in enumerate(part.effect.names)}
-        if part.law:
-            top = specification.history.levels(
-                specification.history.conditions(data), data.time.max()
-            ).max(axis=0)
-            stresses = {f"acceleration at {label(top)}": top.tolist()}
+    for cause in specification.causes:
+        stresses: dict[str, Any] = {name: i + 1 for i, name in enumerate(cause.effect.coefficients)}
+        if cause.law:
+            conditions = conditions_of(specification, data)
+            top = specification.history.levels(conditions, data.time.max()).max(axis=0)
+            stresses = {f"acceleration at {level_name(top)}": top.tolist()}
         for name, at in stresses.items():
-            factor = result.acceleration_factor(level, at=at, cause=part.cause, **options).iloc[0]
-            rows[name + f" [{part.cause}]" * bool(part.cause)] = ("acceleration", np.nan, *factor)
+            factor = result.acceleration_factor(level, at=at, cause=cause.name, **options).iloc[0]
+            rows[f"{name} [{cause.name}]" if cause.name else name] = (
+                "acceleration",
+                np.nan,
+                *factor,
+            )
     for p, row in result.quantile(quantiles, level, **options).iterrows():
         rows[life_name(p)] = ("quantile", p, *row)
     rows["mean life"] = ("mean", np.nan, *result.mean_life(level, **options).iloc[0])
     times = mission or [float(f"{data.time.max():.2g}")]
     for t, row in result.reliability(times, level, **options).iterrows():
         rows[f"reliability at {number(t)}"] = ("reliability", t, *row)
-    for cause in specification.cause_names * (len(specification.cause_names) > 1):
-        for p, row in result.quantile(quantiles[:1], level, cause=cause, **options).iterrows():
-            rows[f"{life_name(p)} [{cause} alone]"] = ("cause", p, *row)
+    for name in specification.cause_names if len(specification.causes) > 1 else ():
+        for p, row in result.quantile(quantiles[:1], level, cause=name, **options).iterrows():
+            rows[f"{life_name(p)} [{name} alone]"] = ("cause", p, *row)
     table = pd.DataFrame.from_dict(rows, "index", columns=_ROWS)
     is_life = table["kind"].isin(["quantile", "mean", "cause"])
     return table.assign(unit=np.where(is_life, unit.strip(), "")) if unit else table
@@ -75,14 +79,11 @@ def shares(result: Estimate, level: float, **options: Any) -> pd.DataFrame | Non
     specification, data = result.model.specification, result.data
     if len(specification.cause_names) < 2:
         return None
-    groups, index = distinct_rows(specification.row_conditions(data))
-    places = {
-        "on test" + f" ({specification.history.label(x)})" * (len(groups) > 1): (
-            specification.history.at(x),
-            data.time[index == i].max(),
-        )
-        for i, x in enumerate(groups[:12])
-    }
+    groups, index = distinct_rows(row_conditions(specification, data))
+    history, places = specification.history, {}
+    for i, condition in enumerate(groups[:12]):
+        name = f"on test ({history.label(condition)})" if len(groups) > 1 else "on test"
+        places[name] = history.at(condition), data.time[index == i].max()
     places["at use, up to the B10 life"] = "use", result.quantile(0.1).iloc[0, 0]
     tables = {
         name: result.cause_shares(t, level, at=at, **options) for name, (at, t) in places.items()
@@ -139,16 +140,18 @@ def sentences(
         return f"{words[side]} with {sureness}"
 
     source = " (posterior median)" if method == "credible" else ""
-    found = [
+    answers = [
         f"At use, {100 * row.argument:g}% of units fail by about {rough(row.estimate)}{suffix}"
         f"{source}: "
         f"the {row.Index} is {bounded(row, rough, suffix)}."
         for row in life[life["kind"] == "quantile"][:1].itertuples()
     ]
-    return found + [
+    if not has_mission:
+        return answers
+    return answers + [
         f"About {percent(row.estimate)} of units survive to {number(row.argument)}{suffix}: the "
         f"reliability is {bounded(row, percent)}."
-        for row in life[life["kind"] == "reliability"][: int(has_mission)].itertuples()
+        for row in life[life["kind"] == "reliability"][:1].itertuples()
     ]
 
 

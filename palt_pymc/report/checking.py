@@ -48,8 +48,10 @@ def _applicable(fit: Fit) -> list[_Test]:
     applies = {
         _OVERALL: fit.data.n_units <= MOST_SIMULATED,
         _ACCELERATION: specification.effects,
-        _SHAPE: history.column and history.is_steady and not specification.named("tilt"),
-        _LAW: specification.stressed_cause.law and history.choice,
+        _SHAPE: history.column
+        and not history.varies_in_time
+        and not specification.named("shape_effect"),
+        _LAW: specification.law and history.choice,
     }
     return [test for test in applies if applies[test]]
 

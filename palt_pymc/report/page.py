@@ -14,12 +14,13 @@ from palt_pymc.errors import quietly
 from palt_pymc.files import PathLike, replacing
 from palt_pymc.mle.intervals import method_name
 from palt_pymc.mle.result import Fit
+from palt_pymc.models.headings import laws_in_words, stress_headings
 from palt_pymc.numerics.types import Seed
 from palt_pymc.plans.plan import Plan
 from palt_pymc.report import answers, checking
+from palt_pymc.report.method import assumptions
 from palt_pymc.report.pictures import pictures
 from palt_pymc.results.estimate import require_same_test
-from palt_pymc.results.stresses import laws_in_words, stress_headings
 
 if TYPE_CHECKING:
     from palt_pymc.bayes.posterior import Posterior
@@ -136,7 +137,8 @@ def write_report(
         opening=answers.sentences(life, bool(asked[1]), data.time_unit, level, side, method),
         notes=notes,
         answers=life,
-        on_hazard=getattr(specification.stressed_cause.effect, "on_hazard", False),
+        on_hazard=specification.stressed_cause.on_hazard,
+        assumptions=assumptions(specification),
         warnings=list(dict.fromkeys([*stated, *doubts, *raised])),
         pictures=pictures(main, fit, posterior, level, options),
         checks=checks,

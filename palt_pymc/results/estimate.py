@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from palt_pymc.data.lifedata import LifeData, census
 from palt_pymc.display import Displayed
 from palt_pymc.errors import warn
-from palt_pymc.likelihood.parameterization import At, Parameterization
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.models.conditions import At
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
 from palt_pymc.results import quantities

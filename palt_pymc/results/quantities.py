@@ -9,11 +9,14 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from palt_pymc.likelihood.parameterization import At, Parameterization, columns
-from palt_pymc.models import integrals
-from palt_pymc.models.effects import Effect, label
-from palt_pymc.models.life import LifeDistribution
-from palt_pymc.models.specification import Cause
+from palt_pymc.families.links import Links
+from palt_pymc.likelihood import integrals
+from palt_pymc.likelihood.distribution import LifeDistribution
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.predictors import Predictors
+from palt_pymc.models.conditions import At, cause_number, level_at
+from palt_pymc.models.histories import level_name
+from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.types import Array
 
 _POINTS_AT_ONCE = 500  # a mean by quadrature takes a thousand numbers for each
@@ -69,13 +72,13 @@ def parameters(parameterization: Parameterization, names: Any = None) -> Quantit
     names = list(parameterization.names if names is None else names)
     index = np.array([parameterization.names.index(name) for name in names], dtype=int)
     unit = np.eye(len(parameterization.names))
-    is_positive = parameterization.is_positive[index]
+    links = Links([parameterization.links[i] for i in index])
     return Quantity(
         lambda u, i: np.vecdot(parameterization.link(u), unit[i]),
         index,
         names,
-        back=np.exp if is_positive.all() else lambda x: np.where(is_positive, np.exp(x), x),
-        forth=lambda value: np.where(is_positive, np.log(value), value),
+        back=links.inverse,
+        forth=links,
         is_linear=parameterization.is_linear,
         is_light=True,
     )
@@ -87,20 +90,20 @@ def reliability(
     times = _checked(t, lambda t: (t >= 0) & (t < np.inf), "Times must be finite, and 0 or more")
     life = parameterization.at(at, cause)
     return Quantity(
-        lambda u, t: -np.log(life.cumulative_hazard(columns(u), t)),
+        lambda u, t: -np.log(life.cumulative_hazard(u, t)),
         times,
         _named("reliability", times),
         "time",
         back=lambda link: np.exp(-np.exp(-link)),
         forth=lambda value: -np.log(-np.log(value)),
-        move=partial(_move_in_log_age, life.unstressed()),
-        is_light=not life.cost[0],
+        move=partial(_move_in_log_age, parameterization.baseline(cause)),
+        is_light=not life.follows_profile,
     )
 
 
 def _move_in_log_age(life: LifeDistribution, u: Array, link: Array, step: Array) -> Array:
     """The family's probability paper: probit for the lognormal, logit for the log-logistic."""
-    point, h = columns(u[..., None, :]), np.exp(-link)
+    point, h = u[..., None, :], np.exp(-link)
     age = life.time_at(point, h)
     elasticity = age * np.exp(life.log_hazard(point, age)) / h
     return -np.log(life.cumulative_hazard(point, age * np.exp(-step / elasticity)))
@@ -113,11 +116,11 @@ def quantile(
     fractions = _checked(p, lambda p: (p > 0) & (p < 1), wanted)
     life = parameterization.at(at, cause)
     return Quantity(
-        lambda u, p: np.log(life.time_at(columns(u), -np.log1p(-p))),
+        lambda u, p: np.log(life.time_at(u, -np.log1p(-p))),
         fractions,
         _named("quantile", fractions),
         "p",
-        is_light=not life.cost[0],
+        is_light=not life.follows_profile,
     )
 
 
@@ -127,7 +130,7 @@ def hazard(
     times = _checked(t, lambda t: (t > 0) & (t < np.inf), "The hazard needs times above 0")
     life = parameterization.at(at, cause)
     return Quantity(
-        lambda u, t: life.log_hazard(columns(u), t),
+        lambda u, t: life.log_hazard(u, t),
         times,
         _named("hazard", times),
         "time",
@@ -136,17 +139,17 @@ def hazard(
 
 def mean_life(parameterization: Parameterization, at: At, cause: str | None = None) -> Quantity:
     life = parameterization.at(at, cause)
-    return _single("mean_life", lambda u: np.log(integrals.mean_life(life, columns(u))))
+    return _single("mean_life", lambda u: np.log(integrals.mean_life(life, u)))
 
 
 def cause_share(parameterization: Parameterization, t: ArrayLike, at: At, cause: str) -> Quantity:
     """The share of the failures up to each time that this cause takes."""
     times = _checked(t, lambda t: t > 0, "Shares need times above 0")
-    life, own = parameterization.at(at), parameterization.cause_number(cause)
+    life, j = parameterization.at(at), cause_number(parameterization.specification, cause)
 
     def log_odds(u: Array, t: Array) -> Array:
-        logs = integrals.log_cause_chances_by(life, columns(u), t)
-        return logs[own] - np.logaddexp.reduce(np.delete(logs, own, axis=0), initial=-np.inf)
+        logs = integrals.log_cause_chances_by(life, u, t)
+        return logs[j] - np.logaddexp.reduce(np.delete(logs, j, axis=0), initial=-np.inf)
 
     names = _named(f"share[{cause}]", times)
     return Quantity(log_odds, times, names, "time", scipy.special.expit, scipy.special.logit)
@@ -155,61 +158,55 @@ def cause_share(parameterization: Parameterization, t: ArrayLike, at: At, cause:
 def acceleration_factor(
     parameterization: Parameterization, at: At, cause: str | None = None
 ) -> Quantity:
-    """The factor on the clock, or on the hazard, at a steady condition against use.
+    """The factor on the rate of exposure, or on the hazard, at a steady condition against use.
 
     Where there is no one factor, it is the ratio of the median lives; or, if stress multiplies the
     hazard, that of the cumulative hazards at the median life at use.
     """
-    if (
-        isinstance(at, str)
-        and at != "use"
-        and parameterization.specification.history.named(at) is not None
-    ):
+    history = parameterization.specification.history
+    if isinstance(at, str) and at != "use" and history.named(at) is not None:
         raise ValueError(
             "The factor changes during the test. Give at='accelerated', a step or a stress."
         )
     there, use = parameterization.at(at, cause), parameterization.at("use", cause)
-    parts = (
-        parameterization.parts
-        if cause is None
-        else [parameterization.parts[parameterization.cause_number(cause)]]
-    )
-    (part, effect), slots = parts[0], {tuple(p.places("factor", "slope", "tilt")) for p, _ in parts}
-    is_common = len(slots) == 1 and all(other == effect for _, other in parts)
-    tampers = [getattr(other, "on_hazard", False) for _, other in parts if other.names]
-    if not is_common and tampers and all(tampers):
+    acting = parameterization.acting(cause)
+    causes = [each.cause for each in acting]
+    effects = {(x.effect, x.on_hazard, tuple(x.indices_of("factor", "slope"))) for x in causes}
+    tampers = [x.on_hazard for x in causes if x.is_stressed]
+    if len(effects) > 1 and all(tampers):
         return _single("acceleration_factor", partial(_log_hazard_ratio, there, use))
-    if not is_common or effect.tilted is not None or there.cost[0]:
+    if len(effects) > 1 or any(x.varying_shape for x in causes) or there.follows_profile:
         return _single("acceleration_factor", lambda u: _log_median(use, u) - _log_median(there, u))
-    here, base = (_log_speed(part, effect, x if effect.names else "use") for x in (at, "use"))
-    return _single("acceleration_factor", lambda u: here(u) - base(u))
+    at_use, at_stress = (
+        _log_scale(acting[0], "use"),
+        _log_scale(acting[0], at if tampers else "use"),
+    )
+    return _single("acceleration_factor", lambda u: at_use(u) - at_stress(u))
 
 
 def _log_hazard_ratio(there: LifeDistribution, use: LifeDistribution, u: Array) -> Array:
-    median = use.time_at(columns(u), np.log(2))
-    return np.log(there.cumulative_hazard(columns(u), median) / np.log(2))
+    median = use.time_at(u, np.log(2))
+    return np.log(there.cumulative_hazard(u, median) / np.log(2))
 
 
 def _log_median(life: LifeDistribution, u: Array) -> Array:
-    return np.log(life.time_at(columns(u), np.log(2)))
+    return np.log(life.time_at(u, np.log(2)))
 
 
 def scales(parameterization: Parameterization, at: At) -> list[Quantity]:
-    """The scale at one stress, of each part that follows a law."""
-    where = at if isinstance(at, str) else label(np.atleast_1d(np.asarray(at)))
-
-    def of(part: Cause, effect: Effect) -> Quantity:
-        log_speed, name = _log_speed(part, effect, at), f"[{part.cause}]" * bool(part.cause)
-        return _single(
-            f"scale{name}({where})", lambda u: u[..., part.places("scale")[0]] - log_speed(u)
-        )
-
-    return [of(part, effect) for part, effect in parameterization.parts if part.law]
+    """The scale at one stress, of each cause that follows a law."""
+    where = at if isinstance(at, str) else level_name(np.atleast_1d(np.asarray(at)))
+    result = []
+    for each in parameterization.predictors:
+        if each.cause.law:
+            name = f"scale[{each.cause.name}]" if each.cause.name else "scale"
+            result.append(_single(f"{name}({where})", _log_scale(each, at)))
+    return result
 
 
-def _log_speed(part: Cause, effect: Effect, at: At) -> Callable[[Array], Array]:
-    settings, slots = effect.settings(effect.level_at(at)), part.places("factor", "slope")
-    return lambda u: effect.pace.log_speed(columns(u[..., slots]), settings) + 0 * u[..., 0]
+def _log_scale(predictors: Predictors, at: At) -> Callable[[Array], Array]:
+    log_life = predictors.intercept.plus(predictors.stress(level_at(predictors.cause.effect, at)))
+    return lambda u: log_life(coordinates(u)) + np.zeros(u.shape[:-1])
 
 
 def _single(name: str, log_value: Callable[[Array], Array]) -> Quantity:

@@ -1,7 +1,7 @@
-"""Bayes estimators in a study."""
+"""The posteriors of a study: by importance sampling, with NUTS for those that fail its checks."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -11,15 +11,16 @@ import numpy as np
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.importance import Proposal, Sampler
 from palt_pymc.bayes.settings import Settings
-from palt_pymc.bayes.summaries import ESTIMATORS, checked_asymmetry
-from palt_pymc.errors import one_of
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.stages import Stages, count_stages, exponential_start
+from palt_pymc.likelihood.stages import Stages, count_stages
+from palt_pymc.likelihood.starts import exponential_start
 from palt_pymc.numerics.types import Array
-from palt_pymc.priors.defaults import Prior, all_priors
+from palt_pymc.priors.defaults import all_priors
+from palt_pymc.priors.prior import Prior
 from palt_pymc.results.confidence import Confidence
 from palt_pymc.results.quantities import Quantity
+from palt_pymc.studies.estimators import Bayes, named_estimators
 from palt_pymc.studies.mixing import largest_r_hat
 from palt_pymc.studies.supports import Support
 from palt_pymc.studies.weighted import WeightedSample, shortest, tails_to_try
@@ -50,70 +51,6 @@ _MOST_R_HAT, _MOST_R_HAT_IF_SHORT, _MOST_DIVERGENT = 1.01, 1.05, 0.01
 
 
 @dataclass(frozen=True)
-class Bayes:
-    """How `study` finds and summarises each replication's posterior.
-
-    Parameters
-    ----------
-    priors
-        As in `sample`.
-    estimators
-        Any of ``"mean"``, ``"median"``, ``"linex"`` and ``"entropy"``, as in `Posterior.estimate`.
-        The last two also get their risk: the mean of their own loss.
-    asymmetry
-        Their constant c. With several, the columns are named as in ``posterior_linex_-0.5``.
-    draws, chains, tune
-        For NUTS.
-    method
-        ``"auto"`` uses adaptive importance sampling, checks each replication, and hands one that
-        fails to a larger try and then to NUTS. ``"importance"`` never turns to NUTS, and
-        ``"nuts"`` always does. Chains are checked too, by R-hat and divergences.
-        The table counts ``second_try``, ``by_nuts`` and ``unreliable``.
-    interval
-        ``"eti"`` for equal tails, or ``"hdi"`` for highest density.
-
-    Examples
-    --------
-    >>> bayes = palt.Bayes(estimators=["mean", "linex"], asymmetry=[-0.5, 0.5])
-    >>> model = palt.Unaccelerated("exponential")
-    >>> table = palt.study(model, {"scale": 1}, palt.Plan(30), 50, seed=1, bayes=bayes).table
-    >>> list(table.filter(regex="risk$"))
-    ['posterior_linex_-0.5_risk', 'posterior_linex_0.5_risk']
-    """
-
-    priors: Mapping[str, Any] = field(default_factory=dict)
-    estimators: Sequence[str] = ("mean", "median")
-    asymmetry: float | Sequence[float] = 1.0
-    draws: int = 500
-    chains: int = 2
-    tune: int = 400
-    method: str = "auto"
-    interval: str = "eti"
-
-    def __post_init__(self) -> None:
-        if isinstance(self.estimators, str):
-            vars(self)["estimators"] = (self.estimators,)
-        for estimator in self.estimators:
-            one_of("estimator", estimator, ESTIMATORS)
-        for c in np.ravel(self.asymmetry).tolist() or [None]:
-            checked_asymmetry(c)
-        one_of("method", self.method, ["auto", "importance", "nuts"])
-        one_of("interval", self.interval, ["eti", "hdi"])
-        settings = Settings(self.draws, self.chains, self.tune)
-        vars(self).update(draws=settings.draws, chains=settings.chains, tune=settings.tune)
-
-
-def named_estimators(bayes: Bayes) -> dict[str, tuple[str, float]]:
-    """Each column's estimator and asymmetry."""
-    given = np.ravel(bayes.asymmetry).tolist()
-    found: dict[str, tuple[str, float]] = {}
-    for name in bayes.estimators:
-        each = given if name in ("linex", "entropy") else given[:1]
-        found |= {f"posterior_{name}" + f"_{c:g}" * (len(each) > 1): (name, c) for c in each}
-    return found
-
-
-@dataclass(frozen=True)
 class Posteriors:
     """Those of one batch of a study."""
 
@@ -123,26 +60,23 @@ class Posteriors:
     targets: list[Quantity]
     wanted: Sequence[Confidence]
     rng: np.random.Generator
+    compiled: bool = False
 
     @np.errstate(all="ignore")
     def records(self, truth: Array, mle: Array) -> dict[Any, Array]:
         flags = ("second_try", "by_nuts", "unreliable", "diverged")
         records: dict[Any, Array] = {name: np.zeros(len(self.batch), dtype=bool) for name in flags}
         priors, left = self._priors, np.arange(len(self.batch))
-        is_lowered = all(prior.formula for prior in priors)
-        if self.bayes.method == "importance" and not is_lowered:
-            raise ValueError(
-                "Importance sampling cannot take one of these priors. Use method='auto'."
-            )
-        if self.bayes.method != "nuts" and is_lowered:
-            sampler = Sampler(Coordinates(self.parameterization, priors), self.batch, self.rng)
+        if self.bayes.method != "nuts":
+            coordinates = Coordinates(self.parameterization, priors)
+            sampler = Sampler(coordinates, self.batch, self.rng, self.compiled)
             start = np.where(
                 np.isfinite(mle), mle, exponential_start(self.parameterization, self._stages)
             )
             left = self._by_importance(sampler, start, records)
         records["unreliable" if self.bayes.method == "importance" else "by_nuts"][left] = True
         for i in np.flatnonzero(records["by_nuts"]).tolist():
-            self._by_nuts(i, self.bayes.method == "auto" and is_lowered, records)
+            self._by_nuts(i, records)
         for column, (name, c) in named_estimators(self.bayes).items():
             if name in ("linex", "entropy"):
                 error = (
@@ -164,10 +98,8 @@ class Posteriors:
         """Of each target that its prior bounds more narrowly than its own range does."""
         supports = {}
         for target, i in enumerate(self.targets[0].arguments):
-            prior = self._priors[i]
-            floor = 0 if self.parameterization.is_positive[i] else -np.inf
-            if prior.low > floor or prior.high < np.inf:
-                supports[target] = Support(prior.low, prior.high)
+            if self._priors[i].support != self.parameterization.links[i]:
+                supports[target] = Support(*self._priors[i].support.ends)
         return supports
 
     def _by_importance(self, sampler: Sampler, start: Array, records: dict[Any, Array]) -> Array:
@@ -191,7 +123,7 @@ class Posteriors:
                 break
         return left
 
-    def _by_nuts(self, i: int, is_fallback: bool, records: dict[Any, Array]) -> None:
+    def _by_nuts(self, i: int, records: dict[Any, Array]) -> None:
         from palt_pymc.bayes import nuts
 
         bayes, test = self.bayes, self.batch.take(np.array([i]))
@@ -199,14 +131,12 @@ class Posteriors:
             self.parameterization, count_stages(self.parameterization, test), bayes.priors
         )
         attempts = [Settings(bayes.draws, bayes.chains, bayes.tune)]
-        if is_fallback:
+        if bayes.method == "auto":
             draws = bayes.draws * bayes.chains // 4
             attempts = [
                 replace(x, draws=max(x.draws, draws), tune=max(x.tune, bayes.tune))
                 for x in _FALLBACKS
             ]
-        elif bayes.method == "auto":
-            attempts.append(_FALLBACKS[-1])
         for settings in attempts:
             seed = int(self.rng.integers(2**31))
             u, statistics = nuts.run(

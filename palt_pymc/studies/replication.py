@@ -8,7 +8,8 @@ import numpy as np
 
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.stages import count_stages, exponential_start
+from palt_pymc.likelihood.stages import count_stages
+from palt_pymc.likelihood.starts import exponential_start
 from palt_pymc.mle import intervals, resampling
 from palt_pymc.mle.intervals import SIMULATING
 from palt_pymc.mle.profile import link_se, root_at
@@ -17,10 +18,13 @@ from palt_pymc.models.model import Model
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.plan import Plan, plan_parameterization
-from palt_pymc.plans.simulation import simulate_batch
+from palt_pymc.plans.simulation import simulate_batch, worth_compiling
 from palt_pymc.results import quantities
 from palt_pymc.results.confidence import Confidence
 from palt_pymc.results.quantities import Quantity
+from palt_pymc.studies.estimators import Bayes
+
+_FITS_PER_POSTERIOR = 100  # as work for the likelihood
 
 #: Arrays with a row per replication. A key is a name, or (name, method, level).
 Records = dict[Any, Array]
@@ -40,23 +44,23 @@ class Experiment:
     reliability: tuple[float, ...]
     quantiles: tuple[float, ...]
     scales: bool
-    bayes: Any
+    bayes: Bayes | None
+    replications: int
 
     def targets(self, parameterization: Parameterization, plan: Plan) -> list[Quantity]:
         """The free parameters, then the derived quantities."""
         free = [name for name in parameterization.names if name not in self.fixed]
-        found = [quantities.parameters(parameterization, free)]
+        targets = [quantities.parameters(parameterization, free)]
         if self.scales:
-            levels = [
-                *(plan.stress or ()),
-                *["use"] * parameterization.specification.stressed_cause.effect.has_use,
-            ]
-            found += [own for level in levels for own in quantities.scales(parameterization, level)]
+            for level in plan.stress or ():
+                targets += quantities.scales(parameterization, level)
+            if parameterization.specification.has_use:
+                targets += quantities.scales(parameterization, "use")
         if self.reliability:
-            found.append(quantities.reliability(parameterization, self.reliability, "use"))
+            targets.append(quantities.reliability(parameterization, self.reliability, "use"))
         if self.quantiles:
-            found.append(quantities.quantile(parameterization, self.quantiles, "use"))
-        return found
+            targets.append(quantities.quantile(parameterization, self.quantiles, "use"))
+        return targets
 
     def truth(self, plan: Plan) -> dict[str, float]:
         """Each target's true value. Another family's own parameters have none."""
@@ -76,13 +80,15 @@ class Experiment:
 
 @np.errstate(all="ignore")
 def replicate(
-    experiment: Experiment, plan: Plan, size: int, seed: np.random.SeedSequence, compiled: bool
+    experiment: Experiment, plan: Plan, size: int, seed: np.random.SeedSequence
 ) -> Records:
     rng = np.random.default_rng(seed)
-    source, parameterization = (
-        plan_parameterization(experiment.model, plan),
-        plan_parameterization(experiment.fitted, plan),
-    )
+    methods = [method for method in experiment.intervals if method in SIMULATING]
+    fits = experiment.replications * (experiment.resamples if methods else 1)
+    compiled = worth_compiling(plan, fits)
+
+    source = plan_parameterization(experiment.model, plan)
+    parameterization = plan_parameterization(experiment.fitted, plan)
     point = source.point(experiment.params)[None]
     batch = simulate_batch(source, point, plan, size, rng)
     stages = count_stages(source, batch, point)
@@ -101,7 +107,9 @@ def replicate(
     records: Records = {"has_mle": optimum.converged}
     names = parameterization.specification.history.stage_names(stages.conditions)
     records |= {f"failures_{name}": x for name, x in zip(names, stages.failures.T, strict=True)}
-    for cause, known in zip(parameterization.specification.cause_names, stages.known, strict=False):
+    for cause, known in zip(
+        parameterization.specification.cause_names, stages.by_cause, strict=False
+    ):
         records[f"failures_of_{cause}"] = known.sum(axis=1)
     pairs = [link_se(quantity, optimum.point, optimum.covariance) for quantity in targets]
     records |= _estimates(experiment, parameterization, targets, optimum, pairs)
@@ -113,15 +121,16 @@ def replicate(
         records["root"] = np.hstack(roots)
     for wanted in experiment.wanted if "profile" in experiment.intervals else ():
         records["reach", "profile", wanted.level] = np.tile(wanted.z[:, None], (size, 1, 1))
-    if methods := [method for method in experiment.intervals if method in SIMULATING]:
+    if methods:
         points, each = optimum.point[optimum.converged], experiment.resamples
         again = resampling.refits(problem, points, plan, each, rng, compiled)
         records |= _resample(experiment, methods, again, targets, optimum.converged, pairs)
     if experiment.bayes:
         from palt_pymc.studies.bayes import Posteriors
 
+        compiled = worth_compiling(plan, experiment.replications * _FITS_PER_POSTERIOR)
         posteriors = Posteriors(
-            experiment.bayes, parameterization, batch, targets, experiment.wanted, rng
+            experiment.bayes, parameterization, batch, targets, experiment.wanted, rng, compiled
         )
         records |= posteriors.records(truth, optimum.point)
     return records
@@ -139,12 +148,11 @@ def _estimates(
     estimate = _back(targets, link)
     stretch = (_back(targets, link + 1e-6) - _back(targets, link - 1e-6)) / 2e-6
     free = targets[0].arguments
-    covariance = parameterization.link_covariance(optimum.point, optimum.covariance)[:, free][
-        :, :, free
-    ]
-    own = stretch[:, : len(free)]
+    covariance = parameterization.link_covariance(optimum.point, optimum.covariance)
+    covariance = covariance[:, free[:, None], free]
+    slopes = stretch[:, : len(free)]
     records: Records = {"estimate": estimate, "se": se * stretch}
-    records["covariance"] = covariance * own[:, None] * own[:, :, None]
+    records["covariance"] = covariance * slopes[:, None] * slopes[:, :, None]
     for wanted in experiment.wanted:
         moved = [
             quantity.wald_limit(optimum.point, centre, wanted.z[:, None, None] * error)
@@ -175,12 +183,12 @@ def _resample(
     pairs: list[tuple[Array, Array]],
 ) -> Records:
     link, se = (np.hstack(part) for part in zip(*pairs, strict=True))
-    found = {method: [link[:0]] for method in methods}
+    statistics = {method: [link[:0]] for method in methods}
     for refit in refits:
-        for method, parts in found.items():
+        for method, parts in statistics.items():
             parts.append(np.hstack([refit.statistic(method, quantity) for quantity in targets]))
     records: Records = {}
-    for method, parts in found.items():
+    for method, parts in statistics.items():
         table = np.full((len(fitted), experiment.resamples, link.shape[1]), np.nan)
         table[fitted] = np.vstack(parts).reshape(-1, *table.shape[1:])
         for wanted in experiment.wanted:

@@ -19,8 +19,9 @@ from palt_pymc.mle.intervals import METHODS, SIMULATING
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
 from palt_pymc.plans.plan import Plan, cells, plan_parameterization
-from palt_pymc.plans.simulation import batch_sizes, worth_compiling
+from palt_pymc.plans.simulation import batch_sizes
 from palt_pymc.results.confidence import Confidence
+from palt_pymc.studies.estimators import Bayes
 from palt_pymc.studies.replication import Experiment, Records, replicate
 from palt_pymc.studies.result import Study
 from palt_pymc.studies.tabulation import mean, tabulate
@@ -99,7 +100,7 @@ def study(
         raise ValueError("Give a Plan, or a list of them.")
     for each in plans:
         cells(model, each)
-    if scales and not model.specification.stressed_cause.law:
+    if scales and not model.specification.law:
         raise ValueError(
             "scales=True is for a model with a law, whose scale depends on the stress."
         )
@@ -122,6 +123,7 @@ def study(
         tuple(np.ravel(quantiles).tolist()),
         scales,
         _bayes_settings(bayes, fixed),
+        replications,
     )
     settings = [
         _Setting(
@@ -145,11 +147,9 @@ class _Setting(NamedTuple):
     position: dict[str, int]
 
 
-def _bayes_settings(bayes: Any, fixed: Mapping[str, float] | None) -> Any:
+def _bayes_settings(bayes: Any, fixed: Mapping[str, float] | None) -> Bayes | None:
     if bayes is False or bayes is None:
         return None
-    from palt_pymc.studies.bayes import Bayes
-
     if fixed or not (bayes is True or isinstance(bayes, Bayes)):
         raise ValueError("bayes must be True or palt.Bayes(priors=…), and cannot go with fixed=.")
     return Bayes() if bayes is True else bayes
@@ -168,14 +168,12 @@ def _run(
     most = 100 if resampled else 500 if experiment.bayes else 2000
     sizes = [batch_sizes(plan, replications, most) for plan in plans]
     entropy = int(np.random.default_rng(seed).integers(2**63))
-    fits = replications * (experiment.resamples if resampled else 1)
     tasks = (
         joblib.delayed(replicate)(
             settings[i].experiment,
             plan,
             size,
             np.random.SeedSequence([entropy, i, j]),
-            worth_compiling(plan, fits),
         )
         for i, plan in enumerate(plans)
         for j, size in enumerate(sizes[i])

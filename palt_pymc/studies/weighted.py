@@ -10,40 +10,10 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from palt_pymc.codegen.native import compile_loop
 from palt_pymc.numerics.types import Array
 
 _BINS, _PER_SD, _MARGIN = 256, 12, 16
 _HDI_GRID = 201
-
-
-@compile_loop
-def _fill_histograms(
-    links: Array, weights: Array, centre: Array, sd: Array, extremes: Array, counts: Array
-) -> None:
-    """Each draw is shared between the two nearest bins. `extremes` are of those with weight."""
-    reach = _BINS // 2 - _MARGIN
-    for i in range(links.shape[0]):
-        for j in range(links.shape[1]):
-            x, w, total, squares = links[i, j], weights[i, 0], 0.0, 0.0
-            least, greatest = np.inf, -np.inf
-            for k in range(len(x)):
-                total += w[k] * (x[k] if abs(x[k]) < np.inf else 0.0)
-                if x[k] < least and w[k] > 0:
-                    least = x[k]
-                if x[k] > greatest and w[k] > 0:
-                    greatest = x[k]
-            extremes[0, i, j, 0], extremes[1, i, j, 0] = least, greatest
-            for k in range(len(x)):
-                squares += w[k] * (x[k] - total if abs(x[k]) < np.inf else 0.0) ** 2
-            centre[i, j, 0], sd[i, j, 0] = total, squares**0.5 + 1e-300
-            per_bin, own = _PER_SD / sd[i, j, 0], counts[i, j]
-            for k in range(len(x)):
-                place = (x[k] - total) * per_bin
-                place = (min(place, reach) if place > -reach else -reach) + _BINS // 2
-                below = int(place)
-                own[below] += w[k] * (below + 1 - place)
-                own[below + 1] += w[k] * (place - below)
 
 
 class WeightedSample:
@@ -58,13 +28,30 @@ class WeightedSample:
         self._distributions: dict[float, Array] = {}
 
     @cached_property
+    @np.errstate(all="ignore")
     def _histogram(self) -> tuple[Array, Array, Array, Array]:
         """The centre, sd and extremes of each link, and the Fourier transform of its histogram."""
-        shape = self._links.shape[:2]
-        centre, sd, counts = np.empty((*shape, 1)), np.empty((*shape, 1)), np.zeros((*shape, _BINS))
-        extremes = np.empty((2, *shape, 1))
-        _fill_histograms(self._links, self._weights, centre, sd, extremes, counts)
-        return centre, sd, extremes, np.fft.rfft(counts)
+        links, weights = self._links, self._weights
+        finite = links if np.isfinite(links).all() else np.where(np.isfinite(links), links, 0)
+        centre = np.vecdot(finite, weights)[..., None]
+        place = finite - centre
+        sd = np.sqrt(np.vecdot(place * place, weights))[..., None] + 1e-300
+        weighed = links if weights.all() else np.where(weights > 0, links, np.nan)
+        extremes = np.array([f.reduce(weighed, axis=-1, keepdims=True) for f in (np.fmin, np.fmax)])
+
+        # Each draw is shared between the two nearest bins. The histograms lie end to end.
+        reach = _BINS // 2 - _MARGIN
+        place = (place if finite is links else links - centre) * (_PER_SD / sd)
+        place = np.fmin(np.fmax(place, -reach, out=place), reach, out=place)
+        place += _BINS * (np.arange(sd.size).reshape(sd.shape) + 0.5)
+        below = place.astype(np.intp)
+        upper_share = (place - below) * weights
+        counts, moved_up = (
+            np.bincount(below.ravel(), x.ravel(), sd.size * _BINS)
+            for x in (np.broadcast_to(weights, links.shape), upper_share)
+        )
+        counts += np.roll(moved_up, 1) - moved_up
+        return centre, sd, extremes, np.fft.rfft(counts.reshape(*links.shape[:2], _BINS))
 
     def _smoothed(self, sharpness: float) -> Array:
         """The distribution functions end to end, each 2 above the last."""

@@ -8,10 +8,12 @@ import pytensor
 import pytest
 
 import palt_pymc as palt
-from palt_pymc.bayes import compiled, through_pymc
+from palt_pymc.bayes import compiled
 from palt_pymc.bayes.density import Coordinates
+from palt_pymc.likelihood.fixed_nodes import likely_points
+from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
-from palt_pymc.mle.fitting import prepare
 from palt_pymc.priors.defaults import all_priors
 from tests import oracle
 
@@ -38,31 +40,28 @@ def value_and_gradient(built, names):
     return lambda x: np.array(function(*x))
 
 
-def from_native(density, x):
-    found = np.zeros(1 + len(x))
-    arrays = x, found[1:], found, density.data
-    pointers = [own.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for own in arrays]
-    assert density.native.ctypes(len(x), *pointers) == 0
-    return found
+def from_native(coordinates, batch, x):
+    points = likely_points(coordinates.parameterization, batch)
+    density, table = compiled.log_posterior(coordinates, batch, points)
+    result = np.zeros(1 + len(x))
+    arrays = x, result[1:], result, table
+    pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in arrays]
+    assert density.ctypes(len(x), *pointers) == 0
+    return result
 
 
 def assert_routes_agree(model, params, data, priors):
     parameterization, batch = prepare(model, data, priors)
-    coordinates = Coordinates(
-        parameterization,
-        all_priors(parameterization, count_stages(parameterization, batch), priors),
-    )
-    names = [prior.name for prior in coordinates.priors]
-    x = coordinates.of(parameterization.point(params)) + np.random.default_rng(0).normal(
-        0, 0.1, len(names)
-    )
+    chosen = all_priors(parameterization, count_stages(parameterization, batch), priors)
+    coordinates = Coordinates(parameterization, chosen)
+    x = coordinates.of(parameterization.point(params))
+    x += np.random.default_rng(0).normal(0, 0.1, len(x))
+    names = [prior.name for prior in chosen]
     expected = value_and_gradient(palt.pymc_model(model, data, priors), names)(x)
-    found = [value_and_gradient(through_pymc.build(coordinates, batch), names)(x)]
-    if is_fast := all(prior.formula for prior in coordinates.priors):
-        density = compiled.LogPosterior(coordinates, batch)
-        found += [np.hstack(density(x)), from_native(density, x)]
-    np.testing.assert_allclose(found, [expected] * len(found), rtol=1e-7, atol=1e-7)
-    return is_fast
+    np.testing.assert_allclose(from_native(coordinates, batch, x), expected, rtol=1e-7, atol=1e-7)
+    u, log_priors = coordinates(x)
+    loglik = Likelihood(parameterization, batch)(u[None], np.zeros(1, int)).value
+    assert loglik + log_priors.sum() == pytest.approx(expected[0], rel=1e-6)
 
 
 def quick_only(names, quick):
@@ -72,19 +71,24 @@ def quick_only(names, quick):
 @pytest.mark.parametrize("design", quick_only(oracle.EVERY, ["power", "ramps"]))
 def test_for_every_model(design):
     model, params, plan = oracle.case("weibull", design, 24, palt.TypeI(1.5))
-    assert assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), {})
+    assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), {})
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("design", ["step", "two_ramps", "causes", "causes_on_ramps"])
 def test_with_inspections_and_late_entry(design):
     model, params, plan = oracle.case("lognormal", design, 40, palt.Inspections([0.6, 1.3]), 0.1)
-    assert assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), {})
+    assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), {})
 
 
 @pytest.mark.parametrize("kind", quick_only(PRIORS, ["between_above", "uniform_below_zero"]))
 def test_for_every_kind_of_prior(kind):
     model, params, plan = oracle.case("weibull", "power", 24, palt.TypeI(1.5))
     priors = dict.fromkeys(["shape", "C"], PRIORS[kind]())
-    is_fast = assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), priors)
-    assert is_fast == (kind != "mixture")
+    assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), priors)
+
+
+def test_a_function_with_no_compiled_version_is_called_in_python():
+    model, params, plan = oracle.case("gamma", "step", 24, palt.TypeI(1.5))
+    priors = {"shape": PRIORS["mixture"]()}
+    assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), priors)

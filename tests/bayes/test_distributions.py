@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import palt_pymc as palt
-from palt_pymc.priors.checking import UNCOMPILED
+from palt_pymc.codegen.opaque import UNCOMPILED
 from tests import oracle
 
 

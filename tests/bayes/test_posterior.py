@@ -10,8 +10,8 @@ import xarray as xr
 from scipy import optimize, special, stats
 
 import palt_pymc as palt
-from palt_pymc.bayes import compiled
 from palt_pymc.bayes.compat import groups_of
+from palt_pymc.codegen.density import compile_density
 from tests import oracle
 
 #: Eight failures in 71 hours, under an InverseGamma(3, 10) prior.
@@ -75,12 +75,12 @@ def test_loo_leaves_out_one_unit_not_one_row(posterior):
 
 
 def test_new_data_and_new_prior_numbers_reuse_the_compiled_model(posterior):
-    before = compiled._compile.cache_info().misses
+    before = compile_density.cache_info().misses
     strong = conjugate(40, 400)
     assert strong.warnings == ()
     with pytest.warns(palt.PaltWarning, match="prior for scale conflicts with the data"):
         conjugate(40, 4000)
-    assert compiled._compile.cache_info().misses == before
+    assert compile_density.cache_info().misses == before
     assert strong.estimate().item() == pytest.approx(471 / 47, rel=0.01)
     assert strong.prior_sensitivity()["prior_share"].item() == pytest.approx(40 / 48, abs=0.12)
     assert conjugate().summary().equals(posterior.summary())

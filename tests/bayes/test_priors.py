@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 import palt_pymc as palt
-from palt_pymc.bayes import compiled, through_pymc
-from palt_pymc.priors.checking import UNCOMPILED
+from palt_pymc.codegen.density import compile_density
+from palt_pymc.codegen.opaque import UNCOMPILED
 from tests import oracle
 
 
@@ -102,14 +102,13 @@ def test_a_new_truncated_prior_is_not_compiled_again(step_fit):
         priors = {"acceleration": palt.between(1.5, high, above=1)}
         posterior = palt.sample(step_fit.model, step_fit.data, priors, 200, seed=1)
         assert posterior.idata["posterior"]["acceleration"].min() > 1
-        return compiled._compile.cache_info().misses, len(through_pymc._compiled)
+        return compile_density.cache_info().misses
 
-    before = len(through_pymc._compiled)
-    assert compilations(20) == compilations(30) and len(through_pymc._compiled) == before
+    assert compilations(20) == compilations(30)
 
 
 @pytest.mark.slow
-def test_a_prior_that_cannot_be_lowered_goes_through_pymc():
+def test_a_prior_that_cannot_be_lowered_is_sampled_too():
     prior = pm.Mixture.dist([0.5, 0.5], pm.InverseGamma.dist([3, 3], [10, 10]))
     data = palt.LifeData([1, 2, 4, 6, 9], [1, 1, 1, 1, 0], [2, 2, 2, 2, 5])
     posterior = palt.sample(palt.Unaccelerated("exponential"), data, {"scale": prior}, 3000, seed=1)

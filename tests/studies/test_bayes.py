@@ -4,7 +4,7 @@ import pytest
 from scipy import interpolate, optimize, special, stats
 
 import palt_pymc as palt
-from palt_pymc.mle.fitting import prepare
+from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.papers.settings import PAPERS
 from palt_pymc.results.confidence import Confidence
 from palt_pymc.results.quantities import parameters

@@ -7,16 +7,23 @@ Each range is cut where the stress changes, and the error on every piece is chec
 
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from palt_pymc.models.clocks import Undo
-from palt_pymc.models.life import LifeDistribution
+from palt_pymc.exposure.constant import ConstantExposure
+from palt_pymc.likelihood.batch import Block
+from palt_pymc.likelihood.distribution import LifeDistribution
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.numerics import expansion
+from palt_pymc.numerics.backend import coordinates, namespace
+from palt_pymc.numerics.expansion import Expansion
 from palt_pymc.numerics.pieces import Pieces, cut, in_front
 from palt_pymc.numerics.quadrature import Nodes, adaptive
-from palt_pymc.numerics.types import Array
+from palt_pymc.numerics.types import Array, Point
+from palt_pymc.regression.predictor import Predictor
 
+NODES_PER_INTERVAL = 500  # at most, in all but the hardest cases
 ALL_FAILED = 36.0  # a cumulative hazard that leaves 2e-16 running
 _STAGES_OF_LIFE = np.array([1.0, 4.0, 12.0, ALL_FAILED])
 _CYCLE_TOLERANCE = 1e-9
@@ -31,14 +38,14 @@ def _pieces(
     return cut(lower, upper, life.knots, life.period, failed_by, _CYCLE_TOLERANCE)
 
 
-def _first_to_gain(life: LifeDistribution, u: Any, since: Array, hazard: Any) -> Array:
+def _first_to_gain(life: LifeDistribution, u: Array, since: Array, hazard: Any) -> Array:
     """The time by which some cause has gained this much cumulative hazard."""
     times = [cause.time_at(u, cause.cumulative_hazard(u, since) + hazard) for cause in life.causes]
     return reduce(np.fmin, times)
 
 
 def _cause_nodes(
-    life: LifeDistribution, u: Any, lower: Array, upper: Array, tolerance: float
+    life: LifeDistribution, u: Array, lower: Array, upper: Array, tolerance: float
 ) -> Iterator[Nodes]:
     """The values are each cause's density, given survival to `lower`."""
     spent = life.cumulative_hazard(u, lower)
@@ -47,7 +54,10 @@ def _cause_nodes(
         return -np.expm1(spent - life.cumulative_hazard(u, t))
 
     def densities(t: Array) -> Array:
-        logs = [life.term("exact", u, t, None, float(j)) for j in range(len(life.causes))]
+        logs = [
+            life.terms("exact", t, cause=j).expand(coordinates(u), order=0).value
+            for j in range(len(life.causes))
+        ]
         density = np.exp(np.array(logs) + spent)
         return np.where(np.isfinite(density), density, 0)
 
@@ -56,7 +66,7 @@ def _cause_nodes(
 
 
 @np.errstate(all="ignore")
-def log_cause_chances(life: LifeDistribution, u: Any, lower: Array, upper: Array) -> Array:
+def log_cause_chances(life: LifeDistribution, u: Array, lower: Array, upper: Array) -> Array:
     """Along a first axis, the log of the chance of failing of each cause in (lower, upper]."""
     upper = np.fmin(upper, _first_to_gain(life, u, lower, ALL_FAILED))
     parts = _cause_nodes(life, u, lower, upper, 1e-5)
@@ -65,7 +75,7 @@ def log_cause_chances(life: LifeDistribution, u: Any, lower: Array, upper: Array
 
 
 @np.errstate(all="ignore")
-def log_cause_chances_by(life: LifeDistribution, u: Any, t: Array) -> Array:
+def log_cause_chances_by(life: LifeDistribution, u: Array, t: Array) -> Array:
     """The same from 0 to a time that may be infinite. A heavy tail is taken in stages."""
     ndim = np.ndim(life.cumulative_hazard(u, t))
     ends = _first_to_gain(life, u, np.zeros(()), in_front(_STAGES_OF_LIFE, ndim))
@@ -75,17 +85,48 @@ def log_cause_chances_by(life: LifeDistribution, u: Any, t: Array) -> Array:
     return np.logaddexp.reduce(logs)
 
 
+def log_likelihood_of(parameterization: Parameterization, block: Block) -> Predictor:
+    """Of each row of any block."""
+    if block.needs_integral:
+        return CauseInInterval(parameterization, block)
+    life = parameterization.on_test(block.conditions)
+    return life.terms(block.kind, block.time, block.upper, block.cause)
+
+
+class CauseInInterval(NamedTuple):
+    """log P(this cause in (lower, upper]) for each row, with nodes chosen for each point."""
+
+    parameterization: Parameterization
+    block: Block
+
+    @np.errstate(all="ignore")
+    def expand(self, u: Point, order: int) -> Expansion:
+        life, block = self.parameterization.on_test(self.block.conditions), self.block
+        points = np.stack(u, axis=-1)
+        upper = np.fmin(block.upper, _first_to_gain(life, points, block.lower, ALL_FAILED))
+        times, weights = _joined(list(_cause_nodes(life, points, block.lower, upper, 1e-5)))
+        return log_integral(life.terms("exact", times, cause=block.cause).expand(u, order), weights)
+
+
+def log_integral(log_integrand: Expansion, weights: Array) -> Expansion:
+    """log Σ weight · exp(log integrand), over nodes on a first axis. Weights may be negative."""
+    xp, logs = namespace(log_integrand.value), log_integrand.value
+    logs = xp.where(~xp.isinf(logs) & ~xp.isnan(logs) & (weights != 0), logs, -np.inf)
+    with np.errstate(divide="ignore"):
+        sizes = logs + np.log(np.abs(weights))
+    largest = sizes.max(axis=0)
+    # A node that adds nothing may have derivatives that are not finite.
+    counts = ~(sizes < largest - 70)
+    integrand = expansion.exp(log_integrand._replace(value=logs - largest))
+    total = integrand.mapped(lambda x: xp.where(counts, x * weights, 0).sum(axis=0))
+    result = expansion.log(total)
+    return result._replace(value=result.value + largest)
+
+
 @np.errstate(all="ignore")
-def interval_nodes(
-    life: LifeDistribution, u: Any, lower: Array, upper: Array
+def common_nodes(
+    life: LifeDistribution, u: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """Times and weights, along a first axis, that integrate any cause's density at each point."""
-    upper = np.fmin(upper, _first_to_gain(life, u, lower, ALL_FAILED))
-    return _joined(list(_cause_nodes(life, u, lower, upper, 1e-5)))
-
-
-@np.errstate(all="ignore")
-def common_nodes(life: LifeDistribution, u: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
     """The same as (node, 1, row), with one set for all the points, which are (point, 1)."""
     times, weights = _joined(list(_cause_nodes(life, u, lower, upper, 1e-3)))
     return times[:, :1], np.fmax.reduce(weights, axis=1, keepdims=True)
@@ -100,12 +141,13 @@ def _joined(parts: list[Nodes]) -> tuple[Array, Array]:
 
 
 @np.errstate(all="ignore")
-def mean_life(life: LifeDistribution, u: Any) -> Array:
+def mean_life(life: LifeDistribution, u: Array) -> Array:
     """Mean time on test, which may be infinite."""
-    (hazard, *others), treatment = life.lifetime.hazards, life.treatments[0]
-    if hazard.family.mean and hazard.clock.only_rescales and not others:
-        age = hazard.family.mean(*hazard.values(u, treatment.settings, np.exp))
-        return treatment.time_at(Undo(np.asarray, np.asarray), age, hazard.effects(u))
+    cause, *others = life.causes
+    only_rescales = isinstance(cause.exposure, ConstantExposure) and cause.tampering is None
+    if cause.family.mean and only_rescales and not others:
+        mean_exposure = cause.family.mean(*cause.family_arguments(u))
+        return cause.exposure.time_at(coordinates(u), mean_exposure)
 
     # Until the stress settles, the range is cut into pieces. After that S(t) is smooth.
     last_knot = life.knots.max(axis=0, initial=0, where=np.isfinite(life.knots))

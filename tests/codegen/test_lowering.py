@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from palt_pymc.codegen import simd
-from palt_pymc.codegen.kernel import Kernel
 from palt_pymc.codegen.lowering import numpy_function
 from palt_pymc.numerics.newton import invert_positive
 
@@ -25,27 +24,6 @@ def test_the_rough_versions_keep_eight_digits(x):
     assert simd.rough_exp(x) == pytest.approx(np.exp(x), rel=1e-8, abs=0)
     assert simd.rough_log(np.exp(x)) == pytest.approx(np.log(np.exp(x)), rel=1e-8, abs=0)
     assert np.isnan([simd.rough_exp(np.nan), simd.rough_log(np.nan), simd.rough_log(-1.0)]).all()
-
-
-@pytest.mark.parametrize(("sets", "rows"), [(1, 3), (1, 9000), (40, 300)])
-def test_every_route_matches_pytensor(sets, rows):
-    a, b, x = pt.dscalars("abx")
-    term = pt.switch(x > 1, pt.softplus(a * x), pt.log1p(pt.exp(b) * x)) - a * b + pt.sigmoid(b - x)
-    gradient = pytensor.grad(term, [a, b])
-    outputs = [term, *gradient, *pytensor.grad(gradient[0], [a, b]), pytensor.grad(gradient[1], b)]
-    reference = pytensor.function([a, b, x], outputs, mode=pytensor.compile.Mode("py", None))
-    rng, kernel, levels = np.random.default_rng(0), Kernel(term, [a, b], [x]), [0.2, 0.9, 3.0]
-    points, choice = rng.normal(size=(sets, 2)), rng.integers(3, size=(sets, rows))
-    weight = rng.random((sets, rows))
-    expected = [
-        w @ np.array([reference(*point, level) for level in levels])[own]
-        for point, own, w in zip(points, choice, weight, strict=True)
-    ]
-    prepared = kernel.prepare([np.take(levels, choice)], weight.shape)
-    for compiled in (False, True):
-        sums = np.zeros((sets, 6))
-        kernel.add_sums(sums, points, np.arange(sets), prepared, weight, compiled)
-        np.testing.assert_allclose(sums, expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,61 @@
+"""From a model and data, once they are seen to suit each other, to a likelihood's parts."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from palt_pymc.data.columns import require
+from palt_pymc.data.lifedata import LifeData
+from palt_pymc.likelihood.batch import Batch, as_batch
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.models.conditions import cause_codes, conditions_of
+from palt_pymc.models.headings import require_suited_laws, stress_headings
+from palt_pymc.models.model import Model
+from palt_pymc.models.suitability import require_contrast, require_possible_stresses
+from palt_pymc.numerics.backend import coordinates
+
+
+def prepare(
+    model: Model, data: LifeData, known: Collection[str] = ()
+) -> tuple[Parameterization, Batch]:
+    """`known` parameters need not be estimable from the data."""
+    if not isinstance(model, Model) or not isinstance(data, LifeData):
+        raise TypeError(
+            "Give a model, such as StepStressPALT('weibull', tau=5), and then LifeData. "
+            "palt.read_data makes LifeData from a file or a DataFrame."
+        )
+    specification = model.specification
+    require_suited_laws(model, stress_headings(data))
+    require_possible_stresses(specification, data)
+    parameterization = Parameterization.for_data(model, data)
+    if specification.law and specification.history.varies_in_time:
+        _refuse_failures_at_rest(parameterization, data)
+    if not set(specification.effects) <= set(specification.spelt_out(dict.fromkeys(known))):
+        require_contrast(specification, data)
+    return parameterization, as_batch(specification, data)
+
+
+@np.errstate(all="ignore")
+def _refuse_failures_at_rest(parameterization: Parameterization, data: LifeData) -> None:
+    specification, history = parameterization.specification, parameterization.specification.history
+    conditions = conditions_of(specification, data)
+    levels, life = history.levels(conditions), parameterization.on_test(conditions)
+    any_point = coordinates(np.zeros(len(specification.names)))
+
+    can_fail = np.ones((len(life.causes), len(data)), dtype=bool)
+    for j, cause in enumerate(specification.causes):
+        if not cause.law or not cause.law.at_rest(levels).any():
+            continue
+        ages_then = ~cause.law.at_rest(history.level_when(conditions, data.time)).any(axis=1)
+        before, after = (
+            life.causes[j].exposure.log_exposure(t).expand(any_point, order=0).value
+            for t in (data.lower, data.time)
+        )
+        can_fail[j] = np.where(data.lower == data.upper, ages_then, after > before)
+    if can_fail.all():
+        return
+
+    codes = cause_codes(specification, data)
+    is_possible = np.where(codes < 0, can_fail.any(axis=0), can_fail[codes, np.arange(len(data))])
+    reason = "is a failure at zero stress, where the law ages nothing. Check the profile."
+    require(is_possible | ~data.failed | (data.count == 0), "time", data.time, reason)

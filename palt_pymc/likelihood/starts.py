@@ -1,0 +1,88 @@
+"""Starting points, and the search among them for the highest maximum."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.stages import Stages, count_stages
+from palt_pymc.numerics.newton import Optimum
+from palt_pymc.numerics.types import Array
+from palt_pymc.regression.predictor import ZERO
+
+_FAR = 2.5  # on the log scale
+_WEAK = 0.5  # a working variance above this leaves room for a second peak, or a ridge
+
+
+@np.errstate(all="ignore")
+def exponential_start(parameterization: Parameterization, stages: Stages) -> Array:
+    """Shapes of 1, and a least-squares fit of log life to each stage's time per failure."""
+    size = len(parameterization.names)
+    start, n_estimates = np.zeros((len(stages.failures), size)), np.zeros(size)
+    levels = parameterization.specification.history.stage_levels(stages.conditions)
+    masked = stages.failures - stages.by_cause.sum(axis=0)
+    time = stages.time_at_risk
+    for predictors, known in zip(parameterization.predictors, stages.by_cause, strict=True):
+        failures = known + masked / len(stages.by_cause) + 0.5
+        overall = time.sum(axis=1, keepdims=True) / failures.sum(axis=1, keepdims=True)
+        log_life = np.log(np.where(time > 0, time / failures, overall))
+
+        stress = ZERO if levels is None else predictors.stress(levels)
+        design = np.array([np.ones(failures.shape[1]), *stress.columns.values()])
+        weighted = design * failures[:, None]
+        normal = weighted @ design.T + 1e-9 * np.eye(len(design))
+        coefficients = np.linalg.solve(normal, weighted @ log_life[..., None])[..., 0]
+
+        start[:, list(predictors.intercept.columns)] += coefficients[:, :1]
+        start[:, list(stress.columns)] += coefficients[:, 1:]
+        n_estimates[list(predictors.cause.indices)] += 1
+    return start / n_estimates
+
+
+def further_starts(parameterization: Parameterization, stages: Stages) -> Array:
+    """(start, data set, p): the plain start, and that with each shape far up and far down."""
+    plain = exponential_start(parameterization, stages)
+    starts = [plain]
+    for cause in parameterization.specification.causes:
+        moves: list[Array | float] = [_FAR, -_FAR]
+        if not cause.indices_of("scale"):
+            # Some parameter must carry the time unit, as a time or as a rate.
+            log_life = np.log(stages.time_at_risk.sum(axis=1) / (stages.failures.sum(axis=1) + 0.5))
+            moves += [log_life, -log_life]
+        moved = cause.indices_of("shape")
+        if cause.history.varies_in_time:  # a law's slope can then stand in for the shape
+            moved += cause.indices_of("slope")
+        for i in moved:
+            for move in moves:
+                starts.append(plain.copy())
+                starts[-1][:, i] += move
+    return np.array(starts)
+
+
+def highest_maximum(
+    climb: Callable[[Array, Array], Optimum], likelihood: Likelihood, start: Array
+) -> Optimum:
+    """Of each data set, from more starts wherever the first is doubtful.
+
+    ``climb(start, which)`` finds the nearest maximum. A ridge that rises above the best peak means
+    that there is no finite maximum.
+    """
+    best = climb(start, np.arange(len(start)))
+    variance = best.covariance.diagonal(axis1=1, axis2=2).max(axis=1)
+    doubtful = np.flatnonzero(~(variance < _WEAK))
+    if not len(doubtful):
+        return best
+
+    parameterization = likelihood.parameterization
+    stages = count_stages(parameterization, likelihood.batch.take(doubtful))
+    starts = further_starts(parameterization, stages)
+    tries = climb(starts.reshape(-1, start.shape[1]), np.tile(doubtful, len(starts)))
+    for rows in np.split(np.arange(len(tries.value)), len(starts)):
+        # In a tie a peak beats a ridge, and the first peak stays.
+        margin = np.where(best.converged[doubtful], 2e-7, 0)
+        margin -= np.where(tries.converged[rows], 1e-7, 0)
+        is_higher = tries.value[rows] > best.value[doubtful] + margin
+        for kept, tried in zip(best, tries, strict=True):
+            kept[doubtful[is_higher]] = tried[rows[is_higher]]
+    return best

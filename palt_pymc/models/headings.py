@@ -1,0 +1,72 @@
+"""Which law acts on which column of stress, and whether the headings bear that out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from palt_pymc.data.lifedata import LifeData
+from palt_pymc.data.units import is_temperature
+from palt_pymc.errors import DataError
+from palt_pymc.models.model import Model
+from palt_pymc.regression.laws import LAWS
+
+
+def stress_headings(data: LifeData | None) -> Sequence[str]:
+    return () if data is None else data._headings.get("stress", ())
+
+
+def law_pairs(model: Model, headings: Sequence[str]) -> list[dict[str, Any]]:
+    """Each law, with the number and the heading of its stress, and the value of that at use."""
+    pairs = []
+    for effect in (cause.law for cause in model.specification.causes if cause.law):
+        for i, law in enumerate(effect.names):
+            pair = {
+                "law": law,
+                "stress": i + 1,
+                "column": headings[i] if len(headings) == len(effect.names) else None,
+                "use_stress": effect.use[i] if effect.use else None,
+                "unit": effect.unit if LAWS[law].is_thermal else None,
+            }
+            if pair not in pairs:  # causes mostly share their laws
+                pairs.append(pair)
+    return pairs
+
+
+def laws_in_words(model: Model, headings: Sequence[str]) -> str | None:
+    phrases = []
+    for pair in law_pairs(model, headings):
+        phrase = f"{pair['law']} on {stress_name(pair)}"
+        if pair["use_stress"] is not None:
+            unit = f" {pair['unit']}" if pair["unit"] else ""
+            phrase += f" ({pair['use_stress']:g}{unit} at use)"
+        phrases.append(phrase)
+    return f"Laws: {'; '.join(phrases)}." if phrases else None
+
+
+def stress_name(pair: dict[str, Any]) -> str:
+    return repr(pair["column"]) if pair["column"] else f"stress {pair['stress']}"
+
+
+def require_suited_laws(model: Model, headings: Sequence[str]) -> None:
+    """Laws go with columns by position, so refuse a thermal law on what is no temperature."""
+    pairs = [pair for pair in law_pairs(model, headings) if pair["column"]]
+    thermal = [pair for pair in pairs if LAWS[pair["law"]].is_thermal]
+    taken = [pair["column"] for pair in thermal]
+    passed_over = [name for name in headings if name not in taken and is_temperature(name)]
+    for pair in thermal:
+        verdict = is_temperature(pair["column"])
+        if verdict or (verdict is None and not passed_over):
+            continue
+        problem = (
+            f"The {pair['law']} law is for a temperature, but it would act on {stress_name(pair)}"
+        )
+        if passed_over:
+            problem += f", and not on {passed_over[0]!r}"
+        if len(headings) == 1:
+            raise DataError(
+                f"{problem}. Choose another law, or name the temperature's column (--stress). If "
+                "this is a temperature, say so in its heading."
+            )
+        raise DataError(
+            f"{problem}. Give the laws (--law) and the use stresses (--use-stress) in the order "
+            f"of the columns: {', '.join(map(repr, headings))}."
+        )

@@ -1,0 +1,1 @@
+"""Linear predictors for the log of life, and the columns that stress gives them."""
