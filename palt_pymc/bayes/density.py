@@ -3,7 +3,7 @@
 value = the prior's inverse link of x        log p(x) = log prior(value) + log |d value / dx|
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -60,7 +60,7 @@ class Coordinates:
     def __call__(self, x: Array, which: Array | int = 0) -> tuple[Array, Array]:
         """The working coordinates and the log priors, both like `x`, for data sets `which`."""
         numbers = [number[which] if number.ndim else number for number in self.numbers]
-        outputs = self._programs.run_forward(*coordinates(x), *numbers)
+        outputs = self.forward.run(*coordinates(x), *numbers)
         # Each output lies in one run of memory.
         table = np.empty((len(outputs), *x.shape[:-1]))
         for i, output in enumerate(outputs):
@@ -122,10 +122,6 @@ class _Programs:
     def forward(self) -> Program:
         x, symbols, u, log_priors = self._graph
         return Program(x, symbols, [*u, *log_priors], prefix="f")
-
-    @cached_property
-    def run_forward(self) -> Callable[..., Any]:
-        return self.forward.as_function()
 
     @cached_property
     def reverse(self) -> Program:

@@ -7,7 +7,7 @@ make us choose between a slow call and a compile of many seconds.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntFlag
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from importlib import import_module
 from typing import Any
 
@@ -242,6 +242,10 @@ class Program:
         exec("\n".join(body), namespace)
         return namespace["run"]
 
+    @cached_property
+    def run(self) -> Callable[..., Any]:
+        return self.as_function()
+
     def as_function(self, outputs: Sequence[str] | None = None) -> Callable[..., Any]:
         """Under NumPy, where it broadcasts. It returns a tuple: by default of all the outputs."""
         outputs = self.outputs if outputs is None else outputs
@@ -284,8 +288,7 @@ def derivatives(term: Tensor, parameters: Sequence[Tensor]) -> list[Tensor]:
 def numpy_function(formula: Callable[..., Tensor], n_arguments: int) -> Callable[..., Array]:
     """A PyTensor formula of scalars as a NumPy function that broadcasts its arguments."""
     symbols = [pt.dscalar() for _ in range(n_arguments)]
-    program = Program([], symbols, [opened(formula(*symbols))])
-    run = program.as_function()
+    run = Program([], symbols, [opened(formula(*symbols))]).run
 
     def evaluate(*arguments: ArrayLike) -> Array:
         arrays = [np.asarray(argument, dtype=float) for argument in arguments]

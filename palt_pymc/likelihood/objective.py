@@ -10,7 +10,7 @@ from palt_pymc.exposure.panels import NODES
 from palt_pymc.likelihood.batch import Batch, Block
 from palt_pymc.likelihood.integrals import NODES_PER_INTERVAL, log_likelihood_of
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.sums import TILE, CompilableSum, RowSum, Unpadded
+from palt_pymc.likelihood.sums import TILE, RowSum, TracedSum, Unpadded
 from palt_pymc.numerics.newton import QuadraticModel
 from palt_pymc.numerics.types import Array
 
@@ -40,7 +40,7 @@ class Likelihood:
         self._size = len(parameterization.names)
         self._sums = [x for block in batch.blocks for x in self._sums_of(block)]
 
-    def _sums_of(self, block: Block) -> Iterator[RowSum]:
+    def _sums_of(self, block: Block) -> Iterator[RowSum | TracedSum]:
         size, order = self._size, self._order
         if block.needs_integral or self.parameterization.specification.history.follows_profile:
             # Each row has nodes. The running total along a profile serves a whole tile.
@@ -52,8 +52,7 @@ class Likelihood:
                 yield RowSum(rows, tile.weight, size, order, n_rows)
             return
 
-        is_short = self._compiled and order and block.weight.shape[1] < _FEWEST_COMPILED
-        kind = CompilableSum if CompilableSum.suits(size, order) and not is_short else RowSum
+        kind = TracedSum if TracedSum.suits(size, order) else RowSum
         for tile in block.tiles(TILE):
             life = self.parameterization.on_test(tile.conditions)
             for terms in life.terms(tile.kind, tile.time, tile.upper, tile.cause).parts:
@@ -73,21 +72,21 @@ class Likelihood:
         p = self._size
         sums = np.zeros((len(points), (1, 1 + p, 1 + p + p * (p + 1) // 2)[self._order]))
         for part in self._sums:
-            if isinstance(part, CompilableSum) and self._wants_loop(part, len(points)):
-                part.add_compiled(sums, points, which)
-            else:
-                part.add(sums, points, which)
+            loop = isinstance(part, TracedSum) and self._wants_loop(part, points) and part.loop()
+            (loop or part.add)(sums, np.ascontiguousarray(points), which)
         return sums
 
-    def _wants_loop(self, part: CompilableSum, n_points: int) -> bool:
-        return part.has_earned_loop(n_points) if self._compiled is None else self._compiled
+    def _wants_loop(self, part: TracedSum, points: Array) -> bool:
+        if self._compiled is None:
+            return part.has_earned_loop(len(points))
+        return self._compiled and part.n_rows >= _FEWEST_COMPILED
 
     def values(self, points: Array, which: Array) -> Array:
         """At `points` of (data set, point, p), for many points of each of the data sets `which`."""
         values = np.zeros(points.shape[:2])
         by_coordinate = np.ascontiguousarray(points.transpose(2, 0, 1))
         for part in self._sums:
-            loop = self._compiled and isinstance(part, CompilableSum) and part.loop_over_points()
+            loop = self._compiled and isinstance(part, TracedSum) and part.loop(many_points=True)
             if loop:
                 loop(values, by_coordinate, which)
             else:

@@ -7,26 +7,27 @@ Here ℓₐ and ℓₐᵦ are a row's derivatives in its inputs ηₐ, and Xₐ 
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from palt_pymc.codegen.lowering import Program
 from palt_pymc.codegen.tracing import traced
 from palt_pymc.likelihood.terms import Terms
-from palt_pymc.numerics.backend import map_leaves, without_numbers
+from palt_pymc.numerics.backend import map_leaves
 from palt_pymc.numerics.expansion import Expansion
 from palt_pymc.numerics.types import Array, Point
 from palt_pymc.regression.predictor import Predictor
 
 TILE = 8192  # values per NumPy call: enough to hide its overhead, few enough to stay in cache
 _MOST_NARROW = 8  # coefficients, above which a matrix product beats a product for each entry
+_FEW_ROWS = 3  # up to here, as with the survivors of most tests, scalars beat arrays
 _CALL_COST = 2000  # the overhead of one NumPy pass, in rows
 _COMPILE_COST = 25_000_000  # the time to import Numba and compile, in rows
 
-#: The rows that NumPy has been through, for each form of terms.
-_work: Counter[str] = Counter()
+#: The rows that NumPy has been through, for each program.
+_work: Counter[Program] = Counter()
 
 
 class Unpadded(NamedTuple):
@@ -47,73 +48,80 @@ class RowSum:
     ) -> None:
         self._rows, self._weight, self._size, self._order = rows, weight, size, order
         self._points_at_once = max(1, tile // weight.shape[-1])
-        self._total_weight = weight.sum(axis=-1, keepdims=True)
 
     def add(self, sums: Array, points: Array, which: Array) -> None:
         """Add to ``sums[i]`` those of data set ``which[i]`` at ``points[i]``, under NumPy."""
         if len(points) == 1 and self._weight.ndim == 1:
-            self._add(sums[0], list(points[0]), self._rows, self._weight, self._total_weight)
+            self._add(sums[0], list(points[0]), self._rows, self._weight)
             return
         for part in _slices(len(points), self._points_at_once):
-            data = self._rows, self._weight, self._total_weight
-            if self._weight.ndim == 2:
-                data = _of_data_sets(data, which[part])
-            self._add(sums[part].T, list(points[part].T[..., None]), *data)
+            rows, weight = self._rows, self._weight
+            if weight.ndim == 2:
+                rows, weight = _of_data_sets((rows, weight), which[part])
+            self._add(sums[part].T, list(points[part].T[..., None]), rows, weight)
 
-    def _add(self, sums: Array, u: Point, rows: Predictor, weight: Array, total: Array) -> None:
+    def _add(self, sums: Array, u: Point, rows: Predictor, weight: Array) -> None:
         if self._size > _MOST_NARROW and self._order and isinstance(rows, Terms):
             sums += _by_matrix_products(*rows.stages(u, self._order), weight, sums.shape, len(u))
-            return
-        for n, entry in enumerate(rows.expand(u, self._order).entries(self._size)):
-            if type(entry) is np.ndarray and entry.shape[-1] == weight.shape[-1]:
-                sums[n] += np.vecdot(entry, weight)
-            elif type(entry) is not float or entry:  # it is the same in every row
-                sums[n] += (entry * total)[..., 0]
+        else:
+            _add_weighted(sums, rows.expand(u, self._order).entries(self._size), weight)
 
 
-class CompilableSum(RowSum):
-    """Of terms that can be traced into a loop. Where that cannot be compiled, NumPy serves.
+class TracedSum:
+    """The same, of terms whose chain rule is written out as one program of straight lines.
 
-    A loop is earned once such sums have spent as long under NumPy as compiling takes. So one small
-    fit never waits for a compiler, and repeated work gets a loop.
+    Those run under NumPy, or in a compiled loop. A loop is earned once a program has spent as long
+    under NumPy as compiling takes. So one small fit never waits for a compiler.
     """
+
+    def __init__(self, terms: Predictor, weight: Array, size: int, order: int) -> None:
+        self._program, self._constants, columns = traced(terms, size, order)
+        self._size = size
+        self._weight = np.array(weight, ndmin=2, order="C")
+        self.n_rows = weight.shape[-1]
+        self._table = np.empty((len(columns), *self._weight.shape))
+        for n, column in enumerate(columns):
+            self._table[n] = column
 
     @staticmethod
     def suits(size: int, order: int) -> bool:
-        """A loop's lines grow as the square of the coefficients."""
+        """The lines grow as the square of the coefficients."""
         return size <= _MOST_NARROW or order < 2
 
+    def add(self, sums: Array, points: Array, which: Array) -> None:
+        run, n_rows = self._program.run, self.n_rows
+        if len(points) == 1:
+            parameters = *points[0], *self._constants
+            table, weight = self._table[:, which[0]], self._weight[which[0]]
+            if n_rows <= _FEW_ROWS:
+                sums[0] += weight @ np.array([run(*parameters, *row) for row in table.T])
+            else:
+                _add_weighted(sums[0], run(*parameters, *table), weight)
+            return
+        for part in _slices(len(points), max(1, TILE // n_rows)):
+            data_sets = which[part] if len(self._weight) > 1 else slice(None)
+            entries = run(*points[part].T[..., None], *self._constants, *self._table[:, data_sets])
+            _add_weighted(sums[part].T, entries, self._weight[data_sets])
+
     def has_earned_loop(self, n_points: int) -> bool:
-        _work[self._form] += _CALL_COST + n_points * self._weight.shape[-1]
-        return _work[self._form] > _COMPILE_COST
+        _work[self._program] += _CALL_COST + n_points * self.n_rows
+        return _work[self._program] > _COMPILE_COST
 
-    def add_compiled(self, sums: Array, points: Array, which: Array) -> None:
-        from palt_pymc.codegen.loops import over_data_sets
+    def loop(self, many_points: bool = False) -> Callable[[Array, Array, Array], None] | None:
+        """`over_data_sets` or `over_points`, for these rows. None if it cannot be compiled."""
+        from palt_pymc.codegen.loops import over_data_sets, over_points
 
-        if loop := over_data_sets(self._table[0], self._size):
-            loop(sums, np.ascontiguousarray(points), which, *self._table[1:])
-        else:
-            self.add(sums, points, which)
-
-    def loop_over_points(self) -> Callable[[Array, Array, Array], None] | None:
-        from palt_pymc.codegen.loops import over_points
-
-        program, *numbers = self._table
-        loop = over_points(program, self._size)
+        loop = (over_points if many_points else over_data_sets)(self._program, self._size)
+        numbers = self._constants, self._table, self._weight
         return loop and (lambda sums, points, which: loop(sums, points, which, *numbers))
 
-    @cached_property
-    def _form(self) -> str:
-        return without_numbers(self._rows)[0]
 
-    @cached_property
-    def _table(self) -> tuple[Any, Array, Array, Array]:
-        program, constants, columns = traced(self._rows, self._size, self._order)
-        weight = np.array(self._weight, ndmin=2, order="C")
-        table = np.empty((len(columns), *weight.shape))
-        for n, column in enumerate(columns):
-            table[n] = column
-        return program, constants, table, weight
+def _add_weighted(sums: Array, entries: Iterable[Any], weight: Array) -> None:
+    for n, entry in enumerate(entries):
+        if type(entry) is np.ndarray and entry.shape[-1] == weight.shape[-1]:
+            sums[n] += np.vecdot(entry, weight)
+        elif type(entry) is not float or entry:  # it is the same in every row
+            sums[n] += (entry * weight.sum(axis=-1, keepdims=True))[..., 0]
 
 
 def _slices(length: int, size: int) -> Iterator[slice]:

@@ -60,7 +60,9 @@ def require_contrast(specification: Specification, data: LifeData) -> None:
                 "that step. Check that tau is in the same unit as the times."
             )
     conditions = conditions_of(specification, data)
-    levels = history.levels(conditions[counted] if len(conditions) > 1 else conditions, longest)
+    if len(conditions) > 1:
+        conditions = conditions.compress(counted, axis=0)
+    levels = history.levels(conditions, longest)
     if history.column == "accelerated" and not np.ptp(levels):
         raise DataError(
             "All units are in one group, so the acceleration cannot be estimated. Check the group "

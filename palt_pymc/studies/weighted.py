@@ -35,20 +35,23 @@ class WeightedSample:
         finite = links if np.isfinite(links).all() else np.where(np.isfinite(links), links, 0)
         centre = np.vecdot(finite, weights)[..., None]
         place = finite - centre
-        sd = np.sqrt(np.vecdot(place * place, weights))[..., None] + 1e-300
-        weighed = links if weights.all() else np.where(weights > 0, links, np.nan)
+        sd = np.sqrt(np.einsum("ijk,ijk,ik->ij", place, place, weights[:, 0]))[..., None] + 1e-300
+        if finite is not links:
+            place = np.nan_to_num(links - centre, nan=-np.inf)
+        weighed = links if weights.all() else np.where(weights > 0, links, centre)
         extremes = np.array([f.reduce(weighed, axis=-1, keepdims=True) for f in (np.fmin, np.fmax)])
 
         # Each draw is shared between the two nearest bins. The histograms lie end to end.
         reach = _BINS // 2 - _MARGIN
-        place = (place if finite is links else links - centre) * (_PER_SD / sd)
-        place = np.fmin(np.fmax(place, -reach, out=place), reach, out=place)
+        place *= _PER_SD / sd
+        np.clip(place, -reach, reach, out=place)
         place += _BINS * (np.arange(sd.size).reshape(sd.shape) + 0.5)
         below = place.astype(np.intp)
-        upper_share = (place - below) * weights
+        place -= below
+        place *= weights
         counts, moved_up = (
             np.bincount(below.ravel(), x.ravel(), sd.size * _BINS)
-            for x in (np.broadcast_to(weights, links.shape), upper_share)
+            for x in (np.broadcast_to(weights, links.shape), place)
         )
         counts += np.roll(moved_up, 1) - moved_up
         return centre, sd, extremes, np.fft.rfft(counts.reshape(*links.shape[:2], _BINS))
