@@ -62,7 +62,8 @@ def trace_figure(chains: Array, names: Sequence[str]) -> Any:
     labels = [name.replace("$", r"\$") for name in names]
     draws = {name: (("chain", "draw"), chains[..., i]) for i, name in enumerate(labels)}
     coords = {"chain": np.arange(len(chains)), "draw": np.arange(chains.shape[1])}
-    idata, size = as_idata({"posterior": xr.Dataset(draws, coords)}), (10, 0.6 + 1.3 * len(names))
+    idata = as_idata({"posterior": xr.Dataset(draws, coords)})
+    size = (10, 0.6 + 1.3 * len(names))
     with plt.ioff():
         if _HAS_DATATREE:
             shown = az.plot_trace_dist(

@@ -45,8 +45,11 @@ class _Filled(NamedTuple):
 def _loop_and_table(
     parameterization: Parameterization, block: Block, points: Array
 ) -> tuple[RowLoop, Array]:
-    kind, time, conditions = block.kind, block.time[0], block.conditions[0]
-    n_rows, node_weights = len(time), np.ones(len(time))
+    kind = block.kind
+    time = block.time[0]
+    conditions = block.conditions[0]
+    n_rows = len(time)
+    node_weights = np.ones(len(time))
     if block.needs_integral:
         # Each row's nodes, one row after another.
         time, node_weights = (

@@ -8,8 +8,10 @@ from palt_pymc.bayes.density import Coordinates
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
 
-_MAX_R_HAT, _MIN_ESS = 1.01, 400
-_MAX_SHARE, _MAX_PULL = 0.3, 0.5
+_MAX_R_HAT = 1.01
+_MIN_ESS = 400
+_MAX_SHARE = 0.3
+_MAX_PULL = 0.5
 _CONFLICT = 0.01
 
 
@@ -40,30 +42,34 @@ def sensitivity(link: Array, log_prior: Array, names: tuple[str, ...]) -> pd.Dat
     """
     z = (link - link.mean(axis=0)) / link.std(axis=0)
     centred = (log_prior - log_prior.mean()) / len(log_prior)
-    share, pull = -centred @ z**2, centred @ z
+    share = -centred @ z**2
+    pull = centred @ z
     driven = (share > _MAX_SHARE) | (np.abs(pull) > _MAX_PULL)
     return pd.DataFrame({"prior_share": share, "prior_pull": pull, "prior_driven": driven}, names)
 
 
 def prior_warnings(coordinates: Coordinates, u: Array, loglik: Array, best: Optimum) -> list[str]:
     """Where a default prior drives the answer, and where one of the user's is at odds with it."""
-    parameterization, x = coordinates.parameterization, coordinates.of(u)
-    terms, found = coordinates(x)[1], []
+    parameterization = coordinates.parameterization
+    x = coordinates.of(u)
+    _, terms = coordinates(x)
     is_default = np.array([prior.given is None for prior in coordinates.priors])
     table = sensitivity(
         parameterization.link(u), terms[:, is_default].sum(axis=1), parameterization.names
     )
-    driven, has_mle = list(table.index[table["prior_driven"]]), best.converged[0]
+    driven = list(table.index[table["prior_driven"]])
+    has_mle = best.converged[0]
+    warnings = []
     if driven or (is_default.all() and not has_mle):
         names = ", ".join([*driven[:-2], " and ".join(driven[-2:])])
         reason = "" if has_mle else " The likelihood alone has no finite maximum."
-        found.append(
+        warnings.append(
             f"The default prior rather than the data drives {names or 'the answer'}.{reason} Give "
             "priors that you can defend, and see how the answer changes under others."
         )
     if not is_default.all():
-        found += _conflict(coordinates, x, terms, best.value[0] - loglik, ~is_default)
-    return found
+        warnings += _conflict(coordinates, x, terms, best.value[0] - loglik, ~is_default)
+    return warnings
 
 
 def _conflict(

@@ -80,17 +80,17 @@ def _life_logp(op: LifeRV, values: Any, rng: Any, size: Any, *inputs: Tensor, **
     if "upper" in extras:
         lower, upper = extras["lower"], extras["upper"]
         hidden = (lower < value) & (value <= upper)
-        end, has_start = pt.switch(hidden, upper, t), hidden & (lower > 0)
+        end = pt.switch(hidden, upper, t)
+        has_start = hidden & (lower > 0)
         within = term("interval", pt.switch(has_start, lower, end / 2), end)
         logp = pt.switch(hidden, pt.switch(has_start, within, term("left", end)), logp)
     if "censor_at" in extras:
-        survived = pt.switch(
-            pt.eq(value, extras["censor_at"]), (value > 0) * term("right", t), -np.inf
-        )
+        log_survival = pt.switch(value > 0, term("right", t), 0)
+        survived = pt.switch(pt.eq(value, extras["censor_at"]), log_survival, -np.inf)
         logp = pt.switch(value < extras["censor_at"], logp, survived)
     if "entry" in extras:
         late = extras["entry"] > 0
-        logp += late * term("entry", pt.switch(late, extras["entry"], t))
+        logp += pt.switch(late, term("entry", pt.switch(late, extras["entry"], t)), 0)
         logp = pt.switch(value < extras["entry"], -np.inf, logp)
     if "count" in extras:
         logp *= extras["count"]
@@ -111,7 +111,8 @@ def _draw(*inputs: Tensor, operation: LifeRV, **options: Any) -> Tensor:
 class LifeOnTest(PositiveContinuous):
     """Any one cause, at constant stress or under steps, in working coordinates."""
 
-    rv_type, rv_op = LifeRV, staticmethod(_draw)
+    rv_type = LifeRV
+    rv_op = staticmethod(_draw)
 
     @classmethod
     def dist(cls, *arguments: Any, **kwargs: Any) -> Tensor:
@@ -192,7 +193,8 @@ class StepStressLife(LifeOnTest):
     ...     )
     """
 
-    rv_type, rv_op = LifeRV, staticmethod(_draw)
+    rv_type = LifeRV
+    rv_op = staticmethod(_draw)
 
     @classmethod
     def dist(
@@ -230,7 +232,8 @@ class ConstantStressLife(LifeOnTest):
     -1.0
     """
 
-    rv_type, rv_op = LifeRV, staticmethod(_draw)
+    rv_type = LifeRV
+    rv_op = staticmethod(_draw)
 
     @classmethod
     def dist(

@@ -18,7 +18,8 @@ from palt_pymc.numerics.differences import value_gradient_hessian
 from palt_pymc.numerics.newton import QuadraticModel, invert_positive, maximise
 from palt_pymc.numerics.types import Array
 
-_DEGREES, _WIDTH = 10, 2.1
+_DEGREES = 10
+_WIDTH = 2.1
 
 
 class Proposal(NamedTuple):
@@ -44,7 +45,8 @@ class Weighted(NamedTuple):
         """The shape of the weights' upper tail, by the method of Zhang and Stephens (2009)."""
         size = int(3 * np.sqrt(self.weights.shape[1]))
         top = np.sort(np.partition(self.weights, -size - 1, axis=1)[:, -size - 1 :], axis=1)
-        excess, grid = top[:, 1:] - top[:, :1], np.arange(1, 13) - 0.5
+        excess = top[:, 1:] - top[:, :1]
+        grid = np.arange(1, 13) - 0.5
         theta = 1 / excess[:, -1:] + (1 - np.sqrt(len(grid) / grid)) / (3 * excess[:, [size // 4]])
         k = np.log1p(-theta[..., None] * excess[:, None]).mean(axis=-1)
         chances = scipy.special.softmax(size * (np.log(-theta / k) - k - 1), axis=1)
@@ -67,31 +69,31 @@ class Sampler:
 
     def at_mode(self, start: Array) -> Proposal:
         """Where no mode is found the proposal is only a wide one, for adaptation to mend."""
-
-        coordinates, p = self._coordinates, start.shape[1]
+        coordinates = self._coordinates
+        p = start.shape[1]
 
         def objective(x: Array, which: Array) -> QuadraticModel:
-            def head(y: Array) -> Array:
+            def u_and_log_prior(y: Array) -> Array:
                 u, terms = coordinates(y[..., 0, :], which)
                 return np.concatenate([u, terms.sum(axis=-1, keepdims=True)], axis=-1)
 
-            value, slopes, bends = value_gradient_hessian(head, x[:, None])
+            # The chain rule, for the log-likelihood at u(x) plus the log prior at x.
+            value, first, second = value_gradient_hessian(u_and_log_prior, x[:, None])
             _, loglik, gradient, hessian = self._exact(value[:, :p], which)
-            weights, jacobian = np.column_stack([gradient, np.ones(len(x))]), slopes[:, :p]
-            hessian = jacobian.mT @ hessian @ jacobian + np.einsum("bi,bijk->bjk", weights, bends)
-            gradient = (weights[:, None] @ slopes)[:, 0]
+            outer = np.column_stack([gradient, np.ones(len(x))])
+            jacobian = first[:, :p]
+            hessian = jacobian.mT @ hessian @ jacobian + np.einsum("bi,bijk->bjk", outer, second)
+            gradient = (outer[:, None] @ first)[:, 0]
+
             # A tenth of an sd is near enough for a proposal, so there the climb is told to stop.
             inverse, is_concave = invert_positive(-hessian)
-            gradient[
-                is_concave & (np.einsum("bi,bij,bj->b", gradient, inverse, gradient) < 0.01)
-            ] = 0
+            squared_distance = np.einsum("bi,bij,bj->b", gradient, inverse, gradient)
+            gradient[is_concave & (squared_distance < 0.01)] = 0
             return QuadraticModel(x, loglik + value[:, p], gradient, hessian)
 
-        found = maximise(objective, coordinates.of(start), np.arange(len(start)))
-        wide = np.eye(p)
-        return Proposal(
-            found.point, np.where(found.converged[:, None, None], found.covariance, wide)
-        )
+        mode = maximise(objective, coordinates.of(start), np.arange(len(start)))
+        covariance = np.where(mode.converged[:, None, None], mode.covariance, np.eye(p))
+        return Proposal(mode.point, covariance)
 
     @np.errstate(all="ignore")
     def draw(self, proposal: Proposal, which: Array, size: int) -> Weighted:
@@ -120,7 +122,8 @@ class Sampler:
 
 def _lattice(size: int, dimension: int) -> Array:
     """A shifted Korobov lattice in the unit cube: the best of some, for smooth integrands."""
-    rng, index = np.random.default_rng(size), np.arange(size)[:, None]
+    rng = np.random.default_rng(size)
+    index = np.arange(size)[:, None]
 
     def points(multiplier: int) -> Array:
         return index * [pow(multiplier, i, size) for i in range(dimension)] % size / size
@@ -138,7 +141,8 @@ def _student_points(size: int, dimension: int) -> tuple[Array, Array]:
     """Points of the wide t, and its log density there up to a constant."""
     uniform = _lattice(size, dimension)
     # Each coordinate given those before is a t too, so no further dimension is spent on a radius.
-    z, squares = np.empty_like(uniform), np.zeros(size)
+    z = np.empty_like(uniform)
+    squares = np.zeros(size)
     for i in range(dimension):
         stretch = np.sqrt((_DEGREES + squares) / (_DEGREES + i))
         z[:, i] = stretch * scipy.special.stdtrit(_DEGREES + i, uniform[:, i])

@@ -73,7 +73,8 @@ def build_model(coordinates: Coordinates, data: LifeData, batch: Batch, points: 
 def _add_times(
     parameterization: Parameterization, data: LifeData, u: list[Tensor], points: Array
 ) -> None:
-    specification, rows = parameterization.specification, np.flatnonzero(data.count)
+    specification = parameterization.specification
+    rows = np.flatnonzero(data.count)
     conditions = row_conditions(specification, data)[rows]
     ends = censoring_times(specification, data)[rows]
     entry = None if data.entry is None else data.entry[rows]
@@ -90,12 +91,14 @@ def _add_times(
         return
 
     def draw(*u: Array, rng: np.random.Generator, size: Any) -> Array:
-        life, point = parameterization.on_test(conditions), np.stack(np.broadcast_arrays(*u), -1)
+        life = parameterization.on_test(conditions)
+        point = np.stack(np.broadcast_arrays(*u), -1)
         spent = 0 if entry is None else life.cumulative_hazard(point, entry)
         return np.minimum(life.time_at(point, spent + rng.standard_exponential(size)), ends)
 
     def logp(value: Tensor, *u: Tensor) -> Tensor:
-        total, point = pt.zeros(len(data)), [x.ravel()[0] for x in u]
+        total = pt.zeros(len(data))
+        point = [x.ravel()[0] for x in u]
         for block_rows, block in row_blocks(specification, data):
             if block.needs_integral:
                 terms = log_chances_at_nodes(parameterization, block, points, point)

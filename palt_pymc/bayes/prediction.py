@@ -32,7 +32,8 @@ def remaining_life(
     at: str,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    specification, table = parameterization.specification, []
+    specification = parameterization.specification
+    table = []
     stays = one_of("condition", at, ["test", "use"]) == "test"
     for (*condition, time), count in zip(*_survivors(parameterization, data), strict=True):
         on_test = parameterization.on_test(np.array(condition))

@@ -43,16 +43,20 @@ class Stored(NamedTuple):
 
 
 def write(path: PathLike, stored: Stored) -> None:
-    data, model = stored.data, as_plain(stored.model)
+    data = stored.data
+    model = as_plain(stored.model)
     families = [cause.named_family for cause in stored.model.specification.causes]
-    own = {f.name: _fingerprint(f) for f in families if FAMILIES.get(f.name) != f}
+    own_families = {f.name: _fingerprint(f) for f in families if FAMILIES.get(f.name) != f}
     if len({f.name for f in families}) < len(set(families)):
         raise ValueError("Two of the causes' families have one name. Name them apart to save them.")
-    about: dict[str, Any] = {"model": model, "own_families": own}
-    is_first = model["type"] in _FIRST_MODELS and "varying_shape" not in model
-    if is_first := is_first and bool(np.isin(model.get("law", []), _FIRST_LAWS).all()):
-        kind, family = model.pop("type"), model.pop("family")
-        about = {"model": kind, "options": model, "family": family, "own_family": own.get(family)}
+    about: dict[str, Any] = {"model": model, "own_families": own_families}
+    has_first_laws = np.isin(model.get("law", []), _FIRST_LAWS).all()
+    is_first = model["type"] in _FIRST_MODELS and "varying_shape" not in model and has_first_laws
+    if is_first:
+        kind = model.pop("type")
+        family = model.pop("family")
+        about = {"model": kind, "options": model, "family": family}
+        about["own_family"] = own_families.get(family)
     about |= {"priors": dict(stored.priors), "warnings": stored.warnings, "labels": {}}
     about |= {"reading": data.reading, "headings": data._headings, "data_warnings": data.warnings}
     about |= {"time_unit": data.time_unit, "stress_units": data.stress_units}
@@ -75,12 +79,14 @@ def read(path: PathLike, family: Family | Sequence[Family] | None) -> Stored:
     try:
         with xr.open_datatree(Path(path), engine="h5netcdf") as tree:
             groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
-            version, text = tree.attrs["palt_format"], tree.attrs.get("palt", "")
+            version = tree.attrs["palt_format"]
+            text = tree.attrs.get("palt", "")
     except (OSError, ValueError, KeyError) as error:
         raise DataError(f"{path} is damaged, or was not written by Posterior.save.") from error
     if version > FORMAT:
         raise DataError(f"{path} has format {version}, and this release reads {FORMAT}. Upgrade.")
-    about, table = json.loads(text), groups.pop("life_data")
+    about = json.loads(text)
+    table = groups.pop("life_data")
     if version == 1:
         about["model"] = {"type": about["model"], "family": about["family"], **about["options"]}
         about["own_families"] = (
@@ -114,7 +120,8 @@ def _ratios_as_shifts(
     for parameter in model.specification.parameters:
         if parameter.role != "shape_effect" or not parameter.base.endswith("_shift"):
             continue
-        shift, ratio = parameter.base, parameter.base.removesuffix("shift") + "ratio"
+        shift = parameter.base
+        ratio = parameter.base.removesuffix("shift") + "ratio"
         for name, group in groups.items():
             if ratio in group:
                 dimensions = {f"{ratio}_cause": f"{shift}_cause"}
@@ -125,15 +132,15 @@ def _ratios_as_shifts(
     return priors
 
 
-def _family(name: str, own: dict[str, Any], offered: list[Family]) -> Family:
-    if (stored := own.get(name)) is None:
+def _family(name: str, fingerprints: dict[str, Any], offered: list[Family]) -> Family:
+    if (stored := fingerprints.get(name)) is None:
         return FAMILIES[name]
     if not offered:
         raise DataError(f"This posterior is of a family of your own, {name!r}. Pass it as family=.")
     given = max(offered, key=lambda family: family.name == name)
-    found = _fingerprint(given)
-    if found["parameters"] != stored["parameters"] or not np.allclose(
-        found["hazards"], stored["hazards"], rtol=1e-9, atol=0, equal_nan=True
+    fingerprint = _fingerprint(given)
+    if fingerprint["parameters"] != stored["parameters"] or not np.allclose(
+        fingerprint["hazards"], stored["hazards"], rtol=1e-9, atol=0, equal_nan=True
     ):
         raise DataError(f"family= is not the {name!r} that this posterior was sampled with.")
     return given

@@ -52,7 +52,8 @@ def credible_limits(draws: Array, wanted: Confidence, method: str, ends: Array) 
     if one_of("method", method, ["eti", "hdi"]) == "eti" or wanted.side != "both":
         limits = np.quantile(draws, wanted.tails, axis=0, method="nearest")
         return np.where(np.isinf(wanted.z)[:, None], ends, limits)
-    ordered, span = np.sort(draws, axis=0), int(wanted.level * len(draws))
+    ordered = np.sort(draws, axis=0)
+    span = int(wanted.level * len(draws))
     widths = ordered[span:] - ordered[: len(draws) - span]
     first = np.where(np.isnan(widths), np.inf, widths).argmin(axis=0)
     return np.take_along_axis(ordered, np.array([first, first + span]), axis=0)

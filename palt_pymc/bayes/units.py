@@ -80,11 +80,13 @@ def predictive(
     parameterization: Parameterization, data: LifeData, u: Array, rng: np.random.Generator
 ) -> xr.Dataset:
     """The time that would be recorded for each unit, were the test run again at each draw."""
-    specification, row = parameterization.specification, np.repeat(np.arange(len(data)), data.count)
+    specification = parameterization.specification
+    row = np.repeat(np.arange(len(data)), data.count)
     life = parameterization.on_test(row_conditions(specification, data)[row])
     by_failure, by_time = [], []
     for rows in _censored_groups(specification, data):
-        units, removals = np.flatnonzero(np.isin(row, rows)), removals_at_failures(data, rows)
+        units = np.flatnonzero(np.isin(row, rows))
+        removals = removals_at_failures(data, rows)
         if removals is not None and (data.entry is None or not np.ptp(data.entry[rows])):
             by_failure.append((units, removals))
         else:
@@ -122,7 +124,8 @@ def _as_found(specification: Specification, data: LifeData, row: Array, lives: A
     """An inspected unit's failure is found at the next inspection time that its group shows."""
     if not has_intervals(data):
         return lives
-    recorded, inspected = lives.copy(), data.lower < data.upper
+    recorded = lives.copy()
+    inspected = data.lower < data.upper
     group = distinct_rows(row_conditions(specification, data))[1]
     for level in np.unique(group[inspected & data.failed]):
         rows = inspected & (group == level)

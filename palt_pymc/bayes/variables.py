@@ -20,24 +20,25 @@ def by_draw(variables: dict[str, Array]) -> xr.Dataset:
 
 def as_dataset(specification: Specification, natural: Array) -> xr.Dataset:
     """The dimension is ``cause``; or, if only some causes have the parameter, named after it."""
-    variables, coords = {}, {"chain": np.arange(len(natural)), "draw": np.arange(natural.shape[1])}
+    variables = {}
+    coords = {"chain": np.arange(len(natural)), "draw": np.arange(natural.shape[1])}
     for base in dict.fromkeys(parameter.base for parameter in specification.parameters):
-        own = {p.cause: i for i, p in enumerate(specification.parameters) if p.base == base}
-        if None in own:
-            variables[base] = ["chain", "draw"], natural[..., own[None]]
+        places = {p.cause: i for i, p in enumerate(specification.parameters) if p.base == base}
+        if None in places:
+            variables[base] = ["chain", "draw"], natural[..., places[None]]
             continue
-        dimension = "cause" if len(own) == len(specification.cause_names) else f"{base}_cause"
-        coords[dimension] = np.array(list(own))
-        variables[base] = ["chain", "draw", dimension], natural[..., list(own.values())]
+        dimension = "cause" if len(places) == len(specification.cause_names) else f"{base}_cause"
+        coords[dimension] = np.array(list(places))
+        variables[base] = ["chain", "draw", dimension], natural[..., list(places.values())]
     return xr.Dataset(variables, coords)
 
 
 def from_dataset(specification: Specification, posterior: xr.Dataset) -> Array:
     """(chain, draw, p)."""
-    found = []
+    columns = []
     for parameter in specification.parameters:
         variable = posterior[parameter.base]
         if parameter.cause is not None:
             variable = variable.sel({variable.dims[-1]: parameter.cause})
-        found.append(variable.to_numpy())
-    return np.stack(found, axis=-1)
+        columns.append(variable.to_numpy())
+    return np.stack(columns, axis=-1)

@@ -49,11 +49,10 @@ class Curvature:
         )
         fitted = self.parameterization.natural(points)
         start = np.zeros((len(points), len(curved.names)))
-        for part, wider in zip(
-            self.parameterization.specification.causes, curved.specification.causes, strict=True
-        ):
+        causes = self.parameterization.specification.causes
+        for cause, wider in zip(causes, curved.specification.causes, strict=True):
             for role in ("shape", "scale", "slope", "shape_effect"):
-                places = part.indices_of(role)
+                places = cause.indices_of(role)
                 start[:, wider.indices_of(role)[: len(places)]] = fitted[:, places]
         blocks = [b._replace(conditions=self._with_terms(b.conditions)) for b in batch.blocks]
         likelihood = Likelihood(curved, Batch(tuple(blocks)), False)

@@ -39,10 +39,10 @@ def residuals(fit: Fit) -> pd.DataFrame:
     """
     if not isinstance(fit, Fit):
         raise TypeError("residuals takes the result of palt.fit.")
-    data, parameterization, point = fit.data, fit._parameterization, fit._centre
+    data, parameterization = fit.data, fit._parameterization
     life = parameterization.on_test(conditions_of(parameterization.specification, data))
     entry, lower, upper = (
-        life.cumulative_hazard(point, t)
+        life.cumulative_hazard(fit._centre, t)
         for t in (0 if data.entry is None else data.entry, data.lower, data.upper)
     )
     table = {"residual": lower - entry}
@@ -85,7 +85,8 @@ def check_fit(
     >>> palt.check_fit(fit, seed=1).p_value > 0.05
     True
     """
-    problem, claim = plain_problem(fit), "the model fits"
+    problem = plain_problem(fit)
+    claim = "the model fits"
     if _observed_points(fit) <= fit._n_free:
         raise untestable(claim, "it has enough parameters to match all that the data show")
     return significance(
@@ -107,16 +108,19 @@ def _observed_points(fit: Fit) -> int:
 @np.errstate(all="ignore")
 def _discrepancy(tests: Problem, optimum: Optimum) -> Array:
     """Observed minus expected failures is piecewise linear in the residual, with jumps."""
-    parameterization, point, knots = tests.parameterization, optimum.point[:, None], []
+    parameterization = tests.parameterization
+    point = optimum.point[:, None]
+    knots = []
     for block in tests.likelihood.batch.blocks:
         life = parameterization.on_test(block.conditions)
-        start, end = (life.cumulative_hazard(point, t) for t in block[1:3])
+        start, end = (life.cumulative_hazard(point, t) for t in (block.time, block.upper))
         knots += _knots(block, start, end)
     table = np.concatenate([np.broadcast_arrays(*knot) for knot in knots], axis=-1)
     h, jump, *ending = np.take_along_axis(table, np.argsort(table[:1]), axis=-1)
     rise, expected = np.cumsum(np.flip(ending, -1), axis=-1)[..., ::-1] * np.diff(h, prepend=0)
     end = np.cumsum(jump + rise, axis=1) - jump
     start = end - rise
+    # The mean square of a line from a to b is (a² + ab + b²) / 3.
     area = (expected * (start**2 + start * end + end**2) / 3).sum(axis=1)
     return area / expected.sum(axis=1) ** 2
 

@@ -109,7 +109,8 @@ def check_common_shape(
     1
     """
     problem, stages = _stages(fit)
-    specification, claim = problem.parameterization.specification, "the groups share one shape"
+    specification = problem.parameterization.specification
+    claim = "the groups share one shape"
     if not specification.history.column or specification.history.varies_in_time:
         raise ValueError("This test is for a constant-stress model with no fixed parameter.")
     if specification.named("shape_effect"):
@@ -139,7 +140,8 @@ def check_common_shape(
         given = tests.likelihood.batch, optimum.point
         return 2 * (apart.highest(*given) - shared.highest(*given))
 
-    df, counts = apart.size - shared.size, failures[:, shows_shape].ravel()
+    df = apart.size - shared.size
+    counts = failures[:, shows_shape].ravel()
     mean = _mean_deviance(counts, 1).sum() - _mean_deviance(counts.sum(), len(counts))
     inflation = float(mean / (len(counts) - 1))
     check = significance(

@@ -18,7 +18,8 @@ from palt_pymc.numerics.types import Array
 
 def _side_by_side(parameterization: Parameterization, models: list[Any]) -> Parameterization:
     """These models in place of the causes, with shapes shared as they were."""
-    specification, model = parameterization.specification, models[0]
+    specification = parameterization.specification
+    model = models[0]
     if specification.cause_names:
         shared = [p.name for p in specification.parameters if p.role == "shape" and p.cause is None]
         model = CompetingCauses(dict(zip(specification.cause_names, models, strict=True)), shared)
@@ -29,7 +30,8 @@ def _at_level(
     parameterization: Parameterization, points: Array, level: Array
 ) -> list[tuple[Array, Array]]:
     """For each cause at a constant level, its shapes as (point, shape), and its log scale."""
-    u, result = coordinates(points), []
+    u = coordinates(points)
+    result = []
     for each in parameterization.predictors:
         shapes = np.reshape([shape(u) for shape in each.shapes(level)], (-1, len(points))).T
         log_scale = each.intercept(u) + each.stress(level)(u) + np.zeros(len(points))
@@ -71,7 +73,8 @@ class FreeLevels:
 
         A level with no failure runs off to its supremum.
         """
-        start, likelihoods = np.zeros((len(points), self.size)), []
+        start = np.zeros((len(points), self.size))
+        likelihoods = []
         for level, indices in zip(self.levels, self.indices, strict=True):
             fitted = _at_level(self.parameterization, points, level)
             for cause, (shapes, log_scale) in zip(
@@ -82,7 +85,8 @@ class FreeLevels:
             likelihoods.append(Likelihood(self.plain, _rows_at(batch, level), compiled=False))
 
         def joint(u: Array, which: Array) -> QuadraticModel:
-            value, gradient = np.zeros(len(u)), np.zeros(u.shape)
+            value = np.zeros(len(u))
+            gradient = np.zeros(u.shape)
             hessian = np.zeros((*u.shape, self.size))
             for likelihood, indices in zip(likelihoods, self.indices, strict=True):
                 at_level = likelihood(u[:, indices], which)

@@ -31,7 +31,8 @@ def as_recorded(data: LifeData) -> Callable[[Batch], Batch]:
     def record(block: Block) -> Block:
         if block.kind not in kinds:
             return block
-        return block._replace(time=(time := rounded(block.time)), upper=time)
+        time = rounded(block.time)
+        return block._replace(time=time, upper=time)
 
     return lambda batch: Batch(tuple(map(record, batch.blocks)))
 
@@ -39,7 +40,8 @@ def as_recorded(data: LifeData) -> Callable[[Batch], Batch]:
 def _grid(times: Array) -> float | None:
     gap = np.diff(times, prepend=0).min()
     for parts in range(1, min(int(gap / (_FINEST * times[-1])), 100) + 1):
-        if np.abs((counts := times * parts / gap) - np.round(counts)).max() < 1e-6:
+        counts = times * parts / gap
+        if np.abs(counts - np.round(counts)).max() < 1e-6:
             return float(f"{gap / parts:.12g}")
     return None
 

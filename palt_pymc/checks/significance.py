@@ -91,9 +91,11 @@ def significance(
             )
         method, scaled = "chi-squared", observed
         if inflation > _MILD_INFLATION:
-            method, scaled = "chi-squared, with Bartlett's correction", observed / inflation
+            method = "chi-squared, with Bartlett's correction"
+            scaled = observed / inflation
         return Check(hypothesis, observed, df, float(scipy.special.chdtrc(df, scaled)), method)
-    rng, compiled = np.random.default_rng(seed), worth_compiling(plan, replications)
+    rng = np.random.default_rng(seed)
+    compiled = worth_compiling(plan, replications)
     recorded = as_recorded(fit.data)
     simulated = np.concatenate(
         [

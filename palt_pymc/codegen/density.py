@@ -59,7 +59,8 @@ class RowLoop(NamedTuple):
             for entry, n in enumerate(summed.columns):
                 columns[n] = f"exposures{m}[{entry}, {place}]"
 
-        totals, weight = [f"total{i}" for i in range(1 + size)], "data[at + row]"
+        totals = [f"total{i}" for i in range(1 + size)]
+        weight = "data[at + row]"
         if self.is_integral:
             node_weight = "data[at + n_rows + node]"
             lines += loops.weighted_sum_of_log_integrals(

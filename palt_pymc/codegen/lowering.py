@@ -24,7 +24,8 @@ from pytensor.tensor.elemwise import Elemwise
 
 from palt_pymc.numerics.types import Array, Tensor
 
-ZERO, ONE = "0.0", "1.0"
+ZERO = "0.0"
+ONE = "1.0"
 _PASS_THROUGH = {"Second", "Identity"}
 _LOGICAL = {"AND", "OR", "XOR", "Invert"}
 _COMPARISONS = {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="}
@@ -119,7 +120,8 @@ class Program:
                 f"PyTensor's {node.op} cannot be used here. Write the formula with elementwise "
                 "operations that have two derivatives, such as pt.exp, pt.log1p and pt.softplus."
             )
-        arguments, dtype = [self._name(x) for x in node.inputs], node.outputs[0].dtype
+        arguments = [self._name(x) for x in node.inputs]
+        dtype = node.outputs[0].dtype
         if kind in _PASS_THROUGH:
             return arguments[-1]
         if kind == "Cast":
@@ -229,7 +231,8 @@ class Program:
         return self._lines[key].target
 
     def _needed_lines(self) -> list[Line]:
-        needed, kept = set(self.outputs), []
+        needed = set(self.outputs)
+        kept = []
         for line in reversed(self._lines.values()):
             if line.target in needed:
                 needed.update(line.arguments)

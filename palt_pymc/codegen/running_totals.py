@@ -15,8 +15,10 @@ def log_exposures(data: Any, at: int, u: Any) -> tuple[Array, int]:
     A *piece* is a whole panel, or a row's last stretch. After four sizes, the table holds the
     weights and then each column, at the nodes of every piece. Each row's panel and cycles follow.
     """
-    n_nodes, panels_per_profile = int(data[at]), int(data[at + 1])
-    n_panels, n_rows = int(data[at + 2]), int(data[at + 3])
+    n_nodes = int(data[at])
+    panels_per_profile = int(data[at + 1])
+    n_panels = int(data[at + 2])
+    n_rows = int(data[at + 3])
     n_pieces = n_panels + n_rows
     n_values = n_pieces * n_nodes
     weights = at + 4

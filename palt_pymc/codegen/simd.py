@@ -18,7 +18,9 @@ _LOG2_LOW = float.fromhex("0x1.a39ef35793c76p-33")
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(2, 14))
 _ATANH_SERIES = tuple(2 / n for n in range(3, 27, 2))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_ONE_BITS, _EXPONENT_BITS, _WHOLE_IN_LOW_BITS = 1023 << 52, 2047 << 52, 1.5 * 2**52
+_ONE_BITS = 1023 << 52
+_EXPONENT_BITS = 2047 << 52
+_WHOLE_IN_LOW_BITS = 1.5 * 2**52
 
 
 @_inline
@@ -78,7 +80,8 @@ def where(condition: bool, chosen: float, other: float) -> float:
 @_inline
 def rough_exp(x: float) -> Any:
     """To eight digits. Beyond ±708 it stays at the ends of the range of floats."""
-    bounded, c = 708.0 if x > 708.0 else x, _EXP_SERIES
+    bounded = 708.0 if x > 708.0 else x
+    c = _EXP_SERIES
     bounded = -708.0 if bounded < -708.0 else bounded
     shifted = bounded * (1 / math.log(2)) + _WHOLE_IN_LOW_BITS
     r = bounded - np.rint(bounded * (1 / math.log(2))) * math.log(2)
@@ -90,7 +93,8 @@ def rough_exp(x: float) -> Any:
 @_inline
 def rough_log(x: float) -> Any:
     """To eight digits, for numbers above 1e-308."""
-    bits, c = np.float64(x).view(np.int64), _ATANH_SERIES
+    bits = np.float64(x).view(np.int64)
+    c = _ATANH_SERIES
     raised = (bits + (_ONE_BITS - _SQRT_HALF_BITS)) & _EXPONENT_BITS
     f = np.int64(bits - raised + _ONE_BITS).view(np.float64) - 1
     n = np.float64(np.int32(np.uint64(raised) >> np.uint64(52)) - np.int32(1023))

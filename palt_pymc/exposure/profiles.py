@@ -47,7 +47,8 @@ class StressProfile:
 
     def __init__(self, times: ArrayLike, stresses: ArrayLike, repeat: bool = False) -> None:
         try:
-            t, levels = np.asarray(times, dtype=float), np.asarray(stresses, dtype=float)
+            t = np.asarray(times, dtype=float)
+            levels = np.asarray(stresses, dtype=float)
         except (TypeError, ValueError):
             raise ValueError("A profile's times and stresses must be lists of numbers.") from None
         if t.ndim != 1 or levels.ndim not in (1, 2) or not levels.size or len(t) != len(levels):
@@ -104,7 +105,7 @@ class StressProfile:
         return stress[..., 0] if levels.shape[1] == 1 else stress
 
     def __repr__(self) -> str:
-        repeat = ", repeat=True" * self.repeat
+        repeat = ", repeat=True" if self.repeat else ""
         if len(self.times) > 8:
             return f"StressProfile(<{len(self.times):,} knots to {self.times[-1]:g}>{repeat})"
         return f"StressProfile({list(self.times)}, {list(self.stresses)}{repeat})"

@@ -81,7 +81,9 @@ class Batch:
 
 def row_kinds(data: LifeData) -> dict[Kind, tuple[Array, Array]]:
     """For each kind of term, the rows that have one and its time."""
-    exact, failed, started = data.lower == data.upper, data.failed, data.lower > 0
+    exact = data.lower == data.upper
+    failed = data.failed
+    started = data.lower > 0
     kinds: dict[Kind, tuple[Array, Array]] = {
         "exact": (exact, data.lower),
         "right": (~failed & started, data.lower),
@@ -95,7 +97,8 @@ def row_kinds(data: LifeData) -> dict[Kind, tuple[Array, Array]]:
 
 def row_blocks(specification: Specification, data: LifeData) -> Iterator[tuple[Array, Block]]:
     """The numbers of the rows that are alike in kind and cause, and those rows as a block."""
-    conditions, codes = conditions_of(specification, data), cause_codes(specification, data)
+    conditions = conditions_of(specification, data)
+    codes = cause_codes(specification, data)
     by_cause: dict[int | None, Array] = {None: codes < 0}
     if len(specification.causes) > 1:
         by_cause |= {j: codes == j for j in range(len(specification.causes))}
@@ -129,7 +132,8 @@ def as_batch(specification: Specification, data: LifeData) -> Batch:
 def _merge_equal(keys: list[Array], weight: Array) -> tuple[Array, Array]:
     """One row of each distinct kind, and the total weight of that kind."""
     order = np.lexsort(keys)
-    ordered, is_new = np.array(keys).take(order, axis=1), np.ones(len(order), dtype=bool)
+    ordered = np.array(keys).take(order, axis=1)
+    is_new = np.ones(len(order), dtype=bool)
     (ordered[:, 1:] != ordered[:, :-1]).any(axis=0, out=is_new[1:])
     (starts,) = is_new.nonzero()
     return order[starts], np.add.reduceat(weight[order], starts)

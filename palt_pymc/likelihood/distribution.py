@@ -154,6 +154,7 @@ class LifeDistribution:
             return np.log(self.cumulative_hazard(u, np.exp(log_t)) / h)
 
         # Bracket the root of ΣHⱼ(t) = h: there, every Hⱼ ≤ h and some Hⱼ ≥ h / k.
-        low, high = first_to_reach(np.divide(h, len(self.causes))), first_to_reach(h)
+        low = first_to_reach(np.divide(h, len(self.causes)))
+        high = first_to_reach(h)
         root = solve_rising(excess, *np.clip([low, high], -700, 700))
         return np.exp(np.where(np.abs(root) < 700, root, high))

@@ -48,7 +48,8 @@ def nodes_hold(
     parameterization: Parameterization, batch: Batch, points: Array, draws: Array
 ) -> bool:
     """Whether the nodes that suit the `points` are accurate at the `draws` too."""
-    u, error = coordinates(draws[:, None]), np.zeros(len(draws))
+    u = coordinates(draws[:, None])
+    error = np.zeros(len(draws))
     for block in batch.blocks:
         if block.needs_integral:
             fixed = log_chances_at_nodes(parameterization, block, points, u)

@@ -101,7 +101,8 @@ class CauseInInterval(NamedTuple):
 
     @np.errstate(all="ignore")
     def expand(self, u: Point, order: int) -> Expansion:
-        life, block = self.parameterization.on_test(self.block.conditions), self.block
+        life = self.parameterization.on_test(self.block.conditions)
+        block = self.block
         points = np.stack(u, axis=-1)
         upper = np.fmin(block.upper, _first_to_gain(life, points, block.lower, ALL_FAILED))
         times, weights = _joined(list(_cause_nodes(life, points, block.lower, upper, 1e-5)))
@@ -110,7 +111,8 @@ class CauseInInterval(NamedTuple):
 
 def log_integral(log_integrand: Expansion, weights: Array) -> Expansion:
     """log Σ weight · exp(log integrand), over nodes on a first axis. Weights may be negative."""
-    xp, logs = namespace(log_integrand.value), log_integrand.value
+    xp = namespace(log_integrand.value)
+    logs = log_integrand.value
     logs = xp.where(~xp.isinf(logs) & ~xp.isnan(logs) & (weights != 0), logs, -np.inf)
     with np.errstate(divide="ignore"):
         sizes = logs + np.log(np.abs(weights))

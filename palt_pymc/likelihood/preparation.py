@@ -39,7 +39,8 @@ def prepare(
 def _refuse_failures_at_rest(parameterization: Parameterization, data: LifeData) -> None:
     specification, history = parameterization.specification, parameterization.specification.history
     conditions = conditions_of(specification, data)
-    levels, life = history.levels(conditions), parameterization.on_test(conditions)
+    levels = history.levels(conditions)
+    life = parameterization.on_test(conditions)
     any_point = coordinates(np.zeros(len(specification.names)))
 
     can_fail = np.ones((len(life.causes), len(data)), dtype=bool)

@@ -50,7 +50,8 @@ def count_stages(
                 is_before = np.hstack([_chance_by(parameterization, x, truth, end) for x in blocks])
             counts_by.append(np.vecdot(failed, is_before))
             time_by.append(np.vecdot(at_risk, np.minimum(time, end)))
-        counts, time_at_risk = _increments(counts_by), _increments(time_by)
+        counts = _increments(counts_by)
+        time_at_risk = _increments(time_by)
     else:
         # One condition for each row. The overhead of broadcast_to shows in a single fit.
         rows = [x.conditions[0].repeat(x.time.shape[1] // x.conditions.shape[1], 0) for x in blocks]
@@ -60,7 +61,8 @@ def count_stages(
         def by_stage(values: Array) -> Array:
             return np.bincount(cell, values.ravel()).reshape(len(batch), -1)
 
-        counts, time_at_risk = np.array([by_stage(x) for x in failed]), by_stage(at_risk * time)
+        counts = np.array([by_stage(x) for x in failed])
+        time_at_risk = by_stage(at_risk * time)
     return Stages(counts[0], time_at_risk, counts[1:] if len(counts) > 1 else counts, conditions)
 
 

@@ -19,7 +19,8 @@ _WEAK = 0.5  # a working variance above this leaves room for a second peak, or a
 def exponential_start(parameterization: Parameterization, stages: Stages) -> Array:
     """Shapes of 1, and a least-squares fit of log life to each stage's time per failure."""
     size = len(parameterization.names)
-    start, n_estimates = np.zeros((len(stages.failures), size)), np.zeros(size)
+    start = np.zeros((len(stages.failures), size))
+    n_estimates = np.zeros(size)
     levels = parameterization.specification.history.stage_levels(stages.conditions)
     masked = stages.failures - stages.by_cause.sum(axis=0)
     time = stages.time_at_risk

@@ -105,7 +105,8 @@ def _log_survival(family: Family, inputs: Inputs) -> Tensor:
 
 
 def _log_hazard(family: Family, inputs: Inputs) -> Tensor:
-    exposure, arguments = pt.exp(inputs.log_exposure), _at_unit_scale(family, inputs)
+    exposure = pt.exp(inputs.log_exposure)
+    arguments = _at_unit_scale(family, inputs)
     log_survival = family.log_survival(exposure, *arguments)
     return log_density(family, exposure, *arguments) - log_survival + inputs.log_rate
 
@@ -113,7 +114,8 @@ def _log_hazard(family: Family, inputs: Inputs) -> Tensor:
 def _log_density(family: Family, inputs: Inputs) -> Tensor:
     if inputs.log_factors:
         return _log_hazard(family, inputs) + _log_survival(family, inputs)
-    exposure, arguments = pt.exp(inputs.log_exposure), _at_unit_scale(family, inputs)
+    exposure = pt.exp(inputs.log_exposure)
+    arguments = _at_unit_scale(family, inputs)
     return log_density(family, exposure, *arguments) + inputs.log_rate
 
 

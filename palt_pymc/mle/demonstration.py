@@ -93,7 +93,8 @@ class Demonstration(Displayed):
 
     def sensitivity(self, p: float = 0.1, *, at: At = "use") -> pd.DataFrame:
         """The bound on the `p` quantile, with each known value in turn 20% lower and higher."""
-        quantile, rows = quantities.quantile(self._parameterization, p, at), {}
+        quantile = quantities.quantile(self._parameterization, p, at)
+        rows = {}
         for name, value in self.known.items():
             changed = [self.known | {name: value * (1 + x)} for x in (-_CHANGE, 0, _CHANGE)]
             points = [
@@ -230,7 +231,8 @@ def demonstration_plan(
     cause = model.specification.stressed_cause
     at = _usual_condition(cause) if at is None else at
     parameterization = Parameterization.for_levels(model, level_at(cause.effect, "use")[None])
-    on_test, in_use = parameterization.at(at), parameterization.at("use")
+    on_test = parameterization.at(at)
+    in_use = parameterization.at("use")
     time = positive("time", time)
     if cause.law:
         until = math.inf if duration is None else positive("duration", duration)

@@ -49,8 +49,12 @@ def profile_limits(problem: Problem, optimum: Optimum, quantity: Quantity, reach
     """
     estimate, se = (np.tile(x[0], 2) for x in link_se(quantity, optimum.point, optimum.covariance))
     reach = np.nan_to_num(reach, posinf=np.inf, neginf=-np.inf)
-    element, side = np.tile(np.arange(len(quantity)), 2), np.sign(reach).ravel()
+    element = np.tile(np.arange(len(quantity)), 2)
+    side = np.sign(reach).ravel()
     goal = np.abs(reach).ravel()
+
+    # Distances from the estimate: the furthest known to be `inner` to the limit, the nearest known
+    # to be `outer`, the nearest `wall` at which there is no likelihood, and the `last` one tried.
     inner, inner_root, last, last_root, limit = np.zeros((5, len(side)))
     outer, wall = np.full((2, len(side)), np.inf)
     point = np.repeat(optimum.point, len(side), axis=0)
@@ -61,29 +65,36 @@ def profile_limits(problem: Problem, optimum: Optimum, quantity: Quantity, reach
         if not len(i):
             return (estimate + side * limit).reshape(2, -1)
         d = distance[i]
+        target = estimate[i] + side[i] * d
         value, reached = _best_of_two(
-            problem, quantity, element[i], estimate[i] + side[i] * d, point[i], optimum.point
+            problem, quantity, element[i], target, point[i], optimum.point
         )
         root = np.sqrt(2 * np.maximum(optimum.value[0] - value, 0))
-        inside, feasible = root < goal[i], np.isfinite(root)
-        level = inside & (d > 15) & (d > 1.5 * inner[i]) & (root - inner_root[i] < 1e-5)
-        inner[i[inside]], inner_root[i[inside]] = d[inside], root[inside]
+        inside = root < goal[i]
+        feasible = np.isfinite(root)
+        has_levelled = inside & (d > 15) & (d > 1.5 * inner[i]) & (root - inner_root[i] < 1e-5)
+
+        inner[i[inside]] = d[inside]
+        inner_root[i[inside]] = root[inside]
         point[i[inside]] = reached[inside]
         outer[i] = np.where(feasible & ~inside, d, outer[i])
         wall[i] = np.where(feasible, wall[i], d)
         secant = d + (goal[i] - root) * (d - last[i]) / (root - last_root[i])
-        last[i[feasible]], last_root[i[feasible]] = d[feasible], root[feasible]
+        last[i[feasible]] = d[feasible]
+        last_root[i[feasible]] = root[feasible]
 
+        # Where the secant leaves the bracket, halve that; or with no bracket yet, go twice as far.
         ceiling = np.minimum(outer[i], wall[i])
         stride = np.where(np.isfinite(ceiling), (inner[i] + ceiling) / 2, 2 * inner[i])
         usable = (secant > inner[i]) & (secant < np.where(np.isfinite(ceiling), ceiling, stride))
         distance[i] = np.where(usable, secant, stride)
-        found = (np.abs(root - goal[i]) < 1e-6) | (outer[i] - inner[i] < 1e-8 * d)
+
+        is_solved = (np.abs(root - goal[i]) < 1e-6) | (outer[i] - inner[i] < 1e-8 * d)
         # Where the quantity can be pushed no further, the side is left open.
-        blocked = wall[i] - inner[i] < 1e-3 * d
-        is_open = np.isinf(outer[i]) & (level | blocked | (inner[i] > _FAR))
-        limit[i] = np.where(found, d, np.where(is_open, np.inf, outer[i]))
-        i = i[~(found | is_open | blocked)]
+        is_blocked = wall[i] - inner[i] < 1e-3 * d
+        is_open = np.isinf(outer[i]) & (has_levelled | is_blocked | (inner[i] > _FAR))
+        limit[i] = np.where(is_solved, d, np.where(is_open, np.inf, outer[i]))
+        i = i[~(is_solved | is_open | is_blocked)]
     raise DataError("The profile likelihood did not settle. Use Wald bounds or a posterior.")
 
 

@@ -26,14 +26,16 @@ class Refit(NamedTuple):
     @np.errstate(all="ignore")
     def statistic(self, method: str, quantity: Quantity) -> Array:
         """What this method of `intervals.simulated` takes from each test."""
-        optimum, true = self.optimum, quantity.link(self.truth)
+        optimum = self.optimum
+        true = quantity.link(self.truth)
         if method == "calibrated":
             return root_at(self.problem, optimum, quantity, true, self.truth)
         if method == "bootstrap_t":
             links, se = link_se(quantity, optimum.point, optimum.covariance)
             return np.where(optimum.converged[:, None], (true - links) / se, np.nan)
         # A fit that ran off along a ridge counts as infinite in what it carried with it.
-        moved = (links := quantity.link(optimum.point)) - true
+        links = quantity.link(optimum.point)
+        moved = links - true
         return np.where(~optimum.converged[:, None] & (np.abs(moved) > 10), moved * np.inf, links)
 
 

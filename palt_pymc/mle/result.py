@@ -112,7 +112,8 @@ class Fit(Estimate):
     @property
     def aicc(self) -> float:
         """The AIC, corrected for a small number of units."""
-        k, spare = self._n_free, self.data.n_units - self._n_free - 1
+        k = self._n_free
+        spare = self.data.n_units - self._n_free - 1
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
 
     @property
@@ -162,11 +163,11 @@ class Fit(Estimate):
         if method == "wald":
             limits = intervals.natural_wald(self._values, self.se.to_numpy(), wanted)
             if side != "both":
-                limits = np.where(
-                    np.isinf(wanted.z)[:, None], self._parameterization.links.ends, limits
-                )
+                ends = self._parameterization.links.ends
+                limits = np.where(np.isinf(wanted.z)[:, None], ends, limits)
         else:
-            limits, free = np.array([self._values, self._values]), self._problem.free_parameters()
+            limits = np.array([self._values, self._values])
+            free = self._problem.free_parameters()
             options: Any = {"plan": plan, "replications": replications, "seed": seed}
             limits[:, free.arguments] = self._bounds(free, wanted, method=method, **options)[1:]
         if self._problem.with_prior and method != "wald":
@@ -189,7 +190,8 @@ class Fit(Estimate):
     def _bounds(
         self, quantity: Quantity, wanted: Confidence, **options: Any
     ) -> tuple[Array, Array, Array]:
-        method, optimum = one_of("method", options.pop("method", "wald"), METHODS), self._optimum
+        method = one_of("method", options.pop("method", "wald"), METHODS)
+        optimum = self._optimum
         if unknown := set(options) - {"plan", "replications", "seed"}:
             raise TypeError(f"Unknown option {unknown.pop()!r}. See Fit.interval for the options.")
         estimate, se = (x[0] for x in link_se(quantity, optimum.point, optimum.covariance))
@@ -197,15 +199,15 @@ class Fit(Estimate):
             step = wanted.z[:, None] * np.nan_to_num(se, nan=np.inf)
             limits = quantity.wald_limit(self._centre, estimate, step)
         elif method == "profile":
-            limits = profile_limits(
-                self._problem, optimum, quantity, wanted.z[:, None] + np.zeros(len(se))
-            )
+            reach = wanted.z[:, None].repeat(len(se), axis=1)
+            limits = profile_limits(self._problem, optimum, quantity, reach)
         else:
             parts = [refit.statistic(method, quantity) for refit in self._refits(**options)]
             limits = intervals.simulated(method, np.vstack(parts), estimate, se, wanted)
             if method == "calibrated":
                 limits = profile_limits(self._problem, optimum, quantity, limits)
-        limits, is_asked = wanted.opened(limits), np.isfinite(wanted.z)[:, None]
+        limits = wanted.opened(limits)
+        is_asked = np.isfinite(wanted.z)[:, None]
         warn(
             f"The {method} interval for {quantity.names[i]} never closes "
             f"{('below', 'above')[side]}: at this level the data set no bound on that side."
@@ -222,8 +224,10 @@ class Fit(Estimate):
             raise ValueError("A fit with priors has no bootstrap. Use palt.sample for its bounds.")
         plan = plan_as_run(self.model, self.data, plan)
         replications = whole("replications", replications, 39, MAX_REPLICATIONS)
-        rng, failed = np.random.default_rng(seed), 0
-        point, compiled = self._optimum.point, worth_compiling(plan, replications)
+        rng = np.random.default_rng(seed)
+        compiled = worth_compiling(plan, replications)
+        point = self._optimum.point
+        failed = 0
         for refit in resampling.refits(self._problem, point, plan, replications, rng, compiled):
             failed += int((~refit.optimum.converged).sum())
             yield refit

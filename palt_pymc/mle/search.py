@@ -52,7 +52,8 @@ class Problem:
         self, quantity: Quantity, element: Array, target: Array, start: Array, which: Array
     ) -> Optimum:
         """The same, with quantity ``element[i]`` held at the link value ``target[i]``."""
-        objective, arguments = self.with_prior or self.likelihood, quantity.arguments[element]
+        objective = self.with_prior or self.likelihood
+        arguments = quantity.arguments[element]
 
         def excess(u: Array, i: Array) -> Array:
             gap = quantity.formula(u, arguments[i, None]) - target[i, None]

@@ -45,7 +45,8 @@ def row_conditions(specification: Specification, data: LifeData) -> Array:
 
 def cause_codes(specification: Specification, data: LifeData) -> Array:
     """The number of each row's cause. It is −1 where none is known, or none needs to be."""
-    names, unknown = specification.cause_names, np.full(len(data), -1)
+    names = specification.cause_names
+    unknown = np.full(len(data), -1)
     if not names or data.cause is None:
         if len(names) > 1 and data.n_failures:
             raise DataError(

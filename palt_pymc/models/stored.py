@@ -27,6 +27,6 @@ def from_plain(plain: Mapping[str, Any], family: Callable[[str], Family]) -> Mod
     """`family` finds a family by its name."""
     given = {name: x for name, x in plain.items() if name != "type"}
     if "causes" in given:
-        causes = {name: from_plain(own, family) for name, own in given["causes"].items()}
+        causes = {name: from_plain(cause, family) for name, cause in given["causes"].items()}
         return CompetingCauses(causes, given["shared"])
     return getattr(catalog, plain["type"])(**given | {"family": family(given["family"])})

@@ -13,7 +13,8 @@ from palt_pymc.regression.effects import Laws
 
 
 def require_possible_stresses(specification: Specification, data: LifeData) -> None:
-    conditions, history = conditions_of(specification, data), specification.history
+    conditions = conditions_of(specification, data)
+    history = specification.history
     if not specification.law or data.stress is None:
         return
     stated = data.stress.reshape(len(data), -1)
@@ -49,7 +50,8 @@ def _require_stress_at_exit(
 
 
 def require_contrast(specification: Specification, data: LifeData) -> None:
-    history, counted = specification.history, data.count > 0
+    history = specification.history
+    counted = data.count > 0
     longest = data.time[counted].max()
     if history.steps:
         # A law needs two levels, but free factors need every one.

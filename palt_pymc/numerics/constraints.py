@@ -58,7 +58,8 @@ class Constrained:
     def _project(self, points: Array, which: Array) -> tuple[Array, Array]:
         points, reached = points.copy(), np.zeros(len(points), dtype=bool)
         active = np.arange(len(points))
-        radius, last = np.full(len(points), 8.0), np.zeros_like(points)
+        radius = np.full(len(points), 8.0)
+        last = np.zeros_like(points)
         for _ in range(100):
             excess, normals = self._slope(points[active], which[active])
             move = -np.vecdot(_pseudo_inverse(normals), excess[:, None])

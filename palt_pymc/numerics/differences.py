@@ -11,7 +11,8 @@ import numpy as np
 
 from palt_pymc.numerics.types import Array
 
-_FINE, _COARSE = 2.0**-18, 2.0**-12
+_FINE = 2.0**-18
+_COARSE = 2.0**-12
 
 
 def value_and_gradient(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:

@@ -39,7 +39,8 @@ _lower, _upper = (Elemwise(kind()) for kind in (_Lower, _Upper))
 
 
 def log_upper_gamma(log_shape: Tensor, log_x: Tensor) -> Tensor:
-    shape, x = pt.exp(log_shape), pt.exp(log_x)
+    shape = pt.exp(log_shape)
+    x = pt.exp(log_x)
     far = x > shape + 20 * pt.sqrt(shape) + 40
     tail = _far_tail(shape, pt.switch(far, log_x, pt.log(2 * shape + 200)))
     # Below exp(−300) the derivatives in x overflow, and the answer is 0 to rounding.
@@ -60,12 +61,14 @@ def _series_in_shape(log_shape: Tensor, x: Tensor) -> Tensor:
     """A Taylor series from five nearby shapes, with its value right to rounding."""
     centre = pt.floor(log_shape * 2**30) / 2**30  # next to log shape, but with no gradient
     log_spacing = -5.5 - pt.softplus(centre) / 2
-    early, values = x < pt.exp(centre), []
+    early = x < pt.exp(centre)
+    values = []
     for node in range(-2, 3):
         shape = pt.exp(centre + node * pt.exp(log_spacing))
         below = pt.switch(early, _lower(shape, x), 0)
         values.append(pt.log1p(-below) + pt.log(pt.switch(early, 1, _upper(shape, x))))
-    slope = 8 * (values[3] - values[1]) - (values[4] - values[0])
-    bend = 16 * (values[3] + values[1]) - (values[4] + values[0]) - 30 * values[2]
+    # Five-point differences.
+    first = 8 * (values[3] - values[1]) - (values[4] - values[0])
+    second = 16 * (values[3] + values[1]) - (values[4] + values[0]) - 30 * values[2]
     step = (log_shape - centre) * pt.exp(-log_spacing)
-    return values[2] + step * slope / 12 + pt.sqr(step) * bend / 24
+    return values[2] + step * first / 12 + pt.sqr(step) * second / 24

@@ -61,13 +61,13 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
         step = _ascent(here, radius)
         level = np.vecdot(step, here.gradient) < _LEVEL
         if np.count_nonzero(level) or not steps_left:
-            idle += level
+            idle = np.where(level, idle + 1, idle)
             inverse, is_peak = _peak(here)
             # The covariance is taken before the last step, so a longer one earns another round.
             converged = level & is_peak & ((idle > 1) | (np.abs(step).max(axis=1) < _SHORT / 100))
             ended = converged | (idle > 5) | (not steps_left)
             done = active[ended]
-            optimum.point[done] = (here.point + step * converged[:, None])[ended]
+            optimum.point[done] = np.where(converged[:, None], here.point + step, here.point)[ended]
             optimum.value[done] = here.value[ended]
             optimum.covariance[active[converged]] = inverse[converged]
             optimum.converged[done] = converged[ended]
@@ -86,8 +86,8 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
     return optimum
 
 
-def _is_finite(local: QuadraticModel) -> Array:
-    return np.isfinite(local.value + np.vecdot(local.hessian.sum(axis=1), local.gradient))
+def _is_finite(here: QuadraticModel) -> Array:
+    return np.isfinite(here.value + np.vecdot(here.hessian.sum(axis=1), here.gradient))
 
 
 def _peak(here: QuadraticModel) -> tuple[Array, Array]:
@@ -131,7 +131,8 @@ def invert_positive(matrices: Array) -> tuple[Array, Array]:
     work = matrices.transpose(1, 2, 0).copy()
     positive = np.ones(len(matrices), dtype=bool)
     for k in range(len(work)):
-        pivot, column = work[k, k].copy(), work[:, k].copy()
+        pivot = work[k, k].copy()
+        column = work[:, k].copy()
         positive &= pivot > 0
         work[:, k] = 0
         work[k, k] = 1

@@ -52,7 +52,8 @@ def cut(
     knots = in_front(knots, len(shape)) + ends
     edges = np.concatenate([ends, knots, ends + period])
 
-    origin, repeats = ends, ends + 1
+    origin = ends
+    repeats = ends + 1
     if np.isfinite(period).any():
         origin, repeats = _cycles(lower + ends[0], upper, period, primitive, tolerance)
 

@@ -23,7 +23,8 @@ def solve_rising(
         halve = ~np.isfinite(at_old + at_new + guess) | (turn > 8 and turn % 2 == 1)
         guess = np.where(done, new, np.where(halve, (old + new) / 2, guess))
         value = excess(guess)
-        crossed, shrink = (value > 0) != (at_new > 0), 1 - value / at_new
+        crossed = (value > 0) != (at_new > 0)
+        shrink = 1 - value / at_new
         at_old = np.where(crossed, at_new, at_old * np.where(shrink > 0, shrink, 0.5))
         old, new, at_new = np.where(crossed, new, old), guess, value
         done |= ~(np.abs(value) > tolerance) | (np.abs(new - old) <= 4e-16 * np.abs(new))
@@ -32,7 +33,8 @@ def solve_rising(
 
 def bisect_positive(function: Callable[[Array], Array], target: Array) -> Array:
     """The positive x at which a rising function reaches `target`, with no bounds to go on."""
-    log_x, step = np.zeros(()), 350.0
+    log_x = np.zeros(())
+    step = 350.0
     while step > 1e-15:
         log_x = log_x + np.where(function(np.exp(log_x)) < target, step, -step)
         step /= 2

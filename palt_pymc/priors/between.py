@@ -52,7 +52,8 @@ def between(
         return pm.LogNormal.dist(math.log(low * high) / 2, math.log(high / low) / (2 * z))
     if not 0 < above <= low:
         raise ValueError(f"above must be positive and at most low = {low}, not {above}.")
-    near, far = math.log(low / above), math.log(high / above)
+    near = math.log(low / above)
+    far = math.log(high / above)
 
     def quantiles(cut: float) -> Any:
         return scipy.stats.truncnorm.ppf([tail, 1 - tail], cut, np.inf) - cut
@@ -61,7 +62,8 @@ def between(
         return float(np.divide(*quantiles(cut)) - near / far)
 
     if near == 0:
-        cut, sigma = 0.0, far / z
+        cut = 0.0
+        sigma = far / z
     elif mismatch(8) >= 0:
         raise ValueError(
             f"low = {low} is too near above = {above} for a tail between. Make them equal."

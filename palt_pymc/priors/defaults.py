@@ -27,7 +27,8 @@ def _log_normal(x: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
     return _normal(log(x), mu, sigma) - log(x)
 
 
-NORMAL, LOG_NORMAL = Formula("Normal", _normal), Formula("LogNormal", _log_normal)
+NORMAL = Formula("Normal", _normal)
+LOG_NORMAL = Formula("LogNormal", _log_normal)
 
 
 def all_priors(

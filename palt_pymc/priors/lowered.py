@@ -49,7 +49,9 @@ def _lowered(distribution: Any) -> tuple[Formula, tuple[float, ...]]:
     """All that does not depend on the value becomes a number, so like priors get one formula."""
     value = pt.dscalar()
     density = pm.logp(distribution, value)
-    rebuilt, symbols, numbers = {value: value}, [], []
+    rebuilt = {value: value}
+    symbols = []
+    numbers = []
 
     def as_input(x: Tensor) -> Tensor:
         if x in rebuilt:

@@ -18,7 +18,8 @@ _FEW = 5
 
 
 def data_warnings(model: Model, data: LifeData, stages: Stages) -> list[str]:
-    specification, warnings = model.specification, []
+    specification = model.specification
+    warnings = []
     if any(x.family.name == "burr12" and not x.indices_of("scale") for x in specification.causes):
         warnings.append(
             "burr12 has no scale, so this fit depends on the time unit. burr12_scaled does not."
@@ -72,7 +73,9 @@ def _temperature_doubts(laws: Laws, levels: Array, headings: Sequence[str]) -> l
 
 
 def _ignored_columns(model: Model, data: LifeData) -> list[str]:
-    specification, history, warnings = model.specification, model.specification.history, []
+    specification = model.specification
+    history = model.specification.history
+    warnings = []
     words = {"accelerated": "groups", "stress": "stress levels", "profile": "stress profiles"}
     for column, word in words.items():
         values = getattr(data, column)

@@ -103,7 +103,8 @@ def reliability(
 
 def _move_in_log_age(life: LifeDistribution, u: Array, link: Array, step: Array) -> Array:
     """The family's probability paper: probit for the lognormal, logit for the log-logistic."""
-    point, h = u[..., None, :], np.exp(-link)
+    point = u[..., None, :]
+    h = np.exp(-link)
     age = life.time_at(point, h)
     elasticity = age * np.exp(life.log_hazard(point, age)) / h
     return -np.log(life.cumulative_hazard(point, age * np.exp(-step / elasticity)))
@@ -145,7 +146,8 @@ def mean_life(parameterization: Parameterization, at: At, cause: str | None = No
 def cause_share(parameterization: Parameterization, t: ArrayLike, at: At, cause: str) -> Quantity:
     """The share of the failures up to each time that this cause takes."""
     times = _checked(t, lambda t: t > 0, "Shares need times above 0")
-    life, j = parameterization.at(at), cause_number(parameterization.specification, cause)
+    life = parameterization.at(at)
+    j = cause_number(parameterization.specification, cause)
 
     def log_odds(u: Array, t: Array) -> Array:
         logs = integrals.log_cause_chances_by(life, u, t)
@@ -168,7 +170,8 @@ def acceleration_factor(
         raise ValueError(
             "The factor changes during the test. Give at='accelerated', a step or a stress."
         )
-    there, use = parameterization.at(at, cause), parameterization.at("use", cause)
+    there = parameterization.at(at, cause)
+    use = parameterization.at("use", cause)
     acting = parameterization.acting(cause)
     causes = [each.cause for each in acting]
     effects = {(x.effect, x.on_hazard, tuple(x.indices_of("factor", "slope"))) for x in causes}
@@ -177,10 +180,8 @@ def acceleration_factor(
         return _single("acceleration_factor", partial(_log_hazard_ratio, there, use))
     if len(effects) > 1 or any(x.varying_shape for x in causes) or there.follows_profile:
         return _single("acceleration_factor", lambda u: _log_median(use, u) - _log_median(there, u))
-    at_use, at_stress = (
-        _log_scale(acting[0], "use"),
-        _log_scale(acting[0], at if tampers else "use"),
-    )
+    at_use = _log_scale(acting[0], "use")
+    at_stress = _log_scale(acting[0], at if tampers else "use")
     return _single("acceleration_factor", lambda u: at_use(u) - at_stress(u))
 
 

@@ -25,7 +25,8 @@ def use_stress_warnings(model: Model, tested: Array, headings: Sequence[str] = (
     law = model.specification.law
     if law is None or law.use is None:
         return []
-    use, highest = np.array(law.use), tested.max(axis=0)
+    use = np.array(law.use)
+    highest = tested.max(axis=0)
     slack = 1e-9 * np.abs(use)
     pairs = {pair["stress"] - 1: pair for pair in law_pairs(model, headings)}
     warnings = [

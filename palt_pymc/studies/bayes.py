@@ -47,7 +47,9 @@ _DRAWS_AT_ONCE = 70_000
 #: Tried in turn on a posterior that has proved hard. Four chains show up one that is stuck.
 _FALLBACKS = Settings(5000, 4, 400), Settings(20_000, 4, 2000, target_accept=0.99)
 #: Short chains pass 1.01 by chance too often for it to be their limit.
-_MOST_R_HAT, _MOST_R_HAT_IF_SHORT, _MOST_DIVERGENT = 1.01, 1.05, 0.01
+_MOST_R_HAT = 1.01
+_MOST_R_HAT_IF_SHORT = 1.05
+_MOST_DIVERGENT = 0.01
 
 
 @dataclass(frozen=True)
@@ -66,22 +68,21 @@ class Posteriors:
     def records(self, truth: Array, mle: Array) -> dict[Any, Array]:
         flags = ("second_try", "by_nuts", "unreliable", "diverged")
         records: dict[Any, Array] = {name: np.zeros(len(self.batch), dtype=bool) for name in flags}
-        priors, left = self._priors, np.arange(len(self.batch))
+        left = np.arange(len(self.batch))
         if self.bayes.method != "nuts":
-            coordinates = Coordinates(self.parameterization, priors)
+            coordinates = Coordinates(self.parameterization, self._priors)
             sampler = Sampler(coordinates, self.batch, self.rng, self.compiled)
-            start = np.where(
-                np.isfinite(mle), mle, exponential_start(self.parameterization, self._stages)
-            )
+            rough = exponential_start(self.parameterization, self._stages)
+            start = np.where(np.isfinite(mle), mle, rough)
             left = self._by_importance(sampler, start, records)
         records["unreliable" if self.bayes.method == "importance" else "by_nuts"][left] = True
         for i in np.flatnonzero(records["by_nuts"]).tolist():
             self._by_nuts(i, records)
         for column, (name, c) in named_estimators(self.bayes).items():
             if name in ("linex", "entropy"):
-                error = (
-                    records[column] - truth if name == "linex" else np.log(records[column] / truth)
-                )
+                # The loss is exp(c · error) − c · error − 1, on the log scale for entropy.
+                estimate = records[column]
+                error = estimate - truth if name == "linex" else np.log(estimate / truth)
                 records[f"{column}_risk"] = np.expm1(c * error) - c * error
         return records
 
@@ -104,32 +105,34 @@ class Posteriors:
 
     def _by_importance(self, sampler: Sampler, start: Array, records: dict[Any, Array]) -> Array:
         """It returns the data sets that passed no check."""
-        proposal, left = sampler.at_mode(start), np.arange(len(start))
+        proposal = sampler.at_mode(start)
+        left = np.arange(len(start))
         for number, (sizes, sharpness, most_noise) in enumerate(_TRIES):
             records["second_try"][left] |= number > 0
             failed = np.zeros(len(start), dtype=bool)
-            for which in np.array_split(
-                left, min(len(left), 1 + len(left) * sizes[-1] // _DRAWS_AT_ONCE)
-            ):
-                own = Proposal(*(part[which] for part in proposal))
+            n_chunks = min(len(left), 1 + len(left) * sizes[-1] // _DRAWS_AT_ONCE)
+            for which in np.array_split(left, n_chunks):
+                adapted = Proposal(proposal.centre[which], proposal.covariance[which])
                 for size in sizes:
-                    own = (drawn := sampler.draw(own, which, size)).proposal
-                proposal.centre[which], proposal.covariance[which] = own
+                    drawn = sampler.draw(adapted, which, size)
+                    adapted = drawn.proposal
+                proposal.centre[which], proposal.covariance[which] = adapted
                 sample = self._summarise(drawn.points, drawn.weights, sharpness, which, records)
                 change, noise = self._doubts(sample, sharpness)
                 sound = (drawn.pareto_k() < _MOST_K) & (drawn.effective_size > _LEAST_SIZE)
                 failed[which] = ~(sound & (change < _MOST_CHANGE) & (noise < most_noise))
-            if not len(left := np.flatnonzero(failed)):
+            left = np.flatnonzero(failed)
+            if not len(left):
                 break
         return left
 
     def _by_nuts(self, i: int, records: dict[Any, Array]) -> None:
         from palt_pymc.bayes import nuts
 
-        bayes, test = self.bayes, self.batch.take(np.array([i]))
-        priors = all_priors(
-            self.parameterization, count_stages(self.parameterization, test), bayes.priors
-        )
+        bayes, parameterization = self.bayes, self.parameterization
+        test = self.batch.take(np.array([i]))
+        priors = all_priors(parameterization, count_stages(parameterization, test), bayes.priors)
+        coordinates = Coordinates(parameterization, priors)
         attempts = [Settings(bayes.draws, bayes.chains, bayes.tune)]
         if bayes.method == "auto":
             draws = bayes.draws * bayes.chains // 4
@@ -139,17 +142,15 @@ class Posteriors:
             ]
         for settings in attempts:
             seed = int(self.rng.integers(2**31))
-            u, statistics = nuts.run(
-                Coordinates(self.parameterization, priors), test, settings, seed
-            )
+            u, statistics = nuts.run(coordinates, test, settings, seed)
             is_short = settings.draws < _FALLBACKS[0].draws
             has_mixed = largest_r_hat(u) < (_MOST_R_HAT_IF_SHORT if is_short else _MOST_R_HAT)
-            if is_sound := has_mixed and statistics["diverging"].mean() < _MOST_DIVERGENT:
+            is_sound = has_mixed and statistics["diverging"].mean() < _MOST_DIVERGENT
+            if is_sound:
                 break
         u = u.reshape(1, -1, u.shape[-1])
-        self._summarise(
-            u, np.full(u.shape[:2], 1 / u.shape[1]), _UNSMOOTHED, np.array([i]), records
-        )
+        equal_weights = np.full(u.shape[:2], 1 / u.shape[1])
+        self._summarise(u, equal_weights, _UNSMOOTHED, np.array([i]), records)
         records["diverged"][i] = statistics["diverging"].any()
         records["unreliable"][i] = not is_sound
 
@@ -159,8 +160,9 @@ class Posteriors:
         """Record each data set's answers."""
         free, *derived = self.targets
         joined = np.empty((len(u), sum(map(len, self.targets)), u.shape[1]))
-        own = self.parameterization.link(u).mT
-        links = [*(own[:, i : i + 1] for i in free.arguments), *(x.link(u).mT for x in derived)]
+        of_parameters = self.parameterization.link(u).mT
+        links = [of_parameters[:, i : i + 1] for i in free.arguments]
+        links += [quantity.link(u).mT for quantity in derived]
         np.concatenate(links, axis=1, out=joined)
         values = self._from_links(joined)
         for target, support in self._supports.items():
@@ -170,7 +172,7 @@ class Posteriors:
         def quantiles(p: Any) -> Array:
             return self._back(sample.quantiles(np.array(p), sharpness))
 
-        found: dict[Any, Array] = {
+        answers: dict[Any, Array] = {
             column: quantiles([0.5])[..., 0] if rule[0] == "median" else sample.expectation(*rule)
             for column, rule in named_estimators(self.bayes).items()
         }
@@ -181,8 +183,8 @@ class Posteriors:
                 ends = np.hstack([quantity.ends for quantity in self.targets]).T
                 limits = np.where(np.isinf(wanted.z), ends, quantiles(wanted.tails))
             for side, name in enumerate(("lower", "upper")):
-                found[name, "credible", wanted.level] = limits[..., side]
-        for key, value in found.items():
+                answers[name, "credible", wanted.level] = limits[..., side]
+        for key, value in answers.items():
             records.setdefault(key, np.empty((len(self.batch), value.shape[1])))[which] = value
         return sample
 
@@ -192,13 +194,16 @@ class Posteriors:
         The noise is what gives away a thin, curved tail, in which a few draws hold the weight.
         """
         tails = np.array([x for wanted in self.wanted for x in wanted.tails if 0 < x < 1])
-        p, step = np.append(tails, 0.5), 0.2 * np.minimum(tails, 1 - tails)
-        found, sharper, lower, higher = (
-            self._back(sample.quantiles(x, sharpness * factor))
-            for x, factor in ((p, 1), (p, 1.5), (tails - step, 1), (tails + step, 1))
-        )
-        change = np.maximum(np.abs(found - sharper).max(axis=-1), sample.change_in_mean)
-        beyond = [sample.noise_beyond(found[..., i], x > 0.5) for i, x in enumerate(tails)]
+        p = np.append(tails, 0.5)
+        limits = self._back(sample.quantiles(p, sharpness))
+        sharper = self._back(sample.quantiles(p, 1.5 * sharpness))
+        change = np.maximum(np.abs(limits - sharper).max(axis=-1), sample.change_in_mean)
+
+        # The noise of a limit is that of the weight beyond it, times d limit / d probability.
+        step = 0.2 * np.minimum(tails, 1 - tails)
+        lower = self._back(sample.quantiles(tails - step, sharpness))
+        higher = self._back(sample.quantiles(tails + step, sharpness))
+        beyond = [sample.noise_beyond(limits[..., i], x > 0.5) for i, x in enumerate(tails)]
         noise = (np.stack(beyond, axis=-1) * (higher - lower) / (2 * step)).max(axis=-1)
         change, noise = np.nan_to_num(np.array([change, noise]) / sample.sd).max(axis=-1)
         return change, noise
@@ -213,7 +218,8 @@ class Posteriors:
     def _from_links(self, links: Array) -> Array:
         if len(self.targets) == 1:
             return self.targets[0].back(links.mT).mT
-        found, edges = np.empty_like(links), np.cumsum([0, *map(len, self.targets)])
+        values = np.empty_like(links)
+        edges = np.cumsum([0, *map(len, self.targets)])
         for quantity, (start, end) in zip(self.targets, pairwise(edges), strict=True):
-            found[:, start:end] = quantity.back(links[:, start:end].mT).mT
-        return found
+            values[:, start:end] = quantity.back(links[:, start:end].mT).mT
+        return values

@@ -32,14 +32,14 @@ def paper_table(
         columns |= {
             (method.replace("_", " "), x): f"{x}_{method}" for x in wanted if x in _OF_INTERVALS
         }
-    found = pd.DataFrame({key: table[name] for key, name in columns.items() if name in table})
+    cells = pd.DataFrame({key: table[name] for key, name in columns.items() if name in table})
     side = {"set": table["params"] + 1} if "params" in table else {}
     side["n"] = table["n"]
     for name in (x.name for x in fields(Plan) if x.name != "n"):
         if len(set(labels := [_short(getattr(plan, name)) for plan in plans])) > 1:
             side[name] = table["plan"].map(labels.__getitem__)
     side |= {"parameter": table["parameter"], "true": table["true"].map("{:.4g}".format)}
-    return found.set_axis(pd.MultiIndex.from_frame(pd.DataFrame(side)))
+    return cells.set_axis(pd.MultiIndex.from_frame(pd.DataFrame(side)))
 
 
 def _short(value: object) -> str:

@@ -8,13 +8,14 @@ import numpy as np
 
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.stages import count_stages
+from palt_pymc.likelihood.stages import Stages, count_stages
 from palt_pymc.likelihood.starts import exponential_start
 from palt_pymc.mle import intervals, resampling
 from palt_pymc.mle.intervals import SIMULATING
 from palt_pymc.mle.profile import link_se, root_at
 from palt_pymc.mle.search import Problem
 from palt_pymc.models.model import Model
+from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.plan import Plan, plan_parameterization
@@ -94,23 +95,17 @@ def replicate(
     stages = count_stages(source, batch, point)
     problem = Problem(Likelihood(parameterization, batch, compiled), experiment.fixed)
     is_true_family = experiment.fitted == experiment.model
-    start = (
-        point.repeat(size, axis=0)
-        if is_true_family
-        else exponential_start(parameterization, stages)
-    )
+    if is_true_family:
+        start = point.repeat(size, axis=0)
+    else:
+        start = exponential_start(parameterization, stages)
     optimum = problem.search(start)
     optimum.point[~optimum.converged] = np.nan
 
     targets = experiment.targets(parameterization, plan)
     truth = np.array(list(experiment.truth(plan).values()))
     records: Records = {"has_mle": optimum.converged}
-    names = parameterization.specification.history.stage_names(stages.conditions)
-    records |= {f"failures_{name}": x for name, x in zip(names, stages.failures.T, strict=True)}
-    for cause, known in zip(
-        parameterization.specification.cause_names, stages.by_cause, strict=False
-    ):
-        records[f"failures_of_{cause}"] = known.sum(axis=1)
+    records |= _failure_counts(parameterization.specification, stages)
     pairs = [link_se(quantity, optimum.point, optimum.covariance) for quantity in targets]
     records |= _estimates(experiment, parameterization, targets, optimum, pairs)
     if {"profile", "calibrated"} & set(experiment.intervals):
@@ -122,8 +117,8 @@ def replicate(
     for wanted in experiment.wanted if "profile" in experiment.intervals else ():
         records["reach", "profile", wanted.level] = np.tile(wanted.z[:, None], (size, 1, 1))
     if methods:
-        points, each = optimum.point[optimum.converged], experiment.resamples
-        again = resampling.refits(problem, points, plan, each, rng, compiled)
+        points = optimum.point[optimum.converged]
+        again = resampling.refits(problem, points, plan, experiment.resamples, rng, compiled)
         records |= _resample(experiment, methods, again, targets, optimum.converged, pairs)
     if experiment.bayes:
         from palt_pymc.studies.bayes import Posteriors
@@ -134,6 +129,14 @@ def replicate(
         )
         records |= posteriors.records(truth, optimum.point)
     return records
+
+
+def _failure_counts(specification: Specification, stages: Stages) -> Records:
+    names = specification.history.stage_names(stages.conditions)
+    counts = {f"failures_{name}": x for name, x in zip(names, stages.failures.T, strict=True)}
+    for cause, known in zip(specification.cause_names, stages.by_cause, strict=False):
+        counts[f"failures_of_{cause}"] = known.sum(axis=1)
+    return counts
 
 
 def _estimates(

@@ -109,7 +109,8 @@ def study(
     methods = [intervals] if isinstance(intervals, str) else intervals
     is_one = isinstance(params, Mapping | pd.Series)
     given: Any = [params] if is_one else params
-    if not (sets := tuple(plan_parameterization(model, plans[0]).checked(own) for own in given)):
+    sets = tuple(map(plan_parameterization(model, plans[0]).checked, given))
+    if not sets:
         raise ValueError("Give the true parameters as a dict, or a list of dicts.")
     experiment = Experiment(
         model,
@@ -127,11 +128,11 @@ def study(
     )
     settings = [
         _Setting(
-            replace(experiment, params=own),
+            replace(experiment, params=truth),
             each,
             {"plan": j} if is_one else {"params": i, "plan": j},
         )
-        for i, own in enumerate(sets)
+        for i, truth in enumerate(sets)
         for j, each in enumerate(plans)
     ]
     truths = [setting.experiment.truth(setting.plan) for setting in settings]
@@ -163,7 +164,8 @@ def _run(
     progress: bool | None,
 ) -> list[Records]:
     """The batches and their seeds depend on the question alone, never on the workers."""
-    experiment, plans = settings[0].experiment, [setting.plan for setting in settings]
+    experiment = settings[0].experiment
+    plans = [setting.plan for setting in settings]
     resampled = set(SIMULATING) & set(experiment.intervals)
     most = 100 if resampled else 500 if experiment.bayes else 2000
     sizes = [batch_sizes(plan, replications, most) for plan in plans]
@@ -186,9 +188,9 @@ def _run(
     all_records = []
     try:
         with bar, closing(joblib.Parallel(n_jobs, return_as="generator")(tasks)) as results:
-            for own in sizes:
+            for of_setting in sizes:
                 parts = []
-                for part in islice(results, len(own)):
+                for part in islice(results, len(of_setting)):
                     parts.append(part)
                     bar.update(len(part["has_mle"]))
                 all_records.append({k: np.concatenate([p[k] for p in parts]) for k in parts[0]})
@@ -215,34 +217,17 @@ def _assemble(
     for (experiment, plan, position), truth, records in zip(
         settings, truths, all_records, strict=False
     ):
-        fitted, names = records["has_mle"], list(truth)
+        names = list(truth)
         tables.append(tabulate(records, truth, experiment.wanted[0].level).copy())
-        columns = {"replication": np.arange(len(fitted))}
-        columns |= dict(zip(names, records["estimate"].T, strict=True))
-        for key, values in records.items():
-            if key == "se" or str(key).startswith("posterior_"):
-                columns |= {f"{key}_{name}": x for name, x in zip(names, values.T, strict=True)}
-            elif values.ndim == 1:
-                columns[key] = values
-        rows.append(pd.DataFrame(columns))
+        rows.append(_by_replication(records, names))
         for frame in (tables[-1], rows[-1]):
             for place, (name, value) in enumerate((position | {"n": plan.n}).items()):
                 frame.insert(place, name, value)
         free = names[: records["covariance"].shape[1]]
-        covariances.append(
-            [pd.DataFrame(x, free, free) for x in mean(records["covariance"][fitted])]
-        )
+        mean_and_error = mean(records["covariance"][records["has_mle"]])
+        covariances.append([pd.DataFrame(x, free, free) for x in mean_and_error])
         where = ", ".join(f"{k} {i}" for k, i in position.items()).capitalize() + f" (n = {plan.n})"
-        if (lost := int((~fitted).sum())) > 0.01 * len(fitted):
-            warnings.append(
-                f"{where}: {lost:,} of {len(fitted):,} tests had no finite MLE. The MLE's figures "
-                "describe the rest."
-            )
-        if doubtful := int(np.sum(records.get("unreliable", 0))):
-            warnings.append(
-                f"{where}: {doubtful:,} posteriors failed their checks. Use method='auto', or "
-                "tighter priors. In estimates they are marked as unreliable."
-            )
+        warnings += [f"{where}: {doubt}" for doubt in _doubts(records)]
     keys = [tuple(setting.position.values()) for setting in settings[: len(tables)]]
     covariance, error = (
         pd.concat(frames, keys=keys, names=[*settings[0].position, "parameter"])
@@ -261,3 +246,31 @@ def _assemble(
         sets,
         interrupted,
     )
+
+
+def _by_replication(records: Records, names: list[str]) -> pd.DataFrame:
+    columns = {"replication": np.arange(len(records["has_mle"]))}
+    columns |= dict(zip(names, records["estimate"].T, strict=True))
+    for key, values in records.items():
+        if key == "se" or str(key).startswith("posterior_"):
+            columns |= {f"{key}_{name}": x for name, x in zip(names, values.T, strict=True)}
+        elif values.ndim == 1:
+            columns[key] = values
+    return pd.DataFrame(columns)
+
+
+def _doubts(records: Records) -> list[str]:
+    doubts = []
+    n_tests = len(records["has_mle"])
+    n_lost = np.count_nonzero(~records["has_mle"])
+    if n_lost > 0.01 * n_tests:
+        doubts.append(
+            f"{n_lost:,} of {n_tests:,} tests had no finite MLE. The MLE's figures describe the "
+            "rest."
+        )
+    if n_unreliable := np.count_nonzero(records.get("unreliable", 0)):
+        doubts.append(
+            f"{n_unreliable:,} posteriors failed their checks. Use method='auto', or tighter "
+            "priors. In estimates they are marked as unreliable."
+        )
+    return doubts

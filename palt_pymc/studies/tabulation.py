@@ -15,7 +15,8 @@ Figure = tuple[Any, Any]
 @np.errstate(all="ignore")
 def tabulate(records: Records, truth: dict[str, float], main_level: float) -> pd.DataFrame:
     """A row for each quantity. Figures of the MLE are over the replications that have one."""
-    true, fitted = np.array(list(truth.values())), records["has_mle"]
+    true = np.array(list(truth.values()))
+    fitted = records["has_mle"]
     estimates, se = records["estimate"][fitted], records["se"][fitted]
     figures = {"mean": mean(estimates), "median": _median(estimates), **_errors(estimates, true)}
     figures |= {"sd": _sd(estimates), "mean_se": mean(se), "mean_variance": mean(se**2)}

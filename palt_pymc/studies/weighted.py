@@ -12,7 +12,9 @@ import scipy
 
 from palt_pymc.numerics.types import Array
 
-_BINS, _PER_SD, _MARGIN = 256, 12, 16
+_BINS = 256
+_PER_SD = 12
+_MARGIN = 16
 _HDI_GRID = 201
 
 
@@ -73,7 +75,8 @@ class WeightedSample:
         centre, sd, extremes, _ = self._histogram
         if sharpness not in self._distributions:
             self._distributions[sharpness] = self._smoothed(sharpness)
-        row, stacked = np.arange(sd.size).reshape(sd.shape), self._distributions[sharpness]
+        row = np.arange(sd.size).reshape(sd.shape)
+        stacked = self._distributions[sharpness]
         place = np.interp(p + 2 * row, stacked, np.arange(len(stacked))) - row * _BINS
         links = centre + sd * (place.clip(0, _BINS) + 0.5 - _BINS // 2) / _PER_SD
         # Smoothing spills over any edge that a prior leaves, as on a derived quantity.
