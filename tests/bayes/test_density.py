@@ -8,7 +8,7 @@ import pytensor
 import pytest
 
 import palt_pymc as palt
-from palt_pymc.bayes import compiled
+from palt_pymc.bayes import compiled, nuts
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.likelihood.fixed_nodes import likely_points
 from palt_pymc.likelihood.objective import Likelihood
@@ -92,3 +92,28 @@ def test_a_function_with_no_compiled_version_is_called_in_python():
     model, params, plan = oracle.case("gamma", "step", 24, palt.TypeI(1.5))
     priors = {"shape": PRIORS["mixture"]()}
     assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), priors)
+
+
+@pytest.mark.slow
+def test_a_cause_in_an_interval_of_many_cycles():
+    """Such a run of cycles is summed from a few of them, some with negative weights."""
+    cycle = palt.StressProfile([0, 0.001, 0.002], [1, 3, 1], repeat=True)
+    one = palt.VaryingStressALT("weibull", cycle, use_stress=1)
+    model = palt.CompetingCauses({"a": one, "b": one}, shared="P")
+    params = {"shape[a]": 1.5, "C[a]": 4, "P": 2, "shape[b]": 3, "C[b]": 5}
+    data = palt.simulate(model, params, palt.Plan(30, palt.Inspections([0.6, 1.3])), 1)
+    assert_routes_agree(model, params, data, {})
+
+
+def test_draws_at_which_the_integrals_are_not_accurate_are_refused():
+    model, params, plan = oracle.case("weibull", "causes", 60, palt.Inspections([0.6, 1.3]))
+    parameterization, batch = prepare(model, palt.simulate(model, params, plan, 1))
+
+    def sampled_at(shape):
+        point = parameterization.point(params | {"shape[seal]": shape})
+        draws = nuts.Draws(point[None, None], {})
+        return nuts.with_checked_nodes(lambda _: draws, parameterization, batch)
+
+    assert sampled_at(0.1).points[0, 0, 0] == pytest.approx(np.log(0.1))
+    with pytest.raises(palt.DataError, match="tighter priors"):
+        sampled_at(0.005)
