@@ -1,6 +1,7 @@
 """The commands that read a finished test: fit, compare and demonstrate."""
 
 from argparse import Namespace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from palt_pymc.cli.output import Result, about, sections
 from palt_pymc.data.lifedata import amended
 from palt_pymc.display import number
 from palt_pymc.errors import fraction, warn
+from palt_pymc.models.model import Model
 from palt_pymc.report import answers, checking
 from palt_pymc.results.confidence import Confidence
 from palt_pymc.results.estimate import Estimate
@@ -30,170 +32,271 @@ _BY_DEFAULT = (
 )
 
 
-def fit(a: Namespace) -> Result:
-    if (a.prior or a.save) and not a.bayes:
-        raise ValueError("--prior and --save need --bayes.")
-    if a.fix and a.bayes:
-        raise ValueError("--fix cannot go with --bayes. Give that parameter a narrow --prior.")
-    level = Confidence(fraction("--level", a.level))
-    wanted, (model, data) = Confidence(a.level, a.side), read_test(a)
-    plan, (lines, fields) = plan_of_test(a, model, data), about(model, data)
-    notes = [_BY_DEFAULT] * (a.family is None and not a.cause_family)
-    lines += notes
-    fields |= {"level": a.level, "side": a.side, "family_is_default": bool(notes)}
-    fields |= dict.fromkeys(["params", "se", "loglik"])
-    mle = posterior = None
-    try:
-        mle = palt.fit(model, data, dict(a.fix or ())) if data.n_failures or not a.bayes else None
-    except palt.NoFiniteMLE as error:
-        if not a.bayes:
-            raise palt.NoFiniteMLE("\n".join([str(error), *lines])) from None
-        warn([str(error)])
-    first: dict[str, Any] = {}
-    last: dict[str, Any] = {}
-    options = {"method": a.interval, "side": a.side, "plan": plan, "seed": a.seed}
+@dataclass
+class _Findings:
+    """What `fit` prints, as the maximum likelihood fit and the posterior each add to it."""
+
+    lines: list[str]
+    fields: dict[str, Any]
+    parameter_tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)
+    life_tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)
+
+
+def fit(args: Namespace) -> Result:
+    _check_fit_flags(args)
+    model, data = read_test(args)
+    plan = plan_of_test(args, model, data)
+    options = {"method": args.interval, "side": args.side, "plan": plan, "seed": args.seed}
+    is_default = args.family is None and not args.cause_family
+    notes = [_BY_DEFAULT] if is_default else []
+
+    findings = _Findings(*about(model, data))
+    findings.lines += notes
+    findings.fields |= {"level": args.level, "side": args.side, "family_is_default": is_default}
+    findings.fields |= dict.fromkeys(["params", "se", "loglik"])
+
+    mle = _maximum_likelihood(args, model, data, findings.lines)
     if mle:
-        fields |= {x: getattr(mle, x) for x in ("params", "se", "loglik", "aic", "bic", "cov")}
-        fields |= {"summary": (summary := mle.summary(a.level)), "interval": a.interval}
-        fields |= _life(
-            mle, a, f"Life at use condition, with {wanted} {a.interval} bounds", last, options
-        )
-        lines.append(f"Log-likelihood {mle.loglik:.4f}, AIC {mle.aic:.2f}, BIC {mle.bic:.2f}")
-        first[f"Maximum likelihood, with {level} intervals"] = summary
-        if footnote := answers.negative_limits(mle, summary):
-            first[footnote] = None
-    if a.bayes:
-        sampling = {"seed": a.seed, "sampler": a.sampler, "target_accept": a.target_accept}
-        posterior = palt.sample(model, data, priors_from(a), a.draws, **sampling)
-        share = posterior.prior_sensitivity()["prior_share"]
-        summary = posterior.summary(a.level).assign(prior_share=share)
-        title = f"Life at use condition: posterior median, with {wanted} bounds"
-        fields["posterior"] = {"priors": posterior.priors, "summary": summary}
-        fields["posterior"] |= _life(posterior, a, title, last, {"side": a.side})
-        lines.append("Priors: " + ", ".join(f"{k} ~ {v}" for k, v in posterior.priors.items()))
-        first[f"Posterior by NUTS, with {level} credible intervals"] = summary
-        if a.save:
-            posterior.save(a.save)
-        fields["answer"] = fields["posterior"]["answer"]
-    fields["answer_from"] = "posterior" if posterior else "maximum likelihood"
+        _add_mle(findings, mle, args, options)
+    posterior = _sample(args, model, data) if args.bayes else None
+    if posterior:
+        _add_posterior(findings, posterior, args)
+        if args.save:
+            posterior.save(args.save)
+    findings.fields["answer_from"] = "posterior" if posterior else "maximum likelihood"
+
     if mle:
-        # With a report, the verdicts must be those on its page.
-        run_checks = checking.all_checks if a.report else checking.screened_checks
-        warn(checking.check_warnings(run_checks(mle, plan, a.seed)))
-        families = answers.other_families(mle, a.level)
-        warn(answers.doubts(mle, posterior, families, a.level, **options))
-    if a.report:
+        _warn_of_doubts(mle, posterior, args, options)
+    if args.report:
         palt.write_report(
-            a.report, mle, posterior, mission=a.mission or [], quantiles=a.quantiles or [0.1, 0.5],
-            level=a.level, method=a.interval, side=a.side, plan=plan, notes=notes, seed=a.seed,
-            title="Life test report" + ("" if a.file == "-" else f": {Path(a.file).name}"),
-        )  # fmt: skip
-    answer = [answers.POSTERIOR_LEADS, *fields["answer"]] if mle and posterior else fields["answer"]
-    return Result(sections(lines, first | last | {"\n".join(answer): None}), fields)
+            args.report,
+            mle,
+            posterior,
+            mission=args.mission or [],
+            quantiles=_quantiles(args),
+            level=args.level,
+            title=_report_title(args.file),
+            notes=notes,
+            **options,
+        )
+
+    answer = findings.fields["answer"]
+    if mle and posterior:
+        answer = [answers.POSTERIOR_LEADS, *answer]
+    tables = findings.parameter_tables | findings.life_tables | {"\n".join(answer): None}
+    return Result(sections(findings.lines, tables), findings.fields)
+
+
+def _check_fit_flags(args: Namespace) -> None:
+    if (args.prior or args.save) and not args.bayes:
+        raise ValueError("--prior and --save need --bayes.")
+    if args.fix and args.bayes:
+        raise ValueError("--fix cannot go with --bayes. Give that parameter a narrow --prior.")
+    fraction("--level", args.level)
+
+
+def _quantiles(args: Namespace) -> list[float]:
+    return args.quantiles or [0.1, 0.5]
+
+
+def _report_title(file: str) -> str:
+    return "Life test report" if file == "-" else f"Life test report: {Path(file).name}"
+
+
+def _maximum_likelihood(
+    args: Namespace, model: Model, data: palt.LifeData, description: list[str]
+) -> palt.Fit | None:
+    """None where there is no finite MLE, but a posterior can still give the answer."""
+    if args.bayes and not data.n_failures:
+        return None
+    try:
+        return palt.fit(model, data, dict(args.fix or ()))
+    except palt.NoFiniteMLE as error:
+        if not args.bayes:
+            raise palt.NoFiniteMLE("\n".join([str(error), *description])) from None
+        warn([str(error)])
+        return None
+
+
+def _sample(args: Namespace, model: Model, data: palt.LifeData) -> "palt.Posterior":
+    sampling = {"seed": args.seed, "sampler": args.sampler, "target_accept": args.target_accept}
+    return palt.sample(model, data, priors_from(args), args.draws, **sampling)
+
+
+def _add_mle(findings: _Findings, mle: palt.Fit, args: Namespace, options: dict[str, Any]) -> None:
+    for name in ("params", "se", "loglik", "aic", "bic", "cov"):
+        findings.fields[name] = getattr(mle, name)
+    summary = mle.summary(args.level)
+    findings.fields |= {"summary": summary, "interval": args.interval}
+    findings.lines.append(f"Log-likelihood {mle.loglik:.4f}, AIC {mle.aic:.2f}, BIC {mle.bic:.2f}")
+
+    confidence = Confidence(args.level, args.side)
+    title = f"Life at use condition, with {confidence} {args.interval} bounds"
+    findings.fields |= _life(mle, args, title, findings.life_tables, options)
+
+    title = f"Maximum likelihood, with {Confidence(args.level)} intervals"
+    findings.parameter_tables[title] = summary
+    if footnote := answers.negative_limits(mle, summary):
+        findings.parameter_tables[footnote] = None
+
+
+def _add_posterior(findings: _Findings, posterior: "palt.Posterior", args: Namespace) -> None:
+    prior_share = posterior.prior_sensitivity()["prior_share"]
+    summary = posterior.summary(args.level).assign(prior_share=prior_share)
+    title = f"Posterior by NUTS, with {Confidence(args.level)} credible intervals"
+    findings.parameter_tables[title] = summary
+
+    confidence = Confidence(args.level, args.side)
+    title = f"Life at use condition: posterior median, with {confidence} bounds"
+    life = _life(posterior, args, title, findings.life_tables, {"side": args.side})
+    findings.fields["posterior"] = {"priors": posterior.priors, "summary": summary, **life}
+    findings.fields["answer"] = life["answer"]
+
+    priors = ", ".join(f"{name} ~ {prior}" for name, prior in posterior.priors.items())
+    findings.lines.append(f"Priors: {priors}")
 
 
 def _life(
-    result: Estimate, a: Namespace, title: str, tables: dict[str, Any], options: dict[str, Any]
+    result: Estimate, args: Namespace, title: str, tables: dict[str, Any], options: dict[str, Any]
 ) -> dict[str, Any]:
     """Add this result's tables of life to `tables`, and return its fields."""
-    life = answers.life_at_use(
-        result, a.level, a.mission or [], a.quantiles or [0.1, 0.5], **options
-    )
-    method, tables[title] = options.get("method", "credible"), life.iloc[:, 2:]
+    life = answers.life_at_use(result, args.level, args.mission or [], _quantiles(args), **options)
+    tables[title] = life.iloc[:, 2:]
+    method = options.get("method", "credible")
     answer = answers.sentences(
-        life, bool(a.mission), result.data.time_unit, a.level, a.side, method
+        life, bool(args.mission), result.data.time_unit, args.level, args.side, method
     )
-    if (shares := answers.shares(result, a.level, **options)) is None:
+    shares = answers.shares(result, args.level, **options)
+    if shares is None:
         return {"life": life, "answer": answer}
     tables[f"Share of the failures by cause, with {method} bounds"] = shares
     return {"life": life, "answer": answer, "cause_shares": shares}
 
 
-def compare(a: Namespace) -> Result:
-    check_families(*(a.families or ()))
-    model, data = read_test(a)
+def _warn_of_doubts(
+    mle: palt.Fit, posterior: Estimate | None, args: Namespace, options: dict[str, Any]
+) -> None:
+    # With a report, the verdicts must be those on its page.
+    run_checks = checking.all_checks if args.report else checking.screened_checks
+    checks = run_checks(mle, options["plan"], args.seed)
+    warn(checking.check_warnings(checks))
+    families = answers.other_families(mle, args.level)
+    warn(answers.doubts(mle, posterior, families, args.level, **options))
+
+
+def compare(args: Namespace) -> Result:
+    check_families(*(args.families or ()))
+    model, data = read_test(args)
     lines, fields = about(model, data)
-    table = palt.compare_families(model, data, a.families, p=a.p, level=a.level)
+    table = palt.compare_families(model, data, args.families, p=args.p, level=args.level)
     unit = f" ({data.time_unit})" if data.time_unit else ""
-    title = (
-        f"Best AICc first; the quantile is the B{100 * a.p:g} life at use{unit}, with Wald bounds"
-    )
+    quantile = f"B{100 * args.p:g} life at use{unit}"
+    title = f"Best AICc first; the quantile is the {quantile}, with Wald bounds"
     text = sections(lines, {title: table.drop(columns=["finite_mle", "note"]).rename_axis(None)})
     noted = table[table["note"] != ""].reset_index()
     notes = noted.groupby("note", sort=False)["family"].agg(", ".join)
     text += "".join(f"\n\n{families}: {note}" for note, families in notes.items())
-    return Result(text, fields | {"p": a.p, "level": a.level, "families": table})
+    return Result(text, fields | {"p": args.p, "level": args.level, "families": table})
 
 
-def demonstrate(a: Namespace) -> Result:
-    if (a.file is None) == (a.claim is None):
+def demonstrate(args: Namespace) -> Result:
+    if (args.file is None) == (args.claim is None):
         raise ValueError(
             "Give a FILE, for what a finished test shows; or --claim and --mission with --n or "
             "--duration, for the test that would show it."
         )
-    if a.file is None:
-        return _demonstration_plan(a)
-    model, data = read_test(a)
-    if a.test_stress is not None:
-        if data.stress is not None:
-            raise ValueError("The file has a column of stress, so leave out --test-stress.")
-        data = amended(data, stress=np.array([a.test_stress] * len(data)))
-    elif model.specification.history.column == "stress" and data.stress is None:
-        raise palt.DataError("The file has no column of stress. Give it with --test-stress.")
-    shown = palt.demonstrate(model, data, dict(a.known or ()), a.level)
+    if args.file is None:
+        return _demonstration_plan(args)
+    model, data = read_test(args)
+    data = _with_test_stress(model, data, args.test_stress)
+    shown = palt.demonstrate(model, data, dict(args.known or ()), args.level)
     lines, fields = about(model, data)
-    quantiles, unit = a.quantiles or [0.1, 0.5], data.time_unit or ""
-    times = a.mission or [float(f"{data.time.max():.2g}")]
-    rows = {
-        answers.life_name(p): ("at least", x, unit)
-        for p, x in shown.quantile(quantiles)["lower"].items()
-    }
-    rows["mean life"] = "at least", shown.mean_life()["lower"].iloc[0], unit
-    for t, x in shown.reliability(times)["lower"].items():
-        rows[f"reliability at {number(t)}"] = "at least", x, ""
-    for t, rate in shown.hazard(times).iterrows():
-        rows[f"failure rate at {number(t)}"] = "at most", rate["upper"], unit and f"1 / {unit}"
-        if "upper_fit" in rate:
-            rows[f"failure rate at {number(t)}, in FIT"] = "at most", rate["upper_fit"], "FIT"
-    bounds = pd.DataFrame.from_dict(rows, "index", columns=["side", "bound", "unit"])
-    sides = bounds["side"].map({"at least": "lower", "at most": "upper"})
-    printed = [number(x, side=side) for x, side in zip(bounds["bound"], sides, strict=True)]
-    title = f"At use condition, with {100 * a.level:g}% confidence"
-    tables: dict[str, Any] = {title: bounds.assign(bound=printed)}
-    if not unit:
-        tables[
-            "The time unit is not known. If it is hours, --time-unit h gives the rate in FIT."
-        ] = None
+    if args.family is None:
+        lines.append(_BY_DEFAULT)
+
+    quantiles = _quantiles(args)
+    times = args.mission or [float(f"{data.time.max():.2g}")]
+    bounds = _demonstrated_bounds(shown, quantiles, times, data.time_unit or "")
+    title = f"At use condition, with {100 * args.level:g}% confidence"
+    tables: dict[str, Any] = {title: _rounded_outward(bounds)}
+    if not data.time_unit:
+        hint = "The time unit is not known. If it is hours, --time-unit h gives the rate in FIT."
+        tables[hint] = None
+
     sensitivity = shown.sensitivity(quantiles[0])
-    assumed = ", ".join(
-        [model.specification.family_name, *(f"{k} = {x:g}" for k, x in shown.known.items())]
-    )
-    caveat = f"These bounds are only as good as the assumed values ({assumed})."
-    if shown.known:
-        caveat += f" That on the {answers.life_name(quantiles[0])} moves with each:"
-    tables[caveat] = sensitivity if shown.known else None
-    lines += [_BY_DEFAULT] * (a.family is None)
-    fields |= {"level": a.level, "known": shown.known, "bounds": bounds, "sensitivity": sensitivity}
+    tables[_caveat(model, shown.known, quantiles[0])] = sensitivity if shown.known else None
+    fields |= {
+        "level": args.level,
+        "known": shown.known,
+        "bounds": bounds,
+        "sensitivity": sensitivity,
+    }
     return Result(sections(lines, tables), fields)
 
 
-def _demonstration_plan(a: Namespace) -> Result:
-    if len(a.mission or ()) != 1 or (a.n is None) == (a.duration is None):
+def _with_test_stress(model: Model, data: palt.LifeData, stress: Any) -> palt.LifeData:
+    if stress is not None:
+        if data.stress is not None:
+            raise ValueError("The file has a column of stress, so leave out --test-stress.")
+        return amended(data, stress=np.array([stress] * len(data)))
+    if model.specification.history.column == "stress" and data.stress is None:
+        raise palt.DataError("The file has no column of stress. Give it with --test-stress.")
+    return data
+
+
+def _demonstrated_bounds(
+    shown: palt.Demonstration, quantiles: list[float], times: list[float], unit: str
+) -> pd.DataFrame:
+    rows = {}
+    for p, life in shown.quantile(quantiles)["lower"].items():
+        rows[answers.life_name(p)] = "at least", life, unit
+    rows["mean life"] = "at least", shown.mean_life()["lower"].iloc[0], unit
+    for t, reliability in shown.reliability(times)["lower"].items():
+        rows[f"reliability at {number(t)}"] = "at least", reliability, ""
+    rate_unit = f"1 / {unit}" if unit else ""
+    for t, rate in shown.hazard(times).iterrows():
+        rows[f"failure rate at {number(t)}"] = "at most", rate["upper"], rate_unit
+        if "upper_fit" in rate:
+            rows[f"failure rate at {number(t)}, in FIT"] = "at most", rate["upper_fit"], "FIT"
+    return pd.DataFrame.from_dict(rows, "index", columns=["side", "bound", "unit"])
+
+
+def _rounded_outward(bounds: pd.DataFrame) -> pd.DataFrame:
+    sides = bounds["side"].map({"at least": "lower", "at most": "upper"})
+    printed = [number(x, side=side) for x, side in zip(bounds["bound"], sides, strict=True)]
+    return bounds.assign(bound=printed)
+
+
+def _caveat(model: Model, known: dict[str, float], p: float) -> str:
+    values = [f"{name} = {value:g}" for name, value in known.items()]
+    assumed = ", ".join([model.specification.family_name, *values])
+    caveat = f"These bounds are only as good as the assumed values ({assumed})."
+    if known:
+        caveat += f" That on the {answers.life_name(p)} moves with each:"
+    return caveat
+
+
+def _demonstration_plan(args: Namespace) -> Result:
+    if len(args.mission or ()) != 1 or (args.n is None) == (args.duration is None):
         raise ValueError("--claim needs one --mission time, and either --n or --duration.")
-    known = dict(a.known or ())
-    model = model_from(a, "acceleration" in known)
-    test = {"n": a.n, "duration": a.duration, "failures": a.allow_failures, "at": a.test_stress}
-    plan = palt.demonstration_plan(model, known, a.claim, a.mission[0], a.level, **test)
+    known = dict(args.known or ())
+    model = model_from(args, "acceleration" in known)
+    test = {
+        "n": args.n,
+        "duration": args.duration,
+        "failures": args.allow_failures,
+        "at": args.test_stress,
+    }
+    plan = palt.demonstration_plan(model, known, args.claim, args.mission[0], args.level, **test)
     lines, fields = about(model)
-    unit = f" {a.time_unit}" if a.time_unit else ""
+    unit = f" {args.time_unit}" if args.time_unit else ""
     outcome = f"no more than {plan.failures} of them fail" if plan.failures else "none fails"
     duration = number(plan.duration, side="upper")  # a shorter test would not show the claim
-    mission = number(a.mission[0], side="lower")
+    mission = number(args.mission[0], side="lower")
     lines.append(
         f"Run {plan.n:,} units for {duration}{unit}. If {outcome}, that shows a "
-        f"reliability of at least {a.claim} to {mission}{unit} at use, with "
-        f"{100 * a.level:g}% confidence. It is only as good as the assumed values."
+        f"reliability of at least {args.claim} to {mission}{unit} at use, with "
+        f"{100 * args.level:g}% confidence. It is only as good as the assumed values."
     )
-    return Result(
-        "\n".join(lines), fields | {"level": a.level, "known": known, "plan": plan._asdict()}
-    )
+    fields |= {"level": args.level, "known": known, "plan": plan._asdict()}
+    return Result("\n".join(lines), fields)

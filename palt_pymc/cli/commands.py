@@ -9,102 +9,126 @@ from palt_pymc.cli.output import Result, about, sections
 from palt_pymc.display import as_text
 from palt_pymc.files import replacing
 
+_INTERRUPTED = 130  # the shell's status for SIGINT
+_PLAN_FIELDS = (
+    "criterion", "value", "value_mcse", "own_value", "gain", "on_boundary", "stages", "sensitivity",
+)  # fmt: skip
 
-def simulate(a: Namespace) -> Result:
-    model, (params,), (plan,) = planned_tests(a)
-    table = palt.simulate(model, params, plan, a.seed).to_frame()
+
+def simulate(args: Namespace) -> Result:
+    model, (params,), (plan,) = planned_tests(args)
+    table = palt.simulate(model, params, plan, args.seed).to_frame()
     return Result(table.to_csv(index=False, lineterminator="\n"), about(model)[1] | {"rows": table})
 
 
-def study(a: Namespace) -> Result:
-    check_families(a.fit_family)
-    model, sets, plans = planned_tests(a)
+def study(args: Namespace) -> Result:
+    check_families(args.fit_family)
+    model, sets, plans = planned_tests(args)
     names = ("intervals", "levels", "reliability", "quantiles", "scales", "fit_family", "side")
-    options = {name: getattr(a, name) for name in names if getattr(a, name)}
-    given = {"estimators": a.estimators, "asymmetry": a.asymmetry, "method": a.bayes_method}
-    given = {
-        k: x for k, x in (given | {"interval": a.credible, "priors": priors_from(a)}).items() if x
-    }
-    if given and not a.bayes:
-        raise ValueError("--estimators, --asymmetry, --bayes-method and --credible need --bayes.")
-    options["bayes"] = a.bayes and palt.Bayes(**given)
+    options = {name: getattr(args, name) for name in names if getattr(args, name)}
+    options["bayes"] = _bayes_estimators(args)
     params = sets if len(sets) > 1 else sets[0]
-    result = palt.study(model, params, plans, a.replications, a.seed, n_jobs=a.jobs, **options)
+    result = palt.study(
+        model, params, plans, args.replications, args.seed, n_jobs=args.jobs, **options
+    )
     text = f"{result._heading}\n{as_text(result._overview())}\n--format csv gives every column."
-    formats = {}
-    if a.paper is not None:
-        asked = [a.paper] if a.paper else []
-        formats = {"latex": result.to_latex(*asked), "markdown": result.to_markdown(*asked)}
-        formats |= {"text": as_text(table := result.paper_table(*asked)), "csv": table.to_csv()}
+    formats = {} if args.paper is None else _paper_formats(result, args.paper)
     fields = about(model)[1] | {"table": result.table, "interrupted": result.interrupted}
-    return Result(text, fields, result.table, formats, 130 * result.interrupted)
+    status = _INTERRUPTED if result.interrupted else 0
+    return Result(text, fields, result.table, formats, status)
 
 
-def plan(a: Namespace) -> Result:
-    if a.check and a.precision is None:
+def _bayes_estimators(args: Namespace) -> "palt.Bayes | bool":
+    flags = {
+        "estimators": args.estimators,
+        "asymmetry": args.asymmetry,
+        "method": args.bayes_method,
+        "interval": args.credible,
+        "priors": priors_from(args),
+    }
+    given = {name: value for name, value in flags.items() if value}
+    if given and not args.bayes:
+        raise ValueError("--estimators, --asymmetry, --bayes-method and --credible need --bayes.")
+    return palt.Bayes(**given) if args.bayes else False
+
+
+def _paper_formats(result: "palt.Study", statistics: list[str]) -> dict[str, str]:
+    asked: list[Any] = [statistics] if statistics else []
+    formats = {"latex": result.to_latex(*asked), "markdown": result.to_markdown(*asked)}
+    table = result.paper_table(*asked)
+    return formats | {"text": as_text(table), "csv": table.to_csv()}
+
+
+def plan(args: Namespace) -> Result:
+    if args.check and args.precision is None:
         raise ValueError("--check simulates the sample size, so it needs --precision.")
-    model, (params,), (test,) = planned_tests(a)
-    lines, tables = [], {}
+    model, (params,), (test,) = planned_tests(args)
+    lines = []
+    tables = {}
     fields: dict[str, Any] = {}
-    if (
-        model.specification.history.choice
-        or len(model.specification.history.group_names) > 1
-        or a.precision is None
-    ):
+    history = model.specification.history
+    has_choice = history.choice or len(history.group_names) > 1
+    if has_choice or args.precision is None:
         best = palt.optimal_plan(
-            model, params, test, a.criterion, p=a.p, compromise=a.compromise, within=a.within
+            model,
+            params,
+            test,
+            args.criterion,
+            p=args.p,
+            compromise=args.compromise,
+            within=args.within,
         )
-        model, test = best.model, best.plan
+        model = best.model
+        test = best.plan
         lines += [best._heading, f"Model: {model!r}", repr(test)]
-        names = (
-            "criterion",
-            "value",
-            "value_mcse",
-            "own_value",
-            "gain",
-            "on_boundary",
-            "stages",
-            "sensitivity",
-        )
-        fields |= {"settings": best._settings} | {name: getattr(best, name) for name in names}
+        fields["settings"] = best._settings
+        fields |= {name: getattr(best, name) for name in _PLAN_FIELDS}
         tables["Stages"] = best.stages.rename_axis(None)
         tables["Efficiency of this plan if a parameter is really half or double"] = best.sensitivity
-        if a.plot:
-            from matplotlib.figure import Figure
-
-            figure = Figure(layout="constrained")
-            palt.plot_plan(best, figure.subplots())
-            with replacing(a.plot) as draft:
-                figure.savefig(draft, format=draft.suffix[1:] or "png")
-    if a.precision is not None:
-        size = palt.sample_size(model, params, test, a.precision, a.quantity, p=a.p, level=a.level)
+        if args.plot:
+            _save_plot(best, args.plot)
+    if args.precision is not None:
+        size = palt.sample_size(
+            model, params, test, args.precision, args.quantity, p=args.p, level=args.level
+        )
         lines.append(size._heading)
         fields["sample_size"] = {
             "n": size.n,
             "quantity": size.quantity,
             "precision": size.precision,
         }
-        if a.check:
-            fields["check"] = size.check(seed=a.seed)
+        if args.check:
+            fields["check"] = size.check(seed=args.seed)
             tables[f"Simulated check at n = {size.n}"] = fields["check"].to_frame()
     layout = vars(test) | {"censoring": repr(test.censoring), "group_sizes": test.group_sizes}
     return Result(sections(lines, tables), about(model)[1] | {"plan": layout} | fields)
 
 
-def reproduce(a: Namespace) -> Result:
+def _save_plot(best: "palt.OptimalPlan", path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    palt.plot_plan(best, figure.subplots())
+    with replacing(path) as draft:
+        figure.savefig(draft, format=draft.suffix[1:] or "png")
+
+
+def reproduce(args: Namespace) -> Result:
     from palt_pymc.papers.reproduce import verdicts
     from palt_pymc.papers.settings import PAPERS
 
-    table = palt.reproduce(a.papers, a.replications, 1 if a.seed is None else a.seed, a.jobs)
-    counts, parts = verdicts(table), []
+    seed = 1 if args.seed is None else args.seed
+    table = palt.reproduce(args.papers, args.replications, seed, args.jobs)
+    counts = verdicts(table)
+    parts = []
     for name, rows in table.groupby("paper", sort=False):
         paper = PAPERS[name]
         parts += [f"{name}: {paper.credit}"]
-        if not a.summary:
+        if not args.summary:
             parts += [f"  setting {i}: {s.params}" for i, s in enumerate(paper.settings, 1)]
             parts += [as_text(rows.drop(columns="paper"), index=False), ""]
     credits = {name: PAPERS[name].credit for name in table["paper"].unique()}
-    table = counts.reset_index() if a.summary else table
+    table = counts.reset_index() if args.summary else table
     return Result("\n".join([*parts, as_text(counts)]), {"credits": credits, "table": table}, table)
 
 

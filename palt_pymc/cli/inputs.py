@@ -43,82 +43,90 @@ def check_families(*names: str | None) -> None:
 
 
 def _one_cause(
-    a: Namespace, has_groups: bool, table: ProfileTable | None
+    args: Namespace, has_groups: bool, table: ProfileTable | None
 ) -> Callable[[str], Model]:
     """The model, but for its family."""
     for name, needed in _NEEDS.items():
-        if getattr(a, name) and not getattr(a, needed):
+        if getattr(args, name) and not getattr(args, needed):
             raise ValueError(f"{flag(name)} needs {flag(needed)}.")
-    if a.law and not a.use_stress:
+    if args.law and not args.use_stress:
         raise ValueError("--law needs --use-stress, the stress at which life is wanted.")
-    if a.tau and (bool(a.law) != bool(a.stress_levels) or a.stress_profile or (a.law and a.tamper)):
+    is_unpaired = bool(args.law) != bool(args.stress_levels)
+    if args.tau and (is_unpaired or args.stress_profile or (args.law and args.tamper)):
         raise ValueError(
             "For a step test under a law, give --tau, --stress-levels (one for each step) and "
             "--law, and not --stress-profile or --tamper. For one that starts at use, give --tau "
             "alone."
         )
-    law = {"law": a.law, "use_stress": a.use_stress, "unit": a.unit}
-    if a.varying_shape and (a.tau or a.stress_profile or not (a.law or has_groups)):
+    law = {"law": args.law, "use_stress": args.use_stress, "unit": args.unit}
+    if args.varying_shape and (args.tau or args.stress_profile or not (args.law or has_groups)):
         raise ValueError("--varying-shape is for a constant-stress test with groups or levels.")
-    if a.stress_levels:
-        return partial(palt.StepStressALT, tau=a.tau, stress=a.stress_levels, **law)
-    if a.tau:
-        return partial(palt.StepStressPALT, tau=a.tau, tamper=a.tamper or "time")
+    if args.stress_levels:
+        return partial(palt.StepStressALT, tau=args.tau, stress=args.stress_levels, **law)
+    if args.tau:
+        return partial(palt.StepStressPALT, tau=args.tau, tamper=args.tamper or "time")
     if table:
         try:
-            profiles = {k: palt.StressProfile(*x, a.repeat) for k, x in table.knots.items()}
+            profiles = {k: palt.StressProfile(*x, args.repeat) for k, x in table.knots.items()}
         except ValueError as error:
-            raise palt.DataError(f"{a.stress_profile}: {error}") from None
+            raise palt.DataError(f"{args.stress_profile}: {error}") from None
         return partial(palt.VaryingStressALT, profile=profiles.get(None, profiles), **law)
-    if a.law:
-        return partial(palt.ConstantStressALT, varying_shape=a.varying_shape, **law)
-    return (
-        partial(palt.ConstantStressPALT, varying_shape=a.varying_shape)
-        if has_groups
-        else palt.Unaccelerated
-    )
+    if args.law:
+        return partial(palt.ConstantStressALT, varying_shape=args.varying_shape, **law)
+    if has_groups:
+        return partial(palt.ConstantStressPALT, varying_shape=args.varying_shape)
+    return palt.Unaccelerated
 
 
 def model_from(
-    a: Namespace, has_groups: bool, causes: Sequence[str] = (), table: ProfileTable | None = None
+    args: Namespace, has_groups: bool, causes: Sequence[str] = (), table: ProfileTable | None = None
 ) -> Model:
-    families = dict(a.cause_family or ())
-    check_families(a.family, *families.values())
-    build, family = _one_cause(a, has_groups, table or _profiles(a)), a.family or DEFAULT_FAMILY
+    families = dict(args.cause_family or ())
+    check_families(args.family, *families.values())
+    build = _one_cause(args, has_groups, table or _profiles(args))
+    family = args.family or DEFAULT_FAMILY
     if not causes:
-        if families or a.shared or a.unaccelerated:
+        if families or args.shared or args.unaccelerated:
             raise ValueError(
                 "--shared, --unaccelerated and --cause-family need --by-cause or --causes."
             )
         return build(family)
-    for name in [*families, *(a.unaccelerated or ())]:
+    unaccelerated = args.unaccelerated or ()
+    for name in [*families, *unaccelerated]:
         one_of("cause", name, causes)
-    models = {
-        name: (palt.Unaccelerated if name in (a.unaccelerated or ()) else build)(
-            families.get(name, family)
-        )
-        for name in causes
-    }
-    return palt.CompetingCauses(models, a.shared or ())
+    models = {}
+    for name in causes:
+        build_cause = palt.Unaccelerated if name in unaccelerated else build
+        models[name] = build_cause(families.get(name, family))
+    return palt.CompetingCauses(models, args.shared or ())
 
 
-def _profiles(a: Namespace) -> ProfileTable | None:
-    return ProfileTable(a.stress_profile, len(a.law)) if a.stress_profile and a.law else None
+def _profiles(args: Namespace) -> ProfileTable | None:
+    return (
+        ProfileTable(args.stress_profile, len(args.law))
+        if args.stress_profile and args.law
+        else None
+    )
 
 
-def read_test(a: Namespace) -> tuple[Model, palt.LifeData]:
-    check_families(a.family)
-    table = _profiles(a)
-    _one_cause(a, True, table)(DEFAULT_FAMILY)  # wrong usage is told before the file is read
+def _read_file(args: Namespace) -> palt.LifeData:
+    """Each keyword of `read_data` has a flag of the same name."""
     names = list(inspect.signature(palt.read_data).parameters)[1:]
-    options = {name: getattr(a, name) for name in names}
-    if sizes := dict(a.n_units or ()):
-        if None in sizes and len(a.n_units) > 1:
+    options = {name: getattr(args, name) for name in names}
+    if sizes := dict(args.n_units or ()):
+        if None in sizes and len(args.n_units) > 1:
             raise ValueError("Give --n-units as one number, or as GROUP=N for each group.")
         options["n_units"] = sizes.get(None, sizes)
-    data = palt.read_data(sys.stdin.buffer if a.file == "-" else a.file, **options)
+    return palt.read_data(sys.stdin.buffer if args.file == "-" else args.file, **options)
+
+
+def read_test(args: Namespace) -> tuple[Model, palt.LifeData]:
+    check_families(args.family)
+    table = _profiles(args)
+    _one_cause(args, True, table)(DEFAULT_FAMILY)  # wrong usage is told before the file is read
+    data = _read_file(args)
     has_levels = data.stress is not None and (data.stress != data.stress[0]).any()
-    if has_levels and not (a.law or a.tau or data.accelerated is not None):
+    if has_levels and not (args.law or args.tau or data.accelerated is not None):
         raise ValueError(
             f"The file has {census(data).rpartition('; ')[2]}. Give --law and --use-stress for an "
             "ALT, --tau for a step-stress test, or --ignore for that column."
@@ -128,17 +136,18 @@ def read_test(a: Namespace) -> tuple[Model, palt.LifeData]:
         headings = {"stress": table.headings, **data._headings}
         units = data.stress_units if any(data.stress_units) else table.stress_units
         data = amended(data, _headings=headings, stress_units=units)
-    if (by_cause := getattr(a, "by_cause", False)) and not data.causes:
+    by_cause = getattr(args, "by_cause", False)
+    if by_cause and not data.causes:
         raise palt.DataError("--by-cause needs a column of causes. Name it with --cause.")
-    model = model_from(a, data.accelerated is not None, data.causes if by_cause else (), table)
+    model = model_from(args, data.accelerated is not None, data.causes if by_cause else (), table)
     if table:
         require_suited_laws(model, table.headings)
     return model, data
 
 
-def plan_of_test(a: Namespace, model: Model, data: palt.LifeData) -> palt.Plan | None:
+def plan_of_test(args: Namespace, model: Model, data: palt.LifeData) -> palt.Plan | None:
     """The data's groups under the scheme that the flags give, if they give one."""
-    scheme = _censoring(a)
+    scheme = _censoring(args)
     try:
         return plan_as_run(model, data, censoring=scheme) if scheme else None
     except ValueError as error:
@@ -146,21 +155,21 @@ def plan_of_test(a: Namespace, model: Model, data: palt.LifeData) -> palt.Plan |
         raise palt.DataError(f"{error} {_BY_GROUP}" if is_shared else str(error)) from None
 
 
-def planned_tests(a: Namespace) -> tuple[Model, list[dict[str, float]], list[palt.Plan]]:
-    if (len(a.n) > 1 or len(parameter_sets(a.params)) > 1) and a.command != "study":
+def planned_tests(args: Namespace) -> tuple[Model, list[dict[str, float]], list[palt.Plan]]:
+    if (len(args.n) > 1 or len(parameter_sets(args.params)) > 1) and args.command != "study":
         raise ValueError("Only a study takes several values of --n, or of a parameter.")
-    scheme: Any = _censoring(a)
-    layout = a.accelerated_fraction, a.stress, a.allocation, a.entry
-    model = model_from(a, a.accelerated_fraction is not None, a.causes or ())
+    scheme: Any = _censoring(args)
+    layout = args.accelerated_fraction, args.stress, args.allocation, args.entry
+    model = model_from(args, args.accelerated_fraction is not None, args.causes or ())
     if isinstance(scheme, dict):
-        scheme = _in_order(scheme, model, a)
-    plans = [palt.Plan(n, scheme, *layout, masked_fraction=a.masked_fraction) for n in a.n]
-    return model, parameter_sets(a.params), plans
+        scheme = _in_order(scheme, model, args)
+    plans = [palt.Plan(n, scheme, *layout, masked_fraction=args.masked_fraction) for n in args.n]
+    return model, parameter_sets(args.params), plans
 
 
-def _in_order(schemes: dict[str, Censoring], model: Model, a: Namespace) -> list[Censoring]:
+def _in_order(schemes: dict[str, Censoring], model: Model, args: Namespace) -> list[Censoring]:
     """The scheme of each group of a test that is still to be run."""
-    groups = palt.Plan(a.n[0], None, a.accelerated_fraction, a.stress)
+    groups = palt.Plan(args.n[0], None, args.accelerated_fraction, args.stress)
     names = [model.specification.history.label(x) for x in group_conditions(model, groups)]
     if set(names) != set(schemes):
         raise ValueError(f"Give --inspections for each of the groups {', '.join(names)}.")
@@ -170,15 +179,19 @@ def _in_order(schemes: dict[str, Censoring], model: Model, a: Namespace) -> list
 def parameter_sets(pairs: list[tuple[str, list[float]]]) -> list[dict[str, float]]:
     """NAME=1,2 gives a value for each set, and a single value serves them all."""
     given = dict(pairs)
-    if len(lengths := {len(values) for values in given.values()} - {1}) > 1:
+    lengths = {len(values) for values in given.values()} - {1}
+    if len(lengths) > 1:
         raise ValueError("In --params, give each parameter one value, or one for each set.")
-    return [{k: x[i % len(x)] for k, x in given.items()} for i in range(max(lengths, default=1))]
+    sets = []
+    for i in range(max(lengths, default=1)):
+        sets.append({name: values[i % len(values)] for name, values in given.items()})
+    return sets
 
 
-def priors_from(a: Namespace) -> dict[str, Any]:
-    if a.prior and not a.bayes:
+def priors_from(args: Namespace) -> dict[str, Any]:
+    if args.prior and not args.bayes:
         raise ValueError("--prior needs --bayes.")
-    return {name: palt.between(*ends) for name, ends in a.prior or ()}
+    return {name: palt.between(*ends) for name, ends in args.prior or ()}
 
 
 def _inspections(given: list[tuple[str | None, list[float]]]) -> Censoring | dict[str, Censoring]:
@@ -220,9 +233,10 @@ _SCHEMES: dict[tuple[str, ...], Callable[..., Any]] = {
 }
 
 
-def _censoring(a: Namespace) -> Censoring | dict[str, Censoring] | None:
-    given = [name for name in dict.fromkeys(sum(_SCHEMES, ())) if getattr(a, name) is not None]
+def _censoring(args: Namespace) -> Censoring | dict[str, Censoring] | None:
+    flags = dict.fromkeys(name for names in _SCHEMES for name in names)
+    given = [name for name in flags if getattr(args, name) is not None]
     for names, scheme in _SCHEMES.items():
         if set(names) == set(given):
-            return scheme(*(getattr(a, name) for name in names))
+            return scheme(*(getattr(args, name) for name in names))
     raise ValueError(f"{' with '.join(map(flag, given))} is not a censoring scheme. See --help.")

@@ -11,7 +11,7 @@ from palt_pymc.errors import DataError, NoFiniteMLE, quietly
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    args = build_parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -19,15 +19,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         from palt_pymc.cli import analysis, commands, output
 
         try:
-            output.check_destinations(arguments)
+            output.check_destinations(args)
             # What a library prints must stay out of the result, and its warnings are not ours.
             with (
                 quietly() as warnings,
                 redirect_stdout(sys.stderr),
                 catch_warnings(action="ignore"),
             ):
-                result = (vars(commands) | vars(analysis))[arguments.command](arguments)
-            output.deliver(result, warnings, arguments)
+                command = (vars(commands) | vars(analysis))[args.command]
+                result = command(args)
+            output.deliver(result, warnings, args)
             return int(result.status)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

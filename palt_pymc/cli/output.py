@@ -36,15 +36,14 @@ class Result(NamedTuple):
 
 
 def about(model: Model, data: LifeData | None = None) -> tuple[list[str], dict[str, Any]]:
-    lines, fields = [f"Model: {model!r}"], {"model": as_plain(model)}
+    lines = [f"Model: {model!r}"]
+    fields = {"model": as_plain(model)}
     if data is not None:
         lines = [*data.reading, f"Data: {census(data)}", *lines]
         fields["data"] = {
             "n_units": data.n_units,
             "n_failures": data.n_failures,
             "reading": lines[:-1],
-        }
-        fields["data"] |= {
             "time_unit": data.time_unit,
             "stress_units": data.stress_units,
             "causes": data.causes,
@@ -59,26 +58,29 @@ def about(model: Model, data: LifeData | None = None) -> tuple[list[str], dict[s
 
 def sections(lines: list[str], tables: Mapping[str, pd.DataFrame | None]) -> str:
     """A title with no table is a paragraph."""
-    parts = [f"\n{title}" + ("" if x is None else f"\n{as_text(x)}") for title, x in tables.items()]
-    return "\n".join([*lines, *parts])
+    parts = list(lines)
+    for title, table in tables.items():
+        parts.append(f"\n{title}")
+        if table is not None:
+            parts.append(as_text(table))
+    return "\n".join(parts)
 
 
 def tell(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def check_destinations(arguments: Namespace) -> None:
+def check_destinations(args: Namespace) -> None:
     """Refuse, before any work, an output that cannot be written or that would lose a file."""
-    given = [getattr(arguments, name, None) for name in ("report", "save", "output", "plot")]
+    given = [getattr(args, name, None) for name in ("report", "save", "output", "plot")]
     targets = [writable(path) for path in given if path is not None]
     if len(set(targets)) < len(targets):
         raise ValueError("Two outputs have the same name. Give each its own.")
-    sources = [getattr(arguments, name, None) for name in ("file", "stress_profile")]
+    sources = [getattr(args, name, None) for name in ("file", "stress_profile")]
     for target, source in product(targets, filter(None, sources)):
         try:
-            is_input = os.path.samestat(
-                target.stat(), os.fstat(0) if source == "-" else Path(source).expanduser().stat()
-            )
+            source_stat = os.fstat(0) if source == "-" else Path(source).expanduser().stat()
+            is_input = os.path.samestat(target.stat(), source_stat)
         except OSError:
             continue
         if is_input:
@@ -87,22 +89,25 @@ def check_destinations(arguments: Namespace) -> None:
             )
 
 
-def deliver(result: Result, warnings: list[str], arguments: Namespace) -> None:
-    path, warnings = getattr(arguments, "output", None), list(dict.fromkeys(warnings))
-    form = getattr(arguments, "format", None) or _SUFFIXES.get(
-        Path(path or "").suffix.lower(), "text"
-    )
-    if getattr(arguments, "json", False):
-        fields = {"format_version": JSON_FORMAT, "command": arguments.command, **result.fields}
-        text = json.dumps(_plain(fields | {"warnings": warnings}), allow_nan=False, indent=2)
-    elif form in result.formats:
-        text = result.formats[form]
-    elif form == "text" or result.table is None:
-        text = printable(result.text)
-    elif form == "latex":
-        text = result.table.to_latex(index=False, escape=True, float_format="%.4g")
-    else:
-        text = getattr(result.table, f"to_{form}")(index=False)
+def _rendered(result: Result, warnings: list[str], args: Namespace) -> str:
+    if getattr(args, "json", False):
+        fields = {"format_version": JSON_FORMAT, "command": args.command, **result.fields}
+        return json.dumps(_plain(fields | {"warnings": warnings}), allow_nan=False, indent=2)
+    suffix = Path(getattr(args, "output", None) or "").suffix.lower()
+    form = getattr(args, "format", None) or _SUFFIXES.get(suffix, "text")
+    if form in result.formats:
+        return result.formats[form]
+    if form == "text" or result.table is None:
+        return printable(result.text)
+    if form == "latex":
+        return result.table.to_latex(index=False, escape=True, float_format="%.4g")
+    return getattr(result.table, f"to_{form}")(index=False)
+
+
+def deliver(result: Result, warnings: list[str], args: Namespace) -> None:
+    warnings = list(dict.fromkeys(warnings))
+    text = _rendered(result, warnings, args)
+    path = getattr(args, "output", None)
     if path is None:
         print(text.rstrip("\n"), flush=True)
     else:
@@ -122,6 +127,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    if isinstance(value, float) and math.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
     return value

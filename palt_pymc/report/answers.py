@@ -41,21 +41,10 @@ def life_at_use(
 
     ``kind`` and ``argument`` say what each row is.
     """
-    specification, data, rows = result.model.specification, result.data, {}
+    specification = result.model.specification
+    data = result.data
     unit = f" {data.time_unit}" if data.time_unit else ""
-    for cause in specification.causes:
-        stresses: dict[str, Any] = {name: i + 1 for i, name in enumerate(cause.effect.coefficients)}
-        if cause.law:
-            conditions = conditions_of(specification, data)
-            top = specification.history.levels(conditions, data.time.max()).max(axis=0)
-            stresses = {f"acceleration at {level_name(top)}": top.tolist()}
-        for name, at in stresses.items():
-            factor = result.acceleration_factor(level, at=at, cause=cause.name, **options).iloc[0]
-            rows[f"{name} [{cause.name}]" if cause.name else name] = (
-                "acceleration",
-                np.nan,
-                *factor,
-            )
+    rows = _acceleration_rows(result, level, options)
     for p, row in result.quantile(quantiles, level, **options).iterrows():
         rows[life_name(p)] = ("quantile", p, *row)
     rows["mean life"] = ("mean", np.nan, *result.mean_life(level, **options).iloc[0])
@@ -70,17 +59,38 @@ def life_at_use(
     return table.assign(unit=np.where(is_life, unit.strip(), "")) if unit else table
 
 
+def _acceleration_rows(
+    result: Estimate, level: float, options: dict[str, Any]
+) -> dict[str, tuple[Any, ...]]:
+    """Each cause's factors. Under a law there is one, at the highest stress of the test."""
+    specification = result.model.specification
+    rows = {}
+    for cause in specification.causes:
+        stresses: dict[str, Any] = {name: i + 1 for i, name in enumerate(cause.effect.coefficients)}
+        if cause.law:
+            conditions = conditions_of(specification, result.data)
+            top = specification.history.levels(conditions, result.data.time.max()).max(axis=0)
+            stresses = {f"acceleration at {level_name(top)}": top.tolist()}
+        for name, at in stresses.items():
+            factor = result.acceleration_factor(level, at=at, cause=cause.name, **options).iloc[0]
+            label = f"{name} [{cause.name}]" if cause.name else name
+            rows[label] = ("acceleration", np.nan, *factor)
+    return rows
+
+
 def life_name(p: float) -> str:
     return "median life" if p == 0.5 else f"B{100 * p:g} life"
 
 
 def shares(result: Estimate, level: float, **options: Any) -> pd.DataFrame | None:
     """Each cause's share of the failures on test, and of those up to the B10 life at use."""
-    specification, data = result.model.specification, result.data
+    specification = result.model.specification
+    data = result.data
     if len(specification.cause_names) < 2:
         return None
     groups, index = distinct_rows(row_conditions(specification, data))
-    history, places = specification.history, {}
+    history = specification.history
+    places = {}
     for i, condition in enumerate(groups[:12]):
         name = f"on test ({history.label(condition)})" if len(groups) > 1 else "on test"
         places[name] = history.at(condition), data.time[index == i].max()
@@ -96,8 +106,10 @@ def shares(result: Estimate, level: float, **options: Any) -> pd.DataFrame | Non
 
 def rough(value: float, side: str | None = None) -> str:
     """Three digits. A bound, which has a `side`, is rounded outward."""
-    if not math.isfinite(value):
-        return "–" if math.isnan(value) else "−∞" if value < 0 else "∞"
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "−∞" if value < 0 else "∞"
     text = number(value, 3, side)
     return f"{int(text):,}" if text.isdigit() else text
 
@@ -113,6 +125,7 @@ def percent(value: float, side: str | None = None) -> str:
     hundredths = 100 * Decimal(str(value))
     if value <= 0.001:
         return f"{number(float(hundredths), 2, side)}%"
+    # From 99% on, keep two significant digits of the percentage that fails.
     decimals = 1 if value < 0.99 else 1 - math.floor(math.log10(100 - 100 * value))
     rounding = OUTWARD[side] if side else None
     return f"{hundredths.quantize(Decimal(10) ** -decimals, rounding)}%"
@@ -122,12 +135,11 @@ def sentences(
     life: pd.DataFrame, has_mission: bool, unit: str | None, level: float, side: str, method: str
 ) -> list[str]:
     """The first life asked for and the first mission. The `method` of a posterior is "credible"."""
-    suffix, sureness = f" {unit}" if unit else "", f"{100 * level:g}%"
-    sureness += (
-        " posterior probability"
-        if method == "credible"
-        else f" confidence ({method_name(method)} method)"
-    )
+    suffix = f" {unit}" if unit else ""
+    if method == "credible":
+        sureness = f"{100 * level:g}% posterior probability"
+    else:
+        sureness = f"{100 * level:g}% confidence ({method_name(method)} method)"
 
     def bounded(row: Any, shown: Callable[[float, str], str], unit: str = "") -> str:
         lower = shown(row.lower, "lower") + unit
@@ -176,7 +188,8 @@ def other_families(fit: Fit, level: float) -> pd.DataFrame | None:
 
 def few_failures(fit: Fit, level: float, method: str, plan: Plan | None) -> list[str]:
     """The shortfall in coverage depends on the model and the censoring, so no figure is given."""
-    failures, parameters = fit.data.n_failures, fit._n_free
+    failures = fit.data.n_failures
+    parameters = fit._n_free
     if method in _STUDENTISED or failures >= _FAILURES_PER_PARAMETER * parameters:
         return []
     sureness = f"{100 * level:g}%"
@@ -204,7 +217,8 @@ def rival_families(fit: Fit, families: pd.DataFrame | None, bounds: pd.DataFrame
     """A warning if a family that fits as well puts the B10 life outside its `bounds`."""
     if families is None:
         return []
-    family, (_, lower, upper) = fit.model.specification.family_name, bounds.iloc[0]
+    family = fit.model.specification.family_name
+    _, lower, upper = bounds.iloc[0]
     rivals = families.loc[families["aicc"] < fit.aicc + PLAUSIBLE, "quantile"]
     rivals = rivals.drop(family, errors="ignore")
     outside = rivals[(rivals < lower) | (rivals > upper)]
@@ -238,9 +252,9 @@ def doubts(
 
 def negative_limits(fit: Fit, summary: pd.DataFrame) -> str | None:
     below = summary.index[(summary["wald_lower"] < 0) & fit._parameterization.is_positive]
+    if not len(below):
+        return None
     return (
         f"For {' and '.join(below)}, the Wald limit is below 0 only because estimate ± z·se "
         "ignores that the parameter must be positive. Use the profile limits."
-        if len(below)
-        else None
     )

@@ -44,7 +44,8 @@ _LAW = _Test(
 
 
 def _applicable(fit: Fit) -> list[_Test]:
-    specification, history = fit.model.specification, fit.model.specification.history
+    specification = fit.model.specification
+    history = specification.history
     applies = {
         _OVERALL: fit.data.n_units <= MOST_SIMULATED,
         _ACCELERATION: specification.effects,

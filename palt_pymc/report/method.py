@@ -6,7 +6,8 @@ from palt_pymc.models.specification import Specification
 
 
 def assumptions(specification: Specification) -> str:
-    cause, history = specification.stressed_cause, _history(specification.history)
+    cause = specification.stressed_cause
+    history = _history(specification.history)
     if cause.law:
         laws = " and ".join(cause.law.names).replace("_", " ")
         use = f", down to the use stress, {level_name(cause.law.use)}" if cause.law.use else ""

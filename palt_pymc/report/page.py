@@ -1,13 +1,16 @@
 """`write_report`: one self-contained HTML page."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from palt_pymc.checks.significance import Check
 from palt_pymc.data.lifedata import census
 from palt_pymc.display import number, printable, side_of
 from palt_pymc.errors import quietly
@@ -20,7 +23,7 @@ from palt_pymc.plans.plan import Plan
 from palt_pymc.report import answers, checking
 from palt_pymc.report.method import assumptions
 from palt_pymc.report.pictures import pictures
-from palt_pymc.results.estimate import require_same_test
+from palt_pymc.results.estimate import Estimate, require_same_test
 
 if TYPE_CHECKING:
     from palt_pymc.bayes.posterior import Posterior
@@ -31,6 +34,17 @@ _FAMILY_COLUMNS = {
     "lower": "Wald lower",
     "upper": "Wald upper",
 }
+
+
+@dataclass
+class _Evidence:
+    """What a page shows in support of its answer."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    checks: dict[str, Check | str] = field(default_factory=dict)
+    families: pd.DataFrame | None = None
+    doubts: list[str] = field(default_factory=list)
+    footnote: str | None = None
 
 
 def write_report(
@@ -74,44 +88,99 @@ def write_report(
     >>> fit = palt.fit(palt.StepStressPALT("weibull", tau=60), palt.read_data(palt.EXAMPLE))
     >>> palt.write_report("report.html", fit, mission=25, level=0.9, side="lower")
     """
-    if (main := posterior or fit) is None:
+    main = posterior or fit
+    if main is None:
         raise ValueError("A report needs a fit, a posterior, or both.")
     if fit and posterior:
         require_same_test(fit, posterior)
-    asked = level, np.ravel(mission).tolist(), np.ravel(quantiles).tolist()
+    times = np.ravel(mission).tolist()
+    fractions = np.ravel(quantiles).tolist()
     fit_options: dict[str, Any] = {"side": side, "method": method, "plan": plan, "seed": seed}
     options = {"side": side} if posterior else fit_options
     notes = [notes] if isinstance(notes, str) else list(notes)
-    tables, checks, families, doubts, footnote = {}, {}, None, [], None
+
+    evidence = _Evidence()
     with quietly() as raised:
-        life = answers.life_at_use(main, *asked, **options)
-        if (shares := answers.shares(main, level, **options)) is not None:
-            tables["Share of the failures by cause"] = shares
+        life = answers.life_at_use(main, level, times, fractions, **options)
+        shares = answers.shares(main, level, **options)
+        if shares is not None:
+            evidence.tables["Share of the failures by cause"] = shares
         if fit:
-            tables["Parameters"] = fit.summary(level)
-            footnote = answers.negative_limits(fit, tables["Parameters"])
-            checks, families = (
-                checking.all_checks(fit, plan, seed),
-                answers.other_families(fit, level),
-            )
-            doubts = answers.doubts(fit, posterior, families, level, **fit_options)
+            _add_fit(evidence, fit, posterior, level, fit_options)
         if fit and posterior:
-            second = answers.life_at_use(fit, *asked, **fit_options)
+            mle_life = answers.life_at_use(fit, level, times, fractions, **fit_options)
             heading = f"Life at use by maximum likelihood, with {method_name(method)} bounds"
-            tables[heading] = second.iloc[:, 2:]
+            evidence.tables[heading] = mle_life.iloc[:, 2:]
             notes.insert(0, answers.POSTERIOR_LEADS)
         if posterior:
-            share = posterior.prior_sensitivity()["prior_share"]
-            tables["Posterior of the parameters"] = posterior.summary(level).assign(
-                prior_share=share
-            )
-    doubts = [*checking.check_warnings(checks), *doubts]
-    stated = [*main.data.warnings, *(fit.warnings if fit else ()), *main.warnings]
-    specification, data, method = (
-        main.model.specification,
-        main.data,
-        "credible" if posterior else method,
+            prior_share = posterior.prior_sensitivity()["prior_share"]
+            summary = posterior.summary(level).assign(prior_share=prior_share)
+            evidence.tables["Posterior of the parameters"] = summary
+    warnings = [
+        *main.data.warnings,
+        *(fit.warnings if fit else ()),
+        *main.warnings,
+        *checking.check_warnings(evidence.checks),
+        *evidence.doubts,
+        *raised,
+    ]
+
+    if posterior:
+        method = "credible"
+    page = _template().render(
+        **_test_description(main),
+        title=printable(title),
+        level=f"{100 * level:g}%",
+        side=side,
+        bounds=method if posterior else f"{method_name(method)} confidence",
+        opening=answers.sentences(life, bool(times), main.data.time_unit, level, side, method),
+        notes=notes,
+        answers=life,
+        warnings=list(dict.fromkeys(warnings)),
+        pictures=pictures(main, fit, posterior, level, options),
+        checks=evidence.checks,
+        failed_checks=list(checking.failed(evidence.checks)),
+        families=evidence.families,
+        tables=evidence.tables,
+        footnote=evidence.footnote,
+        fit=fit,
+        priors=posterior.priors if posterior else {},
+        version=version("palt-pymc"),
     )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def _add_fit(
+    evidence: _Evidence, fit: Fit, posterior: Estimate | None, level: float, options: dict[str, Any]
+) -> None:
+    summary = fit.summary(level)
+    evidence.tables["Parameters"] = summary
+    evidence.footnote = answers.negative_limits(fit, summary)
+    evidence.checks = checking.all_checks(fit, options["plan"], options["seed"])
+    families = answers.other_families(fit, level)
+    evidence.doubts = answers.doubts(fit, posterior, families, level, **options)
+    if families is not None:
+        evidence.families = families[list(_FAMILY_COLUMNS)].rename(columns=_FAMILY_COLUMNS)
+
+
+def _test_description(result: Estimate) -> dict[str, Any]:
+    """The template's variables for the model and the data."""
+    specification = result.model.specification
+    data = result.data
+    return {
+        "specification": specification,
+        "census": census(data),
+        "laws": laws_in_words(result.model, stress_headings(data)),
+        "reading": data.reading,
+        "unit": printable(f" {data.time_unit}") if data.time_unit else "",
+        "time_heading": printable(data._headings.get("time", [""])[0]),
+        "on_hazard": specification.stressed_cause.on_hazard,
+        "assumptions": assumptions(specification),
+    }
+
+
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(str(__package__), "."),
         autoescape=True,
@@ -123,37 +192,7 @@ def write_report(
         "percent": answers.percent,
         "cell": _cell,
     }
-    page = environment.get_template("page.html").render(
-        title=printable(title),
-        specification=specification,
-        census=census(data),
-        laws=laws_in_words(main.model, stress_headings(data)),
-        reading=data.reading,
-        unit=printable(f" {data.time_unit}") if data.time_unit else "",
-        time_heading=printable(data._headings.get("time", [""])[0]),
-        level=f"{100 * level:g}%",
-        side=side,
-        bounds=method if posterior else f"{method_name(method)} confidence",
-        opening=answers.sentences(life, bool(asked[1]), data.time_unit, level, side, method),
-        notes=notes,
-        answers=life,
-        on_hazard=specification.stressed_cause.on_hazard,
-        assumptions=assumptions(specification),
-        warnings=list(dict.fromkeys([*stated, *doubts, *raised])),
-        pictures=pictures(main, fit, posterior, level, options),
-        checks=checks,
-        failed_checks=list(checking.failed(checks)),
-        families=None
-        if families is None
-        else families[list(_FAMILY_COLUMNS)].rename(columns=_FAMILY_COLUMNS),
-        tables=tables,
-        footnote=footnote,
-        fit=fit,
-        priors=posterior.priors if posterior else {},
-        version=version("palt-pymc"),
-    )
-    with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8")
+    return environment.get_template("page.html")
 
 
 def _cell(value: float | str, row: str, column: str) -> str:

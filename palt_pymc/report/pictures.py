@@ -2,10 +2,12 @@
 
 import base64
 import io
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from palt_pymc.errors import quietly
@@ -32,47 +34,61 @@ def pictures(
     options: dict[str, Any],
 ) -> list[Picture]:
     """Each plot that applies. Its bands are found with `options`, as the text's bounds are."""
-    # A lower bound on life is an upper one on the failure rate.
-    opposite = {"lower": "upper", "upper": "lower"}.get(options["side"], "both")
-    banded: dict[Any, dict[str, Any]] = {
-        life.plot_reliability: options,
-        life.plot_survival: options,
-        probability.plot_probability: options,
-        life.plot_hazard: options | {"side": opposite},
-        stress.plot_life_stress: options,
-        life.plot_causes: options,
-    }
-    jobs: list[Any] = [partial(plot, main, level=level, **own) for plot, own in banded.items()]
-    jobs += [partial(stress.plot_stress, main)]
-    jobs += [partial(uncertainty.plot_profile, fit, level=level)] if fit else []
-    if posterior:
-        from palt_pymc.bayes.compat import trace_figure
-        from palt_pymc.plots import bayes
-
-        jobs += [partial(uncertainty.plot_posterior, posterior, fit)] if fit else []
-        jobs += [
-            partial(plot, posterior)
-            for plot in (bayes.plot_prior_and_posterior, bayes.plot_predictive)
-        ]
-    found = []
-    for job in jobs:
+    drawn = []
+    for plot in _plots(main, fit, posterior, level, options):
         figure = Figure(figsize=(5.4, 3.8), layout="constrained")
         try:
             with quietly():
-                title = job(ax=figure.subplots()).get_title()
+                title = plot(ax=figure.subplots()).get_title()
         except NotPlottable:
             continue
-        found.append(Picture(title, _source(figure, "svg")))
+        drawn.append(Picture(title, _source(figure, "svg")))
     if posterior:
-        parameterization = posterior._parameterization
-        names = np.where(
-            parameterization.is_positive,
-            np.char.add("log ", parameterization.names),
-            parameterization.names,
-        )
-        trace = trace_figure(posterior._link_chains, names.tolist())
-        found.append(Picture("ArviZ's trace plot of the chains", _source(trace, "png"), True))
-    return found
+        drawn.append(_trace(posterior))
+    return drawn
+
+
+def _plots(
+    main: Estimate,
+    fit: Fit | None,
+    posterior: "Posterior | None",
+    level: float,
+    options: dict[str, Any],
+) -> list[Callable[..., Axes]]:
+    """In the order of the page. Each needs only its `ax`."""
+    # A lower bound on life is an upper one on the failure rate.
+    opposite = {"lower": "upper", "upper": "lower"}.get(options["side"], "both")
+    banded: dict[str, Any] = options | {"level": level}
+    hazard_banded: dict[str, Any] = banded | {"side": opposite}
+    plots: list[Callable[..., Axes]] = [
+        partial(life.plot_reliability, main, **banded),
+        partial(life.plot_survival, main, **banded),
+        partial(probability.plot_probability, main, **banded),
+        partial(life.plot_hazard, main, **hazard_banded),
+        partial(stress.plot_life_stress, main, **banded),
+        partial(life.plot_causes, main, **banded),
+        partial(stress.plot_stress, main),
+    ]
+    if fit:
+        plots.append(partial(uncertainty.plot_profile, fit, level=level))
+    if posterior:
+        from palt_pymc.plots import bayes
+
+        if fit:
+            plots.append(partial(uncertainty.plot_posterior, posterior, fit))
+        plots.append(partial(bayes.plot_prior_and_posterior, posterior))
+        plots.append(partial(bayes.plot_predictive, posterior))
+    return plots
+
+
+def _trace(posterior: "Posterior") -> Picture:
+    from palt_pymc.bayes.compat import trace_figure
+
+    parameterization = posterior._parameterization
+    log_names = np.char.add("log ", parameterization.names)
+    names = np.where(parameterization.is_positive, log_names, parameterization.names)
+    figure = trace_figure(posterior._link_chains, names.tolist())
+    return Picture("ArviZ's trace plot of the chains", _source(figure, "png"), is_wide=True)
 
 
 def _source(figure: Figure, form: str) -> str:
