@@ -62,7 +62,9 @@ class Shared(Choice):
         """The nearest sizes that can be run, as (design, group)."""
         spare_sets = (self.plan.n * shares - self._fewest) / self._set_size
         sets = np.diff(np.floor(spare_sets.cumsum(axis=1) + 0.5), prepend=0, axis=1).astype(int)
-        while (lacking := np.minimum(sets, 0).sum(axis=1)).any():
+        # A group below its fewest takes what it lacks from the group with the most to spare.
+        while (sets < 0).any():
+            lacking = np.minimum(sets, 0).sum(axis=1)
             sets = np.maximum(sets, 0)
             sets[np.arange(len(sets)), sets.argmax(axis=1)] += lacking
         return self._fewest + self._set_size * sets
@@ -110,7 +112,8 @@ class Allocation(Shared):
             trials = trials[(trials >= self._fewest).all(axis=1)]
             x = self._coordinates(trials)
             is_allowed = (x[:, 0] > low - 1e-9) & (x[:, 0] < high + 1e-9)
-            if (best := np.where(is_allowed, criterion(x), np.inf).argmin()) == 0:
+            best = np.where(is_allowed, criterion(x), np.inf).argmin()
+            if best == 0:  # the first trial moves nothing
                 break
             sizes = trials[best]
         return sizes.tolist()

@@ -140,7 +140,8 @@ class ChangeTimes(Choice):
 
     @cached_property
     def _cover(self) -> Array:
-        if (count := len(self.names)) == 1:
+        count = len(self.names)
+        if count == 1:
             logits = np.append(logit_grid(41), logit_grid(15))[:, None]
             by_time = np.arange(len(logits))[:, None] >= 41
             between = (self._kinks[1:] + self._kinks[:-1]) / 2
@@ -194,6 +195,7 @@ class ChangeTimes(Choice):
     def _time_of_share(self, group: Group, start: Array, shares: Array) -> Array:
         """When these shares of the failures after `start` have been seen."""
         spent, chance = self._still_to_fail(group, start)
+        # Solve 1 − exp(spent − H(t)) = share · chance for t.
         times = group.time(spent - np.log1p(-shares * chance))
         # With no failure to go by, time will do.
         last = self._end if np.isfinite(self._end) else start + self._given_times[-1]
@@ -216,6 +218,7 @@ class ChangeTimes(Choice):
     @staticmethod
     def _pushed(times: Array, i: int, targets: Array) -> Array:
         """Change time i at each target, with any other in its way moved along."""
-        place, target = np.arange(len(times)), targets[:, None]
+        place = np.arange(len(times))
+        target = targets[:, None]
         pushed = np.where(place < i, np.minimum(times, target), np.maximum(times, target))
         return np.where(place == i, target, pushed)

@@ -36,7 +36,8 @@ def planning_points(parameterization: Parameterization, guess: Guess, seed: Seed
     """One point for plain values. For an estimate its centre, and then draws from it."""
     if not isinstance(guess, Estimate):
         return parameterization.point(guess)[None]
-    theirs, ours = guess.model, parameterization.model
+    theirs = guess.model
+    ours = parameterization.model
     if _meaning(theirs.specification) != _meaning(ours.specification):
         raise ValueError(f"The planning values are of {theirs!r}, which does not match {ours!r}.")
     draws = guess._draws(_DRAWS, np.random.default_rng(seed))
@@ -95,7 +96,8 @@ class Criterion:
             np.broadcast_to(c.condition, (designs, c.condition.shape[-1])) for c in groups
         ]
         for part in np.array_split(np.arange(len(values)), 1 + len(values) // _CHUNK):
-            design, u = part // len(points), points[part % len(points)]
+            design = part // len(points)
+            u = points[part % len(points)]
             chosen = [
                 cell._replace(n=n[design], condition=condition[design])
                 for cell, n, condition in zip(groups, sizes, conditions, strict=True)
@@ -107,6 +109,7 @@ class Criterion:
 
     def _log_value(self, u: Array, information: Array) -> Array:
         covariance, regular = invert_positive(information)
+        # The largest variance inflation factor. If it is huge, the inverse is only rounding error.
         inflation = (covariance * information).diagonal(axis1=1, axis2=2).max(axis=1)
         if self.quantity is None:
             # dθ = θ d(log θ). The factors θ stay as logs, since the square of C can overflow.
@@ -116,6 +119,7 @@ class Criterion:
                 log_variances = np.log(np.vecdot(jacobian @ covariance, jacobian))
                 value = np.logaddexp.reduce(2 * log_factors + log_variances, axis=1)
             else:
+                # log det(J I⁻¹ Jᵀ) = 2 log |det J| − log det I
                 stretch = log_factors.sum(axis=1) + np.linalg.slogdet(jacobian)[1]
                 value = 2 * stretch - np.linalg.slogdet(information)[1]
         else:

@@ -40,7 +40,8 @@ class Expected(NamedTuple):
 
 
 def is_simulated(cell: Cell) -> bool:
-    scheme, n = cell.censoring, int(np.max(cell.n))
+    scheme = cell.censoring
+    n = int(np.max(cell.n))
     return scheme._share_failing(n) is None and (n > _MOST_EXACT or scheme._removals(n) is None)
 
 
@@ -49,7 +50,8 @@ def expected_failures(cell: Cell, group: Group, simulation: Simulation) -> Expec
     """Type-II censoring is taken in the large-sample sense: as Type-I at its quantile."""
     scheme = cell.censoring
     end = np.broadcast_to(group.hazard(np.array([[scheme._end]]))[:, 0], group.size)
-    if (share := scheme._share_failing(cell.n)) is not None:
+    share = scheme._share_failing(cell.n)
+    if share is not None:
         total = np.minimum(-np.expm1(-end), share)
         return Expected(
             lambda h: np.minimum(-np.expm1(-h), total),
@@ -63,18 +65,18 @@ def expected_failures(cell: Cell, group: Group, simulation: Simulation) -> Expec
     for i, n in enumerate(sizes):
         asked: list[float] = []
 
-        def own(t: Array, i: int = i, asked: list[float] = asked) -> Array:
+        def design_hazard(t: Array, i: int = i, asked: list[float] = asked) -> Array:
             asked.append(t.item())
             return np.array([[hazard(t.item())[i]]])
 
-        tables.append(known.get(n) or _table(cell, n, own, simulation))
-        if not asked:
+        tables.append(known.get(n) or _table(cell, n, design_hazard, simulation))
+        if not asked:  # the scheme never looked at a time, so its table serves every design
             known[n] = tables[-1]
 
     def each(x: Array, forward: bool) -> Array:
         x = np.broadcast_to(x, (*np.shape(x)[:-1], len(tables)))
-        found = [np.interp(x[..., i], *(t if forward else t[::-1])) for i, t in enumerate(tables)]
-        return np.stack(found, axis=-1)
+        columns = [np.interp(x[..., i], *(t if forward else t[::-1])) for i, t in enumerate(tables)]
+        return np.stack(columns, axis=-1)
 
     return Expected(
         lambda h: each(np.minimum(h, end), True), lambda x: each(x, False), each(end, True)
@@ -87,7 +89,8 @@ def _table(cell: Cell, n: int, hazard: Any, simulation: Simulation) -> tuple[Arr
         scheme = for_size(cell.censoring, cell.planned, n)
     except ValueError:  # too few units for this scheme, so the design tells nothing
         return np.array([0.0, 1.0]), np.zeros(2)
-    if n <= _MOST_EXACT and (removals := scheme._removals(n)) is not None:
+    removals = scheme._removals(n) if n <= _MOST_EXACT else None
+    if removals is not None:
         return _progressive(tuple(removals.tolist()))
     tests = max(4, min(int(simulation.effort * _SIMULATED_UNITS / n), 20_000))
     rng = np.random.default_rng(simulation.seed)
@@ -113,14 +116,17 @@ def _progressive(removals: tuple[int, ...]) -> tuple[Array, Array]:
     the next to end is seen with the chance that it is one of those still on test.
     """
     on_test = np.append(np.cumsum(np.array(removals[::-1]) + 1)[::-1], 0)
-    n, chances = int(on_test[0]), np.eye(1, len(on_test))[0]
+    n = int(on_test[0])
+    chances = np.eye(1, len(on_test))[0]
     seen = [0.0]
     for left in range(n, 0, -1):
         moved = chances * np.minimum(on_test / left, 1)
         chances = chances - moved + np.roll(moved, 1)
         seen.append(seen[-1] + moved.sum())
     hazards = np.append(0, np.geomspace(1e-7, 40, 5000))
-    ended, failed = np.arange(n + 1), -np.expm1(-hazards[1:, None])
+    ended = np.arange(n + 1)
+    failed = -np.expm1(-hazards[1:, None])
+    # Binomial weights, with log C(n, k) = −log(n + 1) − log B(k + 1, n − k + 1).
     ways = -np.log1p(n) - scipy.special.betaln(ended + 1, n - ended + 1)
     weights = np.exp(ways + ended * np.log(failed) - (n - ended) * hazards[1:, None])
     failures = np.append(0, np.maximum.accumulate(weights @ seen / weights.sum(axis=1)))

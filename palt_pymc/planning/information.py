@@ -66,7 +66,8 @@ def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.Dat
            scale
     scale    1.0
     """
-    parameterization, groups = plan_parameterization(model, plan), cells(model, plan)
+    parameterization = plan_parameterization(model, plan)
+    groups = cells(model, plan)
     u = parameterization.point(params)[None]
     jacobian = np.linalg.inv(parameterization.natural_jacobian(u)[0])
     runs = [Simulation(), *REPEATS] if any(map(is_simulated, groups)) else [Simulation()]
@@ -104,7 +105,9 @@ def expected_information(
             lost = np.where(usable, 0, weight).sum(axis=1, keepdims=True)
             weight = np.where(~(lost < 1e-7), np.nan, np.where(usable, weight, 0))
             score = np.where(usable, score, 0).swapaxes(0, 1)
-            total += (score * (weight * np.reshape(cell.n, (-1, 1)))[:, None]) @ score.mT
+            # I = n Σ weight · score scoreᵀ, over the nodes
+            counts = weight * np.reshape(cell.n, (-1, 1))
+            total += (score * counts[:, None]) @ score.mT
     return total
 
 
@@ -179,8 +182,10 @@ def _inspected(
     parameterization: Parameterization, u: Array, cell: Cell, scheme: Inspections
 ) -> Iterator[tuple[Array, Array]]:
     """The chance and the score of each thing that a unit can be seen to do."""
-    point, conditions = u[:, None], np.atleast_2d(cell.condition)[:, None]
-    life, entry = parameterization.on_test(conditions), np.full((1, 1), cell.entry)
+    point = u[:, None]
+    conditions = np.atleast_2d(cell.condition)[:, None]
+    life = parameterization.on_test(conditions)
+    entry = np.full((1, 1), cell.entry)
     given_entry = _scores(life.terms("entry", entry), point) if cell.entry else 0.0
     outcomes = np.zeros((1, 1 + sum(t > cell.entry for t in scheme.times)))
     for rows in scheme._rows(cell.entry, outcomes):
@@ -195,7 +200,8 @@ def _inspected(
 @np.errstate(all="ignore")
 def stage_chances(parameterization: Parameterization, u: Array, groups: list[Cell]) -> Array:
     """(design, cell, step): the probability that a unit is seen to fail there."""
-    n_changes, chances = len(parameterization.specification.history.steps), []
+    n_changes = len(parameterization.specification.history.steps)
+    chances = []
     for cell in groups:
         group = life_and_group(parameterization, u, cell)[1]
         expected = expected_failures(cell, group, Simulation(effort=1 / len(u)))

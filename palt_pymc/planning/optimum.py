@@ -82,13 +82,14 @@ class OptimalPlan(Displayed):
         """
         table = pd.DataFrame(np.nan, self.model.parameters, ["half", "double"])
         for i, j in np.ndindex(table.shape):
-            truth = _off_by(self._criterion.parameterization, self._centre, i, (0.5, 2.0)[j])[None]
+            factor = (0.5, 2.0)[j]
+            truth = _off_by(self._criterion.parameterization, self._centre, i, factor)[None]
             best = _search(self._criterion, self._choice, truth, 1e-2)
-            ideal, ours = (
-                float(self._criterion.averaged(truth, groups, _EFFORT)[0])
-                for groups in (self._choice.cells(best[None]), cells(self.model, self.plan))
-            )
-            table.iloc[i, j] = np.minimum(np.exp((ideal - ours) / self._criterion.order), 1)
+            ideal = self._criterion.averaged(truth, self._choice.cells(best[None]), _EFFORT)[0]
+            ours = self._criterion.averaged(truth, cells(self.model, self.plan), _EFFORT)[0]
+            # The criterion falls as n^−order, so this is a ratio of sample sizes.
+            efficiency = np.exp((float(ideal) - float(ours)) / self._criterion.order)
+            table.iloc[i, j] = np.minimum(efficiency, 1)
         return table
 
     def curve(self, points: int = 99) -> pd.DataFrame:
@@ -173,7 +174,8 @@ def optimal_plan(
     >>> round(palt.optimal_plan(model, params, palt.Plan(100)).model.tau, 1)
     69.3
     """
-    parameterization, plan = plan_parameterization(model, plan), suited(model, plan)
+    parameterization = plan_parameterization(model, plan)
+    plan = suited(model, plan)
     centre, *draws = planning_points(parameterization, params, seed)
     points = np.array(draws or [centre])
     judge = Criterion.named(parameterization, [plan], criterion, p)
@@ -189,7 +191,9 @@ def optimal_plan(
     if given_log_value < log_value and choice.allows_given:
         if given_log_value < log_value - _EQUAL:
             warnings.append("No plan that was searched beats your own, so that is returned.")
-        best, best_model, best_plan = choice.given, model, plan
+        best = choice.given
+        best_model = model
+        best_plan = plan
         log_value, log_error = judge.log_with_error(points, choice.given_cells)
     if not np.isfinite(log_value):
         raise ValueError(
@@ -199,16 +203,7 @@ def optimal_plan(
         )
     stages = _stages(judge, points, best_model, best_plan)
     at_edge = np.array(choice.names)[choice.on_edge(best)].tolist()
-    warnings += [
-        f"The best {name} lies on the edge of its range. Check that the plan still serves: the "
-        "criterion may gain nothing from one of the stages."
-        for name in at_edge
-    ] + [
-        f"The {name} stage sees no failure with probability {chance:.2f}. Use more units, "
-        "or more time."
-        for name, chance in stages["p_no_failure"].items()
-        if chance > _RISKY
-    ]
+    warnings += _risks(at_edge, stages)
     warn(warnings)
     value, error = from_log(log_value, log_error)
     return OptimalPlan(
@@ -230,11 +225,27 @@ def optimal_plan(
     )
 
 
+def _risks(at_edge: list[str], stages: pd.DataFrame) -> list[str]:
+    warnings = [
+        f"The best {name} lies on the edge of its range. Check that the plan still serves: the "
+        "criterion may gain nothing from one of the stages."
+        for name in at_edge
+    ]
+    for name, chance in stages["p_no_failure"].items():
+        if chance > _RISKY:
+            warnings.append(
+                f"The {name} stage sees no failure with probability {chance:.2f}. Use more units, "
+                "or more time."
+            )
+    return warnings
+
+
 def _choice_for(
     parameterization: Parameterization, guess: Array, plan: Plan, compromise: bool
 ) -> Choice:
     model = parameterization.model
-    kind, law = model.specification.history.choice, model.specification.law
+    kind = model.specification.history.choice
+    law = model.specification.law
     if isinstance(plan.entry, tuple):
         raise ValueError("An optimal plan needs one entry time for all units.")
     if kind == "levels" and law:
@@ -278,7 +289,8 @@ def _stages(judge: Criterion, points: Array, model: Model, plan: Plan) -> pd.Dat
     units: Any = np.array([cell.n for cell in groups])
     empty = (1 - chance) ** units
     if not model.specification.history.steps:  # a group that waits for a failure will see one
-        empty *= [np.isfinite(c.censoring._end) or is_simulated(c) for c in groups]
+        may_be_empty = [np.isfinite(c.censoring._end) or is_simulated(c) for c in groups]
+        empty = np.where(may_be_empty, empty, 0.0)
     table = {
         "units": np.broadcast_to(units, chance.shape[1]),
         "expected_failures": units * chance.mean(axis=0),

@@ -58,22 +58,25 @@ def rank_plans(
     1            1.0                1.7
     0            0.7                0.6
     """
-    if isinstance(plans, Plan) or not len(plans := list(plans)):
+    plans = [] if isinstance(plans, Plan) else list(plans)
+    if not plans:
         raise ValueError("Give a list of plans to rank.")
-    entropy, rows = int(np.random.default_rng(seed).integers(2**63)), []
+    entropy = int(np.random.default_rng(seed).integers(2**63))
+    rows = []
     log_values = np.empty(len(plans))
     for i, plan in enumerate(plans):
-        parameterization, groups = plan_parameterization(model, plan), cells(model, plan)
+        parameterization = plan_parameterization(model, plan)
+        groups = cells(model, plan)
         centre, *draws = planning_points(parameterization, params, entropy)
-        points, judge = (
-            np.array(draws or [centre]),
-            Criterion.named(parameterization, plans, criterion, p),
-        )
-        rng, ends = np.random.default_rng(entropy), []
+        points = np.array(draws or [centre])
+        judge = Criterion.named(parameterization, plans, criterion, p)
+        rng = np.random.default_rng(entropy)
+        ends = []
         for size in batch_sizes(plan, min(max(_SIMULATED_UNITS // plan.n, 20), 10_000)):
             truth = rng.choice(points, size) if draws else points
             blocks = simulate_batch(parameterization, truth, plan, size, rng).blocks
-            ends += list(np.hstack([b.upper * (b.weight > 0) for b in blocks]).max(axis=1))
+            times = np.hstack([np.where(block.weight > 0, block.upper, 0) for block in blocks])
+            ends += list(times.max(axis=1))
         chances = stage_chances(parameterization, points, groups).sum(axis=2).mean(axis=0)
         log_values[i], log_error = judge.log_with_error(points, groups)
         value, error = from_log(log_values[i], log_error)

@@ -1,6 +1,7 @@
 """`sample_size`: how many units a wanted precision takes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from palt_pymc.display import Displayed, number
 from palt_pymc.errors import fraction, one_of, positive, warn
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.mle.intervals import normal_multiple
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
@@ -63,12 +65,10 @@ class SampleSize(Displayed):
             self.model, self.params, self.plan, replications, seed, ("log", "profile"), n_jobs,
             levels=self.level, **self._study_options,
         )  # fmt: skip
-        estimates, parameterization = result.estimates, plan_parameterization(self.model, self.plan)
+        estimates = result.estimates
+        parameterization = plan_parameterization(self.model, self.plan)
         se = estimates[f"se_{self.quantity}"]
-        if (
-            self.quantity not in parameterization.names
-            or parameterization.is_positive[parameterization.names.index(self.quantity)]
-        ):
+        if _is_factor(parameterization, self.quantity):
             with np.errstate(over="ignore"):
                 reached = np.exp(normal_multiple(self.level) * se / estimates[self.quantity])
         else:
@@ -137,58 +137,88 @@ def sample_size(
     >>> palt.sample_size(model, params, palt.Plan(100, palt.TypeI(90)), precision=1.3).n
     167
     """
-    parameterization, plan = plan_parameterization(model, plan), suited(model, plan)
+    parameterization = plan_parameterization(model, plan)
+    plan = suited(model, plan)
     centre, *draws = planning_points(parameterization, params, seed)
     points = np.array(draws or [centre])
     is_quantile = one_of("quantity", quantity, ["quantile", *parameterization.names]) == "quantile"
     target = quantities.parameters(parameterization, [] if is_quantile else [quantity])
     if is_quantile:
         target = quantities.quantile(parameterization, fraction("p", p), "use")
-    is_factor = is_quantile or parameterization.is_positive[parameterization.names.index(quantity)]
+    is_factor = is_quantile or _is_factor(parameterization, quantity)
     if positive("precision", precision) <= 1 and is_factor:
         raise ValueError("precision is a factor above 1: 1.2 asks for bounds within about 20%.")
     if isinstance(plan.entry, tuple):
         raise ValueError("A sample size needs one entry time for all units.")
-    judge, z = Criterion(parameterization, target), normal_multiple(level)
+    judge = Criterion(parameterization, target)
+    z = normal_multiple(level)
     half_width = math.log(precision) if is_factor else precision
 
-    def reached(trial: Plan) -> float:
+    def half_width_of(trial: Plan) -> float:
+        # z · se, from the log of the variance
         return z * math.exp(judge.averaged(points, cells(model, trial))[0] / 2)
 
+    smallest, achieved = _smallest_plan(
+        plan, half_width_of, half_width, len(parameterization.names)
+    )
+    groups = cells(model, smallest)
+    # The half-width w goes as the root of the variance V, so dw = w/2 · d(log V); d(eʷ) = eʷ dw.
+    error = judge.log_with_error(points, groups)[1]
+    error *= achieved / 2 * (math.exp(achieved) if is_factor else 1)
+
+    chances = stage_chances(parameterization, centre[None], groups)[0].sum(axis=1)
+    warnings = _few_failures(chances @ smallest.group_sizes)
+    warn(warnings)
+    values = parameterization.natural(centre).tolist()
+    return SampleSize(
+        model=model,
+        params=dict(zip(parameterization.names, values, strict=True)),
+        plan=smallest,
+        quantity=target.names[0],
+        precision=math.exp(achieved) if is_factor else achieved,
+        level=level,
+        warnings=warnings,
+        precision_mcse=error,
+        _wanted=precision,
+        _study_options={"quantiles": p} if is_quantile else {},
+    )
+
+
+def _is_factor(parameterization: Parameterization, quantity: str) -> bool:
+    """Whether the quantity is positive, so that its precision is a factor and not a half-width."""
+    names = parameterization.names
+    return quantity not in names or bool(parameterization.is_positive[names.index(quantity)])
+
+
+def _smallest_plan(
+    plan: Plan, half_width_of: Callable[[Plan], float], wanted: float, fewest: int
+) -> tuple[Plan, float]:
+    """`plan` at the first n whose half-width is at most `wanted`, and that half-width."""
     # The variance falls about as 1 / n, though a scheme with removals changes a little with n.
     is_smooth = all(scheme._share_failing(1) for scheme in plan._schemes)
     needed = float(MAX_UNITS if is_smooth else plan.n)
     for _ in range(1 if is_smooth else 3):
         trial = _first_possible(plan, math.ceil(needed))
-        if not (needed := trial.n * (reached(trial) / half_width) ** 2) < MAX_UNITS:
+        needed = trial.n * (half_width_of(trial) / wanted) ** 2
+        if not needed < MAX_UNITS:
             raise ValueError(
                 f"That takes over {MAX_UNITS:,} units. Ask for less, or test for longer."
             )
     # Whole units shift the shares a little, so the search starts below the continuous answer.
     below = needed - 2 / plan._shares.min() if is_smooth else 0.97 * needed - 4 / plan._shares.min()
-    trial = _first_possible(plan, max(len(parameterization.names), int(below)))
-    while (achieved := reached(trial)) > half_width:
-        trial = _first_possible(plan, trial.n + 1 + (0 if is_smooth else trial.n // 500))
-    groups = cells(model, trial)
-    error = judge.log_with_error(points, groups)[1]
-    error *= achieved / 2 * (math.exp(achieved) if is_factor else 1)
-    failures = (
-        stage_chances(parameterization, centre[None], groups)[0].sum(axis=1) @ trial.group_sizes
-    )
-    few = f"Only {failures:.0f} failures are expected, too few to trust this n. Run .check()."
-    warn(warnings := (few,) * bool(failures < _FEW_FAILURES))
-    return SampleSize(
-        model,
-        dict(zip(parameterization.names, parameterization.natural(centre).tolist(), strict=True)),
-        trial,
-        target.names[0],
-        math.exp(achieved) if is_factor else achieved,
-        level,
-        warnings,
-        error,
-        precision,
-        {"quantiles": p} if is_quantile else {},
-    )
+    trial = _first_possible(plan, max(fewest, int(below)))
+    while (achieved := half_width_of(trial)) > wanted:
+        step = 1 if is_smooth else 1 + trial.n // 500
+        trial = _first_possible(plan, trial.n + step)
+    return trial, achieved
+
+
+def _few_failures(expected: float) -> tuple[str, ...]:
+    if expected < _FEW_FAILURES:
+        return (
+            f"Only {expected:.0f} failures are expected, too few to trust this n. Run .check().",
+        )
+    return ()
 
 
 def _first_possible(plan: Plan, least: int) -> Plan:

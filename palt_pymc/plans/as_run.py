@@ -43,7 +43,8 @@ def groups_in(specification: Specification, data: LifeData) -> Iterator[tuple[Ar
 
 def removals_at_failures(data: LifeData, rows: Array) -> Array | None:
     """How many of a group left at each of its failures, if all that left did so (Type-II)."""
-    failed, left = rows[data.lower[rows] == data.upper[rows]], rows[~data.failed[rows]]
+    failed = rows[data.lower[rows] == data.upper[rows]]
+    left = rows[~data.failed[rows]]
     if not len(left) or len(failed) + len(left) < len(rows):
         return None
     times = np.sort(data.lower[failed].repeat(data.count[failed]))
@@ -77,7 +78,7 @@ def plan_as_run(
         raise UnclearPlan(f"there are {len(levels)} stress levels")
     options = history.plan_options(np.array(levels), [int(data.count[r].sum()) for r in members])
     if len(model.specification.cause_names) > 1:
-        masked = data.count @ (data.failed & (cause_codes(model.specification, data) < 0))
+        masked = _masked_failures(model, data)
         options["masked_fraction"] = min(float(masked / max(data.n_failures, 1)), 0.999) or None
     if data.entry is not None and censoring is not None:
         options["entry"] = np.hstack([data.entry[r].repeat(data.count[r]) for r in members])
@@ -103,6 +104,11 @@ def plan_as_run(
     return plan
 
 
+def _masked_failures(model: Model, data: LifeData) -> int:
+    is_masked = data.failed & (cause_codes(model.specification, data) < 0)
+    return data.count[is_masked].sum()
+
+
 def _inspections(model: Model, data: LifeData, condition: Array) -> Censoring:
     # A row with a count of 0 is an inspection too.
     rows = (row_conditions(model.specification, data) == condition).all(axis=1)
@@ -112,7 +118,8 @@ def _inspections(model: Model, data: LifeData, condition: Array) -> Censoring:
 
 
 def _scheme(data: LifeData, rows: Array) -> Censoring | None:
-    time, failed = data.time[rows], data.failed[rows]
+    time = data.time[rows]
+    failed = data.failed[rows]
     if (data.lower[rows] < time).any():
         raise UnclearPlan("some failures of a group were timed, and others found at inspections")
     if failed.all():
@@ -141,7 +148,8 @@ def _checked(model: Model, data: LifeData, plan: Plan) -> Plan:
 
 
 def _mismatch(model: Model, data: LifeData, plan: Plan) -> str | None:
-    history, seen = model.specification.history, list(groups_in(model.specification, data))
+    history = model.specification.history
+    seen = list(groups_in(model.specification, data))
     entries = np.split(np.broadcast_to(plan.entry or 0.0, plan.n), np.cumsum(plan.group_sizes)[:-1])
     for condition, scheme, entry in zip(
         group_conditions(model, plan), plan._schemes, entries, strict=True
@@ -163,6 +171,6 @@ def _mismatch(model: Model, data: LifeData, plan: Plan) -> str | None:
         if reason := scheme._mismatch(data.lower[units], data.upper[units]):
             return f"it has {scheme if plan.censoring else 'no censoring'}{where}, but {reason}"
     if len(model.specification.cause_names) > 1 and not plan.masked_fraction:
-        masked = data.count @ (data.failed & (cause_codes(model.specification, data) < 0))
+        masked = _masked_failures(model, data)
         return f"{masked} causes are masked, so it needs masked_fraction=" if masked else None
     return None

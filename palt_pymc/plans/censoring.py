@@ -46,7 +46,8 @@ class Censoring(ABC):
         return f"{type(self).__name__}({', '.join(f'{k}={x!r}' for k, x in vars(self).items())})"
 
     def _observe(self, group: Group) -> list[Rows]:
-        self.run(test := RunningTest(group))
+        test = RunningTest(group)
+        self.run(test)
         return test.finished()
 
     def _check(self, n: int) -> None:  # noqa: B027
@@ -85,11 +86,12 @@ class Censoring(ABC):
                 f"the data have {failed.sum()} failures and {(~failed).sum()} survivors, the last "
                 f"at {lower.max():g}"
             )
-        expected, found = np.sort(replay.withdrawn), np.sort(lower[~failed])
-        if len(wrong := np.flatnonzero(~np.isclose(found, expected, ROUNDING, 0))):
-            return (
-                f"a unit left at {found[wrong[0]]:g}, where it would have at {expected[wrong[0]]:g}"
-            )
+        expected = np.sort(replay.withdrawn)
+        observed = np.sort(lower[~failed])
+        is_wrong = ~np.isclose(observed, expected, ROUNDING, 0)
+        if is_wrong.any():
+            i = is_wrong.argmax()
+            return f"a unit left at {observed[i]:g}, where it would have at {expected[i]:g}"
         return None
 
 
@@ -106,8 +108,12 @@ class _Replay:
     """Stands in for a `RunningTest`, with the failures that were seen."""
 
     def __init__(self, n: int, failures: Array) -> None:
-        self.n, self._failures, self._now, self.endless = n, failures, 0.0, False
-        self.running, self.failed = np.array([n]), np.array([0])
+        self.n = n
+        self._failures = failures
+        self._now = 0.0
+        self.endless = False
+        self.running = np.array([n])
+        self.failed = np.array([0])
         self.withdrawn: list[float] = []
 
     @property
@@ -122,16 +128,15 @@ class _Replay:
     ) -> None:
         table = np.ravel([] if removals is None else removals)
         last = (len(table) or self.n) if failures is None else failures
-        while self.running[0] and (i := self.failed[0]) < last:
+        while self.running[0] and self.failed[0] < last:
+            i = self.failed[0]
             if i == len(self._failures) or self._failures[i] > until:
                 self.endless |= math.isinf(until)
                 self._now = max(self._now, until)
                 return
-            self._now, self.running, self.failed = (
-                self._failures[i],
-                self.running - 1,
-                self.failed + 1,
-            )
+            self._now = self._failures[i]
+            self.running = self.running - 1
+            self.failed = self.failed + 1
             if i < len(table):
                 self.withdraw(table[i])
 

@@ -94,14 +94,7 @@ class Plan:
             fraction("masked_fraction", self.masked_fraction)
         if self.allocation is not None:
             values["allocation"] = tuple(positive("A share", x) for x in self.allocation)
-            if len(self.allocation) != len(self.stress or self.profile or self.allocation):
-                raise ValueError("allocation needs one share for each level in stress, or profile.")
-            if not np.isclose(sum(self.allocation), [1, self.n], rtol=2e-3).any():
-                raise ValueError(
-                    f"allocation must add up to 1 or to n, not {sum(self.allocation):g}."
-                )
-            if self.accelerated_fraction is not None:
-                raise ValueError("allocation is for the levels in stress. Leave it out of a PALT.")
+            self._check_allocation(self.allocation)
         if self.entry is not None:
             values["entry"] = _frozen(self.entry)
             if np.shape(self.entry) not in ((), (self.n,)) or not np.min(self.entry) >= 0:
@@ -115,6 +108,14 @@ class Plan:
         except ValueError:
             if not self._may_suit_profiles():
                 raise
+
+    def _check_allocation(self, shares: Sequence[float]) -> None:
+        if len(shares) != len(self.stress or self.profile or shares):
+            raise ValueError("allocation needs one share for each level in stress, or profile.")
+        if not np.isclose(sum(shares), [1, self.n], rtol=2e-3).any():
+            raise ValueError(f"allocation must add up to 1 or to n, not {sum(shares):g}.")
+        if self.accelerated_fraction is not None:
+            raise ValueError("allocation is for the levels in stress. Leave it out of a PALT.")
 
     def _check_schemes(self) -> None:
         for scheme, size in zip(self._schemes, self.group_sizes, strict=True):
@@ -148,12 +149,14 @@ class Plan:
         """Whole numbers of units, by largest remainder: use then accelerated, or by stress."""
         exact = np.round(self.n * self._shares, 6)
         sizes = np.floor(exact).astype(int)
-        sizes[np.argsort(sizes - exact, kind="stable")[: self.n - sizes.sum()]] += 1
+        by_remainder = np.argsort(sizes - exact, kind="stable")
+        sizes[by_remainder[: self.n - sizes.sum()]] += 1
         return tuple(sizes.tolist())
 
     @property
     def _schemes(self) -> list[Censoring]:
-        groups, given = len(self._shares), self.censoring
+        groups = len(self._shares)
+        given = self.censoring
         schemes: list[Any] = list(given) if isinstance(given, tuple) else [given] * groups
         if len(schemes) != groups:
             raise ValueError(
@@ -189,18 +192,23 @@ def cells(model: Model, plan: Plan, every_step: bool = True) -> list[Cell]:
 
     A test that is being planned must reach `every_step`. One that was run may have ended sooner.
     """
-    plan, history = suited(model, plan), model.specification.history
-    conditions, result = group_conditions(model, plan), []
-    starts, masked = np.cumsum([0, *plan.group_sizes]), plan.masked_fraction or 0.0
+    plan = suited(model, plan)
+    history = model.specification.history
+    conditions = group_conditions(model, plan)
+    result = []
+    starts = np.cumsum([0, *plan.group_sizes])
+    masked = plan.masked_fraction or 0.0
     for i, (size, scheme) in enumerate(zip(plan.group_sizes, plan._schemes, strict=True)):
-        entries, counts = np.array([plan.entry or 0.0]), np.array([size])
+        entries = np.array([plan.entry or 0.0])
+        counts = np.array([size])
         if isinstance(plan.entry, tuple):
             entries, counts = np.unique(plan.entry[starts[i] : starts[i + 1]], return_counts=True)
         if len(entries) > 1 and not scheme._is_unitwise:
             raise ValueError(f"{scheme} needs one entry time per group. Use TypeI or Inspections.")
         if entries.max() >= getattr(scheme, "time", scheme._end):
             raise ValueError(f"Units enter at {entries.max():g}, which is too late for {scheme}.")
-        if every_step and (last := max(history.steps, default=0)) >= scheme._end:
+        last = max(history.steps, default=0)
+        if every_step and last >= scheme._end:
             raise ValueError(
                 f"The test ends at {scheme._end:g}, before any unit runs at the step that starts "
                 f"at tau = {last:g}. Lower tau, or end later."
@@ -235,7 +243,8 @@ def suited(model: Model, plan: Plan) -> Plan:
 
 
 def group_conditions(model: Model, plan: Plan) -> Array:
-    plan, specification = suited(model, plan), model.specification
+    plan = suited(model, plan)
+    specification = model.specification
     field = specification.history.plan_field
     conditions = specification.history.planned(field and getattr(plan, field))
     for cause in specification.causes:

@@ -141,7 +141,8 @@ class FirstFailure(ProgressiveTypeII):
         vars(self)["group_size"] = whole("group_size", self.group_size)
 
     def _check(self, n: int) -> None:
-        if (sets := len(self.removals) + sum(self.removals)) * self.group_size != n:
+        sets = len(self.removals) + sum(self.removals)
+        if sets * self.group_size != n:
             raise ValueError(
                 f"{len(self.removals)} failures and {sum(self.removals)} removals make {sets} sets "
                 f"of {self.group_size}, which do not add up to the {n} units of the group. n "
@@ -149,6 +150,7 @@ class FirstFailure(ProgressiveTypeII):
             )
 
     def _removals(self, n: int) -> Array | None:
+        # R whole sets leave, and the other k − 1 units of the set that failed.
         return (np.array(self.removals) + 1) * self.group_size - 1
 
     def _resized(self, n: int, new: int, keep_failures: bool) -> Self:
@@ -194,10 +196,12 @@ class RandomRemovals(Censoring):
         if keep_failures:
             return self
         failures = scaled(self.failures, n, new)
+        # Keep (1 − p)^failures, so that spare units leave as early in the test as before.
         return type(self)(failures, 1 - (1 - self.probability) ** (self.failures / failures))
 
     def _mismatch(self, lower: Array, upper: Array) -> str | None:
-        failures, left = np.sort(upper[np.isfinite(upper)]), np.unique(lower[np.isinf(upper)])
+        failures = np.sort(upper[np.isfinite(upper)])
+        left = np.unique(lower[np.isinf(upper)])
         if len(failures) != self.failures:
             return f"the data have {len(failures)} failures"
         tied = np.isclose(left, failures[nearest(left, failures)], ROUNDING, 0)

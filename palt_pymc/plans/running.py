@@ -47,9 +47,13 @@ class RunningTest:
     """
 
     def __init__(self, group: Group) -> None:
-        self._group, self.n, self.rng = group, group.n, group.rng
-        self.running, self.failed = np.full(group.size, group.n), np.zeros(group.size, dtype=int)
-        self._hazard, self._now = np.zeros(group.size), np.full(group.size, group.entry)
+        self._group = group
+        self.n = group.n
+        self.rng = group.rng
+        self.running = np.full(group.size, group.n)
+        self.failed = np.zeros(group.size, dtype=int)
+        self._hazard = np.zeros(group.size)
+        self._now = np.full(group.size, group.entry)
         self._rows: list[Rows] = []
 
     def wait(
@@ -81,10 +85,10 @@ class RunningTest:
         """Take this many units off the test now: a number, or one for each copy."""
         leaving = np.clip(np.floor(np.add(units, 1e-9)), 0, self.running).astype(int)
         self.running = self.running - leaving
-        if (seen := leaving * (self._now > 0)).any():
-            self._rows.append(
-                rows("right", np.where(seen, self._now, self._now.max())[:, None], seen[:, None])
-            )
+        seen = np.where(self._now > 0, leaving, 0)
+        if seen.any():
+            times = np.where(seen, self._now, self._now.max())
+            self._rows.append(rows("right", times[:, None], seen[:, None]))
 
     def _until(self, end: Array) -> None:
         # Given their number, the failures are independent draws below the end. So no draw is
@@ -92,20 +96,24 @@ class RunningTest:
         chance = -np.expm1(np.minimum(self._hazard - end, 0))
         failures = self.rng.binomial(self.running, chance)
         uniform = 1 - self.rng.random((len(failures), failures.max()))
+        # The inverse of the truncated exponential: H = −log(1 − U·chance), kept finite.
         hazards = -np.log1p(np.maximum(uniform * -chance[:, None], 2**-53 - 1))
         if self._hazard.any():
             hazards += self._hazard[:, None]
         seen = np.arange(hazards.shape[1]) < failures[:, None]
         self._rows.append(rows("exact", self._group.time(hazards), seen))
-        self.running, self.failed = self.running - failures, self.failed + failures
+        self.running = self.running - failures
+        self.failed = self.failed + failures
 
     def _one_by_one(self, last: int, end: Array, table: Array | None) -> Array:
         """By Rényi's exponential spacings. It returns the copies in which the time came first."""
         wanted = np.minimum(last - self.failed, self.running)
-        if (width := int(wanted.max())) <= 0:
+        width = int(wanted.max())
+        if width <= 0:
             return np.zeros(len(wanted), dtype=bool)
         are_alike = not (np.ptp(self.running) or np.ptp(self.failed))
-        order, rows_in_use = np.arange(width), slice(1 if are_alike else None)
+        order = np.arange(width)
+        rows_in_use = slice(1 if are_alike else None)
         at_risk = self.running[rows_in_use, None] - order
         if table is not None:
             padded = np.pad(table, [(0, 0), (0, max(0, last + width - table.shape[1]))])
@@ -115,6 +123,7 @@ class RunningTest:
             spacings = self.rng.spawn(1)[0].standard_exponential((width, len(wanted))).T
         else:
             spacings = self.rng.standard_exponential((len(wanted), width))
+        # With r units at risk, the cumulative hazard grows by Exp(1) / r until the next failure.
         spacings *= 1 / np.maximum(at_risk, 1)
         spacings[:, 0] += self._hazard
         hazards = np.cumsum(spacings, axis=1, out=spacings)
@@ -126,13 +135,15 @@ class RunningTest:
         if count.min() < count.max():  # padding gets a harmless time
             hazards = np.where(seen, hazards, np.minimum(hazards[:, 0], end)[:, None])
         if kept := count.max():
-            times, final = self._group.time(hazards[:, :kept]), (np.arange(len(count)), count - 1)
+            times = self._group.time(hazards[:, :kept])
+            final = (np.arange(len(count)), count - 1)
             self._rows.append(rows("exact", times, seen[:, :kept]))
             self._hazard = np.where(count, hazards[final], self._hazard)
             self._now = np.where(count, times[final], self._now)
-            self.running, self.failed = self.running - count, self.failed + count
+            self.running = self.running - count
+            self.failed = self.failed + count
             if table is not None:
-                leaving = (np.minimum(table, at_risk - 1) * seen)[:, :kept]
+                leaving = np.where(seen, np.minimum(table, at_risk - 1), 0)[:, :kept]
                 self._record_removals(times, leaving)
         return (count < due.sum(axis=1)) & (end > self._hazard)
 

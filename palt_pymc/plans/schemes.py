@@ -179,7 +179,8 @@ class Inspections(Complete):
 
     def _rows(self, entry: float, weight: Array) -> list[Rows]:
         """`weight` has a column for each interval after `entry`, and one for the survivors."""
-        edges, left = np.array([[entry, *(t for t in self.times if t > entry)]]), int(entry == 0)
+        edges = np.array([[entry, *(t for t in self.times if t > entry)]])
+        left = 1 if entry == 0 else 0  # an interval from time 0 is left censoring
         return [
             rows("left", edges[:, 1 : 1 + left], weight[:, :left]),
             rows("interval", edges[:, left:-1], weight[:, left:-1], edges[:, left + 1 :]),
@@ -187,14 +188,16 @@ class Inspections(Complete):
         ]
 
     def _mismatch(self, lower: Array, upper: Array) -> str | None:
-        failed, times = np.isfinite(upper), np.array([0, *self.times])
-        found = nearest(upper[failed], times[1:])
-        fits = np.isclose(upper[failed], times[found + 1], ROUNDING, 0)
-        fits &= (lower[failed] >= times[found] * (1 - ROUNDING)) & (lower < upper)[failed]
+        failed = np.isfinite(upper)
+        times = np.array([0, *self.times])
+        inspection = nearest(upper[failed], times[1:])
+        fits = np.isclose(upper[failed], times[inspection + 1], ROUNDING, 0)
+        fits &= (lower[failed] >= times[inspection] * (1 - ROUNDING)) & (lower < upper)[failed]
         if not fits.all():
             start, end = lower[failed][fits.argmin()], upper[failed][fits.argmin()]
             return f"a unit failed from {start:g} to {end:g}, which is not one of its intervals"
-        if not (stayed := np.isclose(lower[~failed], self._end, ROUNDING, 0)).all():
+        stayed = np.isclose(lower[~failed], self._end, ROUNDING, 0)
+        if not stayed.all():
             return f"a unit left at {lower[~failed][stayed.argmin()]:g}, not at the last inspection"
         return None
 

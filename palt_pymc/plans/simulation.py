@@ -49,12 +49,14 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
     >>> palt.simulate(model, params, palt.Plan(40, palt.TypeII(failures=30)), seed=1)
     LifeData: 40 units, 30 failed, 10 still running
     """
-    parameterization, rng = plan_parameterization(model, plan), np.random.default_rng(seed)
-    u, parts = parameterization.point(params)[None], []
+    parameterization = plan_parameterization(model, plan)
+    rng = np.random.default_rng(seed)
+    u = parameterization.point(params)[None]
+    parts = []
     for cell in cells(model, plan):
         blocks = _observe(parameterization, u, cell, 1, rng)
         table = np.vstack([_as_table(block) for block in blocks])
-        table = table[np.lexsort(table.T[1::-1])]
+        table = table[np.lexsort(table.T[1::-1])]  # by lower, and then by upper
         if not any(block.kind in ("left", "interval") for block in blocks):
             table = table.repeat(table[:, 2].astype(int), axis=0)
             table[:, 2] = 1
@@ -63,7 +65,7 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
     table = np.vstack(parts)
     lower, upper, count, cause, entry = table[:, :5].T.copy()
     names = np.array([*model.specification.cause_names, None], dtype=object)
-    if len(names) == 2:
+    if len(model.specification.cause_names) == 1:
         cause = np.where(np.isfinite(upper), 0, -1)
     return trusted(
         lower=lower,
@@ -109,7 +111,8 @@ def simulate_batch(
 def _observe(
     parameterization: Parameterization, u: Array, cell: Cell, size: int, rng: np.random.Generator
 ) -> list[Block]:
-    life, conditions = parameterization.on_test(cell.condition), cell.condition[None, None]
+    life = parameterization.on_test(cell.condition)
+    conditions = cell.condition[None, None]
     group = as_group(life, u, cell, size, rng)
     is_large = len(u) == 1 and size * cell.n > 4 * _GRID
     if len(life.causes) > 1 and is_large and np.isinf(life.period):
@@ -123,7 +126,10 @@ def _observe(
         )
     if len(life.causes) == 1:
         return blocks
-    return [x for block in blocks for x in _by_cause(life, u[:, None], block, cell.masked, rng)]
+    by_cause = []
+    for block in blocks:
+        by_cause += _by_cause(life, u[:, None], block, cell.masked, rng)
+    return by_cause
 
 
 def _from_a_table(group: Group, life: LifeDistribution, hazards: Array) -> Array:
@@ -137,7 +143,8 @@ def _from_a_table(group: Group, life: LifeDistribution, hazards: Array) -> Array
     times = group.time(grid[None])[0]
     changes = np.unique(life.knots)
     changes = changes[(times[0] < changes) & (changes < times[-1])]
-    grid, times = np.append(grid, group.hazard(changes[None])), np.append(times, changes)
+    grid = np.append(grid, group.hazard(changes[None]))
+    times = np.append(times, changes)
     order = np.argsort(times)
     return np.exp(np.interp(np.log(hazards), np.log(grid[order]), np.log(times[order])))
 

@@ -20,7 +20,8 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
     """For each parameter, the middle 50% and 95% of both, measured against the posterior median."""
     if not hasattr(posterior.idata, "prior"):
         raise NotPlottable("This posterior holds no draws from its priors.")
-    ax, specification = axes(ax), posterior.model.specification
+    ax = axes(ax)
+    specification = posterior.model.specification
     with np.errstate(all="ignore"):
         natural = from_dataset(specification, posterior.idata["prior"])[0]
         prior = posterior._parameterization.links(natural)
@@ -28,13 +29,11 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
         for i, reference in enumerate(posterior._link.T):
             ends = np.quantile(draws[:, i], _ENDS, method="nearest")
             ends = (ends - np.median(reference)) / reference.std()
-            ax.plot(
-                ends[:2].clip(-99, 99),
-                [i + 0.3 * j] * 2,
-                color=f"C{1 - j}",
-                label=None if i else name,
-            )
-            ax.plot(ends[2:].clip(-99, 99), [i + 0.3 * j] * 2, color=f"C{1 - j}", linewidth=6)
+            ends = ends.clip(-99, 99)
+            y = [i + 0.3 * j] * 2
+            colour = f"C{1 - j}"
+            ax.plot(ends[:2], y, color=colour, label=None if i else name)
+            ax.plot(ends[2:], y, color=colour, linewidth=6)
     ax.set_yticks(np.arange(len(specification.names)) + 0.15, map(plain, specification.names))
     ax.set(
         xlim=(-15, 15),
@@ -48,19 +47,24 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
 
 def plot_predictive(posterior: "Posterior", ax: Axes | None = None) -> Axes:
     """Survival in tests of this size drawn from the posterior, under the observed curve."""
-    ax, parameterization, rng = axes(ax), posterior._parameterization, np.random.default_rng(0)
+    ax = axes(ax)
+    parameterization = posterior._parameterization
+    rng = np.random.default_rng(0)
     points = posterior._draws(_REPLICATES, rng)
-    for i, curve in enumerate(groups := list(curves(posterior.model, posterior.data))):
+    groups = list(curves(posterior.model, posterior.data))
+    for i, curve in enumerate(groups):
         t = np.linspace(0, curve.end, 150)
-        failed = -np.expm1(-parameterization.at(curve.at).cumulative_hazard(points[:, None], t))
-        counts = rng.multinomial(curve.units, np.maximum(np.diff(failed, prepend=0, append=1), 0))
+        hazard = parameterization.at(curve.at).cumulative_hazard(points[:, None], t)
+        failed = -np.expm1(-hazard)
+        # Each unit fails in one of the steps of t, or outlives the last.
+        chances = np.maximum(np.diff(failed, prepend=0, append=1), 0)
+        counts = rng.multinomial(curve.units, chances)
         surviving = 1 - counts[:, :-1].cumsum(axis=1) / curve.units
         lines = ax.step(
             t, surviving.T, where="post", color=f"C{i}", alpha=0.13, linewidth=0.8, rasterized=True
         )
-        ax.plot(
-            [], color=lines[0].get_color(), label=curve.label if groups[1:] else "replicated tests"
-        )
+        label = curve.label if len(groups) > 1 else "replicated tests"
+        ax.plot([], color=lines[0].get_color(), label=label)
         ax.step(*curve.staircase, where="post", color="black", label=None if i else "observed")
     ax.set(xlabel=heading(posterior.data, "time"), ylabel="surviving", ylim=(-0.02, 1.02))
     ax.set_title("Posterior predictive survival")

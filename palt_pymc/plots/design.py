@@ -31,7 +31,8 @@ def plot_study(study: Study, statistic: str = "mse", ax: Axes | None = None) -> 
     >>> palt.plot_study(result, "mse").get_xlabel()
     'units on test'
     """
-    ax, table = axes(ax), study.table
+    ax = axes(ax)
+    table = study.table
     if "params" in table:
         table = table.assign(
             parameter=table["parameter"] + ", set " + (table["params"] + 1).astype(str)
@@ -40,9 +41,8 @@ def plot_study(study: Study, statistic: str = "mse", ax: Axes | None = None) -> 
     columns = [one_of("statistic", statistic, ["coverage", *known])]
     if statistic == "coverage":
         columns = list(table.filter(regex=r"^coverage_[a-z_]+(?<!mcse)$"))
-    for i, (name, rows) in enumerate(
-        table.sort_values("n", kind="stable").groupby("parameter", sort=False)
-    ):
+    by_parameter = table.sort_values("n", kind="stable").groupby("parameter", sort=False)
+    for i, (name, rows) in enumerate(by_parameter):
         for j, column in enumerate(columns):
             label = f"{name}, {column.removeprefix('coverage_')}" if len(columns) > 1 else name
             style = ("o-", "s--", "^:", "d-.")[j % 4]
@@ -58,11 +58,8 @@ def plot_study(study: Study, statistic: str = "mse", ax: Axes | None = None) -> 
             )
     if statistic.startswith("coverage"):
         suffix = statistic.rpartition("_")[2]
-        ax.axhline(
-            float(suffix) / 100 if suffix[0].isdigit() else study.levels[0],
-            color="grey",
-            linestyle=":",
-        )
+        nominal = float(suffix) / 100 if suffix[0].isdigit() else study.levels[0]
+        ax.axhline(nominal, color="grey", linestyle=":")
     elif statistic.endswith("mse"):
         log_axis(ax, "y")
     elif statistic == "bias":
@@ -96,7 +93,8 @@ def plot_plan(best: OptimalPlan, ax: Axes | None = None, setting: str | None = N
     >>> palt.plot_plan(palt.optimal_plan(model, params, palt.Plan(100))).get_xlabel()
     'tau'
     """
-    ax, chosen = axes(ax), best._settings
+    ax = axes(ax)
+    chosen = best._settings
     name = one_of("setting", setting or next(iter(chosen)), chosen)
     curve = best.curve(199)
     curve = curve[(curve["setting"] == name) & np.isfinite(curve["value"])]
@@ -104,6 +102,7 @@ def plot_plan(best: OptimalPlan, ax: Axes | None = None, setting: str | None = N
     ax.plot(chosen[name], best.value, "o", color="C1", label=f"best: {name} = {chosen[name]:.4g}")
     if np.isfinite(best.own_value):
         ax.axhline(best.own_value, color="grey", linestyle=":", label="your plan")
+    # The criterion is unbounded at the ends of the range, so the axis is cut off.
     top = max(min(curve["value"].max(), 30 * best.value), min(best.own_value, 1e4 * best.value))
     ax.set(xlabel=name, ylabel="criterion", ylim=(0.8 * best.value, 1.3 * top))
     ax.set_title(CRITERIA[best.criterion].removeprefix("the ").capitalize())

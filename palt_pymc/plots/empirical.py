@@ -11,7 +11,8 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.plans.as_run import groups_in
 from palt_pymc.plots.style import NotPlottable, plain
 
-_MOST_POINTS, _MOST_GROUPS = 400, 12
+_MOST_POINTS = 400
+_MOST_GROUPS = 12
 
 
 class Curve(NamedTuple):
@@ -33,7 +34,8 @@ class Curve(NamedTuple):
 
 def curves(model: Model, data: LifeData) -> Iterator[Curve]:
     """One for each group, level or profile."""
-    history, groups = model.specification.history, list(groups_in(model.specification, data))
+    history = model.specification.history
+    groups = list(groups_in(model.specification, data))
     if len(groups) > _MOST_GROUPS:
         raise NotPlottable(f"This plot shows at most {_MOST_GROUPS} stress levels. Group them.")
     for condition, rows in groups:
@@ -52,8 +54,9 @@ def curve_of(label: str, at: Any, data: LifeData, rows: Array | None = None) -> 
     kept = np.unique(
         np.linspace(0, len(time) - 1, min(len(time), _MOST_POINTS)).round().astype(int)
     )
-    size = data.time[rows].max(), int(data.count[rows].sum())
-    return Curve(label, at, time[kept], survival[kept], position[kept], *size)
+    end = data.time[rows].max()
+    units = int(data.count[rows].sum())
+    return Curve(label, at, time[kept], survival[kept], position[kept], end, units)
 
 
 def _before(values: Array, count: Array, times: Array) -> Array:
@@ -71,20 +74,27 @@ def _kaplan_meier(lower: Array, upper: Array, count: Array, entry: Array) -> tup
 def _turnbull(lower: Array, upper: Array, count: Array, entry: Array) -> tuple[Array, Array]:
     """Self-consistent masses at the times when failures were found."""
     times = np.unique(np.append(upper, np.inf))
+    # A row's life ends at one of times[first:last].
     last = np.searchsorted(times, upper) + 1
     first = np.minimum(np.searchsorted(times, lower, side="right"), last - 1)
-    entered, size = np.searchsorted(times, entry, side="right"), len(times) + 1
+    entered = np.searchsorted(times, entry, side="right")
+    size = len(times) + 1
     mass = np.full(len(times), 1 / len(times))
     for _ in range(2000):
         total = np.append(0, np.cumsum(mass))
-        seen, unseen = count / (total[last] - total[first]), count / (total[-1] - total[entered])
+        # EM step: mⱼ ← mⱼ·(Σ count / P(row) over the rows that may end at j, plus
+        # Σ count / P(entry) over the rows that enter after j, for units that were never seen).
+        seen = count / (total[last] - total[first])
+        unseen = count / (total[-1] - total[entered])
         change = (
             np.bincount(first, seen, size)
             - np.bincount(last, seen, size)
             - np.bincount(entered, unseen, size)
         )
         updated = mass * (np.cumsum(change)[:-1] + unseen.sum())
-        mass, moved = updated / updated.sum(), np.abs(updated / updated.sum() - mass).max()
+        updated = updated / updated.sum()
+        moved = np.abs(updated - mass).max()
+        mass = updated
         if moved < 1e-8:
             break
     return times[:-1], np.maximum(1 - np.cumsum(mass)[:-1], 0)

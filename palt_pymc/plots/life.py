@@ -49,12 +49,11 @@ def plot_survival(
     >>> palt.plot_survival(fit).get_ylabel()
     'surviving'
     """
-    ax, groups = axes(ax), list(curves(result.model, result.data))
+    ax = axes(ax)
+    groups = list(curves(result.model, result.data))
     for i, curve in enumerate(groups):
-        alone, steps = (
-            len(groups) == 1,
-            [x for x in result.model.specification.history.steps if x < curve.end],
-        )
+        alone = len(groups) == 1
+        steps = [x for x in result.model.specification.history.steps if x < curve.end]
         t = np.union1d(np.linspace(0, curve.end, fineness(options)), steps)
         fitted = result.reliability(t, level, at=curve.at, **options)
         band(ax, t, fitted, options, color=f"C{i}", label="fitted" if alone else curve.label)
@@ -95,7 +94,8 @@ def plot_reliability(
     >>> palt.plot_reliability(fit, method="profile").get_title()
     'Reliability at use, with 95% profile bounds'
     """
-    ax, times = axes(ax), _times(result, t, at, options)
+    ax = axes(ax)
+    times = _times(result, t, at, options)
     band(ax, times, result.reliability(times, level, at=at, **options), options)
     ax.locator_params(axis="x", nbins=5)
     ax.set(xlabel=heading(result.data, "time"), ylabel="reliability", ylim=(0, 1.02))
@@ -129,7 +129,8 @@ def plot_hazard(
     >>> palt.plot_hazard(fit, at="accelerated").get_title()
     'Hazard under stress, with 95% Wald bounds'
     """
-    ax, times = axes(ax), _times(result, t, at, options)
+    ax = axes(ax)
+    times = _times(result, t, at, options)
     table = result.hazard(times, level, at=at, **options)
     band(ax, times, table, options)
     top = min(1.05 * table["upper"].max(), 3 * table["estimate"].max())
@@ -169,9 +170,11 @@ def plot_causes(
     >>> palt.plot_causes(fit).get_xlabel()
     'share of failures, %'
     """
-    if len(causes := result.model.specification.cause_names) < 2:
+    causes = result.model.specification.cause_names
+    if len(causes) < 2:
         raise NotPlottable("This plot is for CompetingCauses with two causes or more.")
-    ax, unit = axes(ax), plain(f" {result.data.time_unit or ''}".rstrip())
+    ax = axes(ax)
+    unit = plain(f" {result.data.time_unit or ''}".rstrip())
     rows = [
         (f"test: {c.label}" if c.label != "on test" else c.label, c.at, c.end)
         for c in curves(result.model, result.data)
@@ -197,4 +200,5 @@ def _times(result: Estimate, t: ArrayLike | None, at: At, options: dict[str, Any
     if t is not None:
         return np.ravel(t)
     ends = result.quantile([0.5, 0.9], at=at, cause=options.get("cause"))["estimate"].to_numpy()
+    # A long tail is cut at 8 medians. Points crowd near 0, where the curves bend most.
     return min(ends[1], 8 * ends[0]) * np.linspace(0.03, 1, fineness(options)) ** 1.6

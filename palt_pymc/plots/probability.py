@@ -49,39 +49,35 @@ def plot_probability(
     >>> palt.plot_probability(fit).get_title()
     'Probability plot (weibull)'
     """
-    ax, specification, xlabel = axes(ax), result.model.specification, heading(result.data, "time")
-    law, history = specification.law, specification.history
-    if in_age := bool(law and history.varies_in_time):
-        levels = history.levels(conditions_of(specification, result.data), result.data.time.max())
-        at: At = "use" if specification.has_use else levels.max(axis=0).tolist()
-        groups, xlabel = [curve_of("", at, _in_age(result, at))], f"age {place(at)}: {xlabel}"
+    ax = axes(ax)
+    specification = result.model.specification
+    law = specification.law
+    history = specification.history
+    xlabel = heading(result.data, "time")
+    in_age = bool(law and history.varies_in_time)
+    if in_age:
+        at = _reference_stress(result)
+        groups = [curve_of("", at, _in_age(result, at))]
+        xlabel = f"age {place(at)}: {xlabel}"
     else:
         groups = list(curves(result.model, result.data))
-    failed = 1 - np.concatenate([curve.position for curve in groups])
-    failed = failed[(failed > 1e-9) & (failed < 1 - 1e-9)]
-    low, high = failed.min(initial=0.2) / 2, 1 - (1 - failed.max(initial=0.5)) / 2
-    paper = result._parameterization.at(
-        "use" if history.varies_in_time and not in_age else groups[-1].at
-    )
-
-    def height(p: ArrayLike) -> Array:
-        clipped = np.clip(np.asarray(p), 1e-15, 1 - 1e-15)
-        return np.log(paper.time_at(result._centre, -np.log1p(-clipped)))
+    low, high = _fractions_shown(groups)
+    height = _paper(result, "use" if history.varies_in_time and not in_age else groups[-1].at)
 
     first = min(curve.time.min(initial=curve.end) for curve in groups)
     ends = [first / 1.5, max(curve.end for curve in groups) * 1.15]
     lines = [
-        (curve.at, f"C{i}", curve.label if groups[1:] else "fitted")
+        (curve.at, f"C{i}", curve.label if len(groups) > 1 else "fitted")
         for i, curve in enumerate(groups)
     ]
     if law and law.use and not in_age:
         lines.append(("use", "black", "use"))
         ends[1] = max(ends[1], result.quantile(min(high, 0.6))["estimate"].iloc[0])
     changes = np.array(() if in_age else history.steps)
+
     for at, colour, label in lines:
-        span = result.quantile([low / 20, 1 - (1 - high) / 20], at=at)["estimate"] * [1 / 3, 1]
-        first, last = np.clip(span, ends[0], ends[1])
-        t = np.union1d(np.geomspace(first, last, fineness(options)), changes)
+        t = _line_times(result, at, (low, high), ends, fineness(options))
+        t = np.union1d(t, changes)
         fitted = (1 - result.reliability(t, level, at=at, **options)).apply(height)
         band(ax, t, fitted, options, color=colour, label=label)
     for i, curve in enumerate(groups):
@@ -90,13 +86,8 @@ def plot_probability(
         at_use = height(1 - result.reliability(t)["estimate"])
         ax.plot(t, at_use, "--", color="C0", label="at use throughout")
         mark_changes(ax, result)
-    ticks: list[float] = []
-    for percent in _PERCENTS[(low * 100 <= _PERCENTS) & (high * 100 >= _PERCENTS)]:
-        if (
-            not ticks
-            or height(percent / 100) - height(ticks[-1] / 100) > (height(high) - height(low)) / 16
-        ):
-            ticks.append(percent)
+
+    ticks = _percent_ticks(height, low, high)
     ax.set_yticks(height(np.array(ticks) / 100), [f"{x:g}" for x in ticks])
     ax.set(xlim=ends, ylim=height([low, high]), xlabel=xlabel, ylabel="failed, %")
     ax.set_title(f"Probability plot ({specification.family_name})")
@@ -105,28 +96,82 @@ def plot_probability(
     return ax
 
 
+def _reference_stress(result: Estimate) -> At:
+    """Use, or the highest stress of the test if the model has no use stress."""
+    specification = result.model.specification
+    if specification.has_use:
+        return "use"
+    conditions = conditions_of(specification, result.data)
+    levels = specification.history.levels(conditions, result.data.time.max())
+    return levels.max(axis=0).tolist()
+
+
+def _fractions_shown(groups: list[Curve]) -> tuple[float, float]:
+    """From halfway between 0 and the lowest point, to halfway between the highest and 1."""
+    failed = 1 - np.concatenate([curve.position for curve in groups])
+    failed = failed[(failed > 1e-9) & (failed < 1 - 1e-9)]
+    low = failed.min(initial=0.2) / 2
+    high = 1 - (1 - failed.max(initial=0.5)) / 2
+    return low, high
+
+
+def _paper(result: Estimate, at: At) -> Callable[[ArrayLike], Array]:
+    """The height of a fraction failed p is log F⁻¹(p), so that F is a line against log time."""
+    life = result._parameterization.at(at)
+
+    def height(p: ArrayLike) -> Array:
+        clipped = np.clip(np.asarray(p), 1e-15, 1 - 1e-15)
+        return np.log(life.time_at(result._centre, -np.log1p(-clipped)))
+
+    return height
+
+
+def _line_times(
+    result: Estimate, at: At, fractions: tuple[float, float], ends: list[float], points: int
+) -> Array:
+    """Times within `ends` that carry a fitted line, and its band, beyond the `fractions` shown."""
+    low, high = fractions
+    span = result.quantile([low / 20, 1 - (1 - high) / 20], at=at)["estimate"] * [1 / 3, 1]
+    first, last = np.clip(span, ends[0], ends[1])
+    return np.geomspace(first, last, points)
+
+
+def _percent_ticks(height: Callable[[ArrayLike], Array], low: float, high: float) -> list[float]:
+    """The usual percentages, without those whose labels would crowd the one below."""
+    least_gap = (height(high) - height(low)) / 16
+    ticks: list[float] = []
+    for percent in _PERCENTS[(low * 100 <= _PERCENTS) & (high * 100 >= _PERCENTS)]:
+        if not ticks or height(percent / 100) - height(ticks[-1] / 100) > least_gap:
+            ticks.append(percent)
+    return ticks
+
+
 def _mark_failures(
     ax: Axes, curve: Curve, changes: Array, height: Callable[[Array], Array], colour: int
 ) -> None:
     step = np.searchsorted(changes, curve.time)
     for k in np.unique(step):
-        label = f"failures in step {k}" if k else "failures at use" if len(changes) else None
+        if not len(changes):
+            label = None
+        elif k == 0:
+            label = "failures at use"
+        else:
+            label = f"failures in step {k}"
         points = curve.time[step == k], height(1 - curve.position[step == k])
         ax.plot(*points, "o", ms=4, color=f"C{colour + k}", label=label)
 
 
 def _in_age(result: Estimate, at: At) -> LifeData:
     """Each time as the time `at` a steady stress that is as likely to be survived."""
-    data, parameterization, u = result.data, result._parameterization, result._centre
+    data = result.data
+    parameterization = result._parameterization
+    u = result._centre
     on_test = parameterization.on_test(conditions_of(parameterization.specification, data))
     steady = parameterization.at(at)
-    times = {
-        name: t for name in ("lower", "upper", "entry") if (t := getattr(data, name)) is not None
-    }
-    ages = {
-        name: np.where(
-            (t > 0) & (t < np.inf), steady.time_at(u, on_test.cumulative_hazard(u, t)), t
-        )
-        for name, t in times.items()
-    }
+    ages = {}
+    for name in ("lower", "upper", "entry"):
+        t = getattr(data, name)
+        if t is not None:
+            age = steady.time_at(u, on_test.cumulative_hazard(u, t))
+            ages[name] = np.where((t > 0) & (t < np.inf), age, t)
     return trusted(**ages, count=data.count)

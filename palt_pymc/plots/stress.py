@@ -16,7 +16,8 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.plots.style import NotPlottable, axes, band, fineness, heading, log_axis, plain
 from palt_pymc.results.estimate import Estimate
 
-_MOST_MARKS, _MOST_KNOTS = 2000, 20_000
+_MOST_MARKS = 2000
+_MOST_KNOTS = 20_000
 
 
 def plot_stress(result: Estimate, ax: Axes | None = None, *, stress: int = 0) -> Axes:
@@ -40,11 +41,13 @@ def plot_stress(result: Estimate, ax: Axes | None = None, *, stress: int = 0) ->
     >>> palt.plot_stress(palt.fit(model, data)).get_ylabel()
     'stress'
     """
-    specification, data = result.model.specification, result.data
+    specification = result.model.specification
+    data = result.data
     conditions = row_conditions(specification, data)
     if not specification.history.profile_of(conditions[0]):
         raise NotPlottable("Stress against time is for StepStressALT and VaryingStressALT.")
-    ax, (groups, index) = axes(ax), distinct_rows(conditions)
+    ax = axes(ax)
+    (groups, index) = distinct_rows(conditions)
     for i, condition in enumerate(groups):
         if profile := specification.history.profile_of(condition):
             t, levels = _outline(profile, data.time[index == i].max())
@@ -65,7 +68,8 @@ def _outline(profile: StressProfile, end: float) -> tuple[Array, Array]:
     if profile.repeat:
         cycles = int(min(end / times[-1], _MOST_KNOTS / len(times))) + 1
         times = (times[-1] * np.arange(cycles)[:, None] + times).ravel()
-        levels, end = np.tile(levels, (cycles, 1)), min(end, times[-1])
+        levels = np.tile(levels, (cycles, 1))
+        end = min(end, times[-1])
     return np.append(times[times < end], end), np.vstack([levels[times < end], profile(end)])
 
 
@@ -105,16 +109,22 @@ def plot_life_stress(
     >>> palt.plot_life_stress(palt.fit(model, data)).get_title()
     'Life against stress'
     """
-    specification, data = result.model.specification, result.data
-    parameterization, u = result._parameterization, result._centre
-    if not (law := specification.law):
+    specification = result.model.specification
+    data = result.data
+    parameterization = result._parameterization
+    u = result._centre
+    law = specification.law
+    if not law:
         raise NotPlottable("Life against stress is for a model with a law. Try plot_probability.")
-    ax, conditions = axes(ax), row_conditions(specification, data)
+    ax = axes(ax)
+    conditions = row_conditions(specification, data)
     tested = specification.history.level_when(conditions, data.time)
     ageing = ~law.at_rest(tested).any(axis=1)
     use = np.array(law.use) if law.use else tested[ageing].min(axis=0)
-    varies, tested = np.arange(len(use)) == stress, np.where(ageing[:, None], tested, use)
-    low, high = min(use[stress], tested[:, stress].min()), max(use[stress], tested[:, stress].max())
+    varies = np.arange(len(use)) == stress
+    tested = np.where(ageing[:, None], tested, use)
+    low = min(use[stress], tested[:, stress].min())
+    high = max(use[stress], tested[:, stress].max())
 
     @np.errstate(all="ignore")
     def covariate(x: ArrayLike) -> Array:
@@ -133,6 +143,7 @@ def plot_life_stress(
     for i, fraction in enumerate(tables[0].index):
         rows = pd.DataFrame([table.iloc[i] for table in tables])
         band(ax, x, rows, options, label=f"{100 * fraction:g}% failed")
+    # A unit is shown at the time that gives, at a steady stress, the hazard that it reached.
     reached = parameterization.on_test(conditions).cumulative_hazard(u, data.time)
     lives = parameterization.at_levels(np.where(varies, tested, use)).time_at(u, reached)
     _mark_units(ax, data, tested[:, stress], np.where(ageing & (data.time > 0), lives, np.nan))
@@ -157,7 +168,8 @@ def plot_life_stress(
 
 
 def _stress_heading(result: Estimate, i: int) -> str:
-    law, text = result.model.specification.law, heading(result.data, "stress", i)
+    law = result.model.specification.law
+    text = heading(result.data, "stress", i)
     if law and law.each[i].is_thermal and not any(result.data.stress_units[i : i + 1]):
         return f"{text} ({'' if law.unit == 'K' else '°'}{law.unit})"
     return text
@@ -166,5 +178,6 @@ def _stress_heading(result: Estimate, i: int) -> str:
 def _mark_units(ax: Axes, data: LifeData, x: Array, y: Array) -> None:
     shown = (data.count > 0) & (np.arange(len(data)) % (1 + len(data) // _MOST_MARKS) == 0)
     for rows, marker, label in ((data.failed, "x", "failed"), (~data.failed, "^", "still running")):
-        if (rows := rows & shown).any():
+        rows = rows & shown
+        if rows.any():
             ax.plot(x[rows], y[rows], marker, color="black", ms=5, mfc="none", label=label)

@@ -34,10 +34,10 @@ def axes(ax: Axes | None) -> Axes:
 
 def band(ax: Axes, x: Any, table: pd.DataFrame, options: dict[str, Any], **line: Any) -> None:
     """A line for ``estimate``, shaded to its bounds, or to the one that `options` ask for."""
-    colour, side = ax.plot(x, table["estimate"], **line)[0].get_color(), options.get("side", "both")
-    lower, upper = (
-        table[end if side in (end, "both") else "estimate"] for end in ("lower", "upper")
-    )
+    colour = ax.plot(x, table["estimate"], **line)[0].get_color()
+    side = options.get("side", "both")
+    lower = table["lower" if side in ("lower", "both") else "estimate"]
+    upper = table["upper" if side in ("upper", "both") else "estimate"]
     # A side that never closes is shaded to well beyond the plot.
     upper = np.where(np.isposinf(upper), 100 * np.abs(table["estimate"]).max(), upper)
     ax.fill_between(x, lower, upper, color=colour, alpha=0.13, linewidth=0)
@@ -46,7 +46,9 @@ def band(ax: Axes, x: Any, table: pd.DataFrame, options: dict[str, Any], **line:
 def fineness(options: dict[str, Any]) -> int:
     """The points of a curve. A bound that takes a search or a simulation gets fewer."""
     method = options.get("method")
-    return 16 if method in SIMULATING else 40 if method == "profile" else 200
+    if method in SIMULATING:
+        return 16
+    return 40 if method == "profile" else 200
 
 
 def bounds_label(result: Estimate, level: float, options: dict[str, Any]) -> str:
@@ -70,11 +72,8 @@ def mark_changes(ax: Axes, result: Estimate) -> None:
 
 def legend(ax: Axes, result: Estimate) -> None:
     has_levels = result.model.specification.history.column == "stress"
-    title = (
-        heading(result.data, "stress")
-        if has_levels and result.data.stress_units[1:] == ()
-        else None
-    )
+    has_one_stress = has_levels and result.data.stress_units[1:] == ()
+    title = heading(result.data, "stress") if has_one_stress else None
     ax.legend(title=title, fontsize="small", title_fontsize="small")
 
 
@@ -92,8 +91,12 @@ def log_axis(ax: Axes, name: str) -> None:
 
 def heading(data: LifeData, role: str, i: int = 0) -> str:
     """The file's own heading for an axis, with the unit if that does not say it."""
-    text = [*data._headings.get(role, ()), *[role] * (i + 1)][i]
-    unit = data.time_unit if role == "time" else [*data.stress_units, *[None] * (i + 1)][i]
+    headings = data._headings.get(role, ())
+    text = headings[i] if i < len(headings) else role
+    if role == "time":
+        unit = data.time_unit
+    else:
+        unit = data.stress_units[i] if i < len(data.stress_units) else None
     words = re.findall(r"[^\s()\[\]_,]+", text.casefold())
     is_said = not unit or set(re.findall(r"[^\s()]+", unit.casefold())) <= set(words)
     return plain(text[:60] if is_said else f"{text[:40]} ({unit})")

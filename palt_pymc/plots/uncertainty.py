@@ -40,20 +40,25 @@ def plot_profile(
     >>> palt.plot_profile(fit).get_title()
     'Profile likelihood of acceleration'
     """
-    ax, name = axes(ax), _free_parameter(fit, parameter)
-    quantity, optimum = quantities.parameters(fit._parameterization, [name]), fit._optimum
-    i, centre = quantity.arguments[0], quantity.link(optimum.point[0])[0]
+    ax = axes(ax)
+    name = _free_parameter(fit, parameter)
+    quantity = quantities.parameters(fit._parameterization, [name])
+    optimum = fit._optimum
+    i = quantity.arguments[0]
+    centre = quantity.link(optimum.point[0])[0]
     reach = 4 * normal_multiple(level) * np.sqrt(fit._covariance[i, i])
     with quietly(), np.errstate(all="ignore"):
         limits = quantity.forth(
             np.ravel(fit._bounds(quantity, Confidence(level), method="profile")[1:])
         )
     ends = centre + np.clip(1.4 * (limits - centre), -min(reach, 100), min(reach, 100))
-    link, first = np.linspace(ends[0], ends[1], 121), np.zeros(121, dtype=int)
+    link = np.linspace(ends[0], ends[1], 121)
+    first = np.zeros(121, dtype=int)
     held = fit._problem.climb_holding(quantity, first, link, optimum.point[first], first)
     x = quantity.back(link)
     ax.plot(x, np.exp(held.value - optimum.value), label="profile")
     ax.plot(x, np.exp(-(((x - fit.params[name]) / fit.se[name]) ** 2) / 2), "--", label="Wald")
+    # The limits are where twice the log-likelihood has fallen by z².
     cut = np.exp(-(normal_multiple(level) ** 2) / 2)
     ax.axhline(cut, color="grey", linestyle=":", label=f"{100 * level:g}% limits")
     ax.set(
@@ -91,7 +96,8 @@ def plot_posterior(
     'acceleration'
     """
     require_same_test(fit, posterior)
-    ax, name = axes(ax), _free_parameter(fit, parameter)
+    ax = axes(ax)
+    name = _free_parameter(fit, parameter)
     draws = posterior._natural[:, fit.model.parameters.index(name)]
     wald = NormalDist(fit.params[name], fit.se[name])
     low, high = np.quantile(draws, [0.001, 0.985])
@@ -105,6 +111,7 @@ def plot_posterior(
 
 
 def _free_parameter(fit: Fit, name: str | None) -> str:
-    if not (free := fit._problem.free_parameters().names):
+    free = fit._problem.free_parameters().names
+    if not free:
         raise NotPlottable("Every parameter of this fit is fixed.")
     return one_of("free parameter", name or free[-1], free)
