@@ -14,7 +14,9 @@ class RowError(DataError):
 
     def __init__(self, row: int, column: str, reason: str) -> None:
         super().__init__(row, column, reason)
-        self.row, self.column, self.reason = row, column, reason
+        self.row = row
+        self.column = column
+        self.reason = reason
 
     def __str__(self) -> str:
         return f"Row {self.row + 1} (index {self.row}), {self.column}: {self.reason}"

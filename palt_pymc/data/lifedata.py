@@ -216,14 +216,17 @@ def _checked(
     if profile is not None:
         profile = labels("profile", profile, rows)
         require(pd.notna(profile), "profile", profile, "is not the name of a profile.")
-    if not (count[upper > 0] @ (np.isfinite(upper) | (lower > 0))):
+    has_time_on_test = np.isfinite(upper) | (lower > 0)
+    if not count[has_time_on_test].any():
         raise DataError("The data have no units with any time on test. Check times and counts.")
     values = (lower, upper, count.astype(np.int64), group, stress, entry, cause, profile)
     return dict(zip(COLUMNS, values, strict=True))
 
 
 def _units(time: str | None, stress: str | Sequence[str] | None) -> dict[str, Any]:
-    stresses = () if stress is None else [stress] if isinstance(stress, str) else stress
+    if stress is None:
+        stress = ()
+    stresses = [stress] if isinstance(stress, str) else stress
     return {"time_unit": time and str(time), "stress_units": tuple(map(str, stresses))}
 
 
@@ -241,8 +244,10 @@ def census(data: LifeData) -> str:
     if data.stress is not None:
         levels = pd.DataFrame(data.stress).drop_duplicates().to_numpy()
         names = [" / ".join(f"{x:g}" for x in level) for level in sorted(levels[:12].tolist())]
-        listed = ", ".join(names) + ", …" * (len(levels) > 12)
-        text += f"; {len(levels):,} stress level{'s' * (len(levels) > 1)} ({listed})"
+        if len(levels) > 12:
+            names.append("…")
+        noun = "stress levels" if len(levels) > 1 else "stress level"
+        text += f"; {len(levels):,} {noun} ({', '.join(names)})"
     return text
 
 
@@ -268,7 +273,8 @@ def amended(data: LifeData, **fields: Any) -> LifeData:
 
 
 def columns_of(data: LifeData) -> dict[str, Array]:
-    return {name: x for name in COLUMNS if (x := getattr(data, name)) is not None}
+    columns = {name: getattr(data, name) for name in COLUMNS}
+    return {name: column for name, column in columns.items() if column is not None}
 
 
 def _fill(data: LifeData, fields: Mapping[str, Any]) -> None:

@@ -35,8 +35,8 @@ def seconds_in(unit: str | None) -> float | None:
 
 
 def _bracketed(heading: str) -> str | None:
-    found = re.search(r"[(\[]\s*([^()\[\]=]{1,30}?)\s*[)\]]", heading)
-    return found and found[1]
+    match = re.search(r"[(\[]\s*([^()\[\]=]{1,30}?)\s*[)\]]", heading)
+    return match and match[1]
 
 
 def time_unit_of(heading: str) -> str | None:
@@ -63,8 +63,8 @@ def temperature_unit(heading: str) -> str | None:
     text = unicodedata.normalize("NFKC", heading).casefold()
     letter = re.search(r"(?:°|deg(?:rees)?|temp(?:erature)?)[ _(\[]*([cfk])(?![a-z])", text)
     name = re.search(r"(c)elsius|(f)ahrenheit|(k)elvin", text)
-    found = letter or name
-    return found[found.lastindex or 0].upper() if found else None
+    match = letter or name
+    return match[match.lastindex or 0].upper() if match else None
 
 
 def is_temperature(heading: str) -> bool | None:

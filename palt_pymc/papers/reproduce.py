@@ -57,14 +57,16 @@ def reproduce(
     names = [papers] if isinstance(papers, str) else papers or list(PAPERS)
     with files(__package__).joinpath("published.csv").open(encoding="utf-8") as file:
         published = pd.read_csv(file, dtype={"published": str})
-    entropy, parts = int(np.random.default_rng(seed).integers(2**63)), []
+    entropy = int(np.random.default_rng(seed).integers(2**63))
+    parts = []
     for name in [one_of("paper", name, PAPERS) for name in names]:
         paper = PAPERS[name]
+        count = paper.replications if replications is None else replications
         for number, rows in published[published["paper"] == name].groupby("setting"):
-            own = np.random.SeedSequence([entropy, list(PAPERS).index(name), number])
-            count = paper.replications if replications is None else replications
+            setting = paper.settings[number - 1]
+            setting_seed = np.random.SeedSequence([entropy, list(PAPERS).index(name), number])
             with quietly():
-                parts.append(_compare(rows, paper, paper.settings[number - 1], count, own, n_jobs))
+                parts.append(_compare(rows, paper, setting, count, setting_seed, n_jobs))
     return pd.concat(parts).sort_index().reset_index(drop=True)
 
 
@@ -89,9 +91,11 @@ def _compare(
     cells = zip(rows["n"], rows["quantity"], rows["statistic"], strict=True)
     figures = [ours_by_size[n][quantity, statistic] for n, quantity, statistic in cells]
     ours, error = np.transpose(figures)
+    # Half a unit in the last printed place.
     rounding = np.array(
         [10.0 ** int(Decimal(text).as_tuple().exponent) / 2 for text in rows["published"]]
     )
+    # The paper's error is taken as ours, scaled to its number of replications.
     tolerance = _ERRORS * error * math.sqrt(1 + replications / paper.replications) + rounding
     values = rows["published"].astype(float)
     is_noisy = (
@@ -114,19 +118,20 @@ def _figures(paper: Paper, setting: Setting, result: Study, plan: int) -> Figure
     """Each statistic as the paper defines it."""
     figures: Figures = {}
     for row in result.table[result.table["plan"] == plan].to_dict("records"):
-        own = {key: (row[key], row[f"{key}_mcse"]) for key in row if f"{key}_mcse" in row}
-        own["variance"] = row["sd"] ** 2, 2 * row["sd"] * row["sd_mcse"]
+        statistics = {key: (row[key], row[f"{key}_mcse"]) for key in row if f"{key}_mcse" in row}
+        statistics["variance"] = row["sd"] ** 2, 2 * row["sd"] * row["sd_mcse"]
         for suffix, level in (("", 0.95), ("_99", 0.99)) if paper.spread else ():
-            variance, error = own[paper.spread]
+            variance, error = statistics[paper.spread]
             half = normal_multiple(level) * math.sqrt(variance)
             error = row["mean_mcse"] + half * error / (2 * variance)
-            own[f"lower_wald{suffix}"] = row["mean"] - half, error
-            own[f"upper_wald{suffix}"] = row["mean"] + half, error
-        for key, figure in own.items():
+            statistics[f"lower_wald{suffix}"] = row["mean"] - half, error
+            statistics[f"upper_wald{suffix}"] = row["mean"] + half, error
+        for key, figure in statistics.items():
             figures["test" if key.startswith("failures_") else row["parameter"], key] = figure
     # Printed covariances are asymptotic, but were averaged over simulated tests.
     covariance = np.linalg.inv(information(setting.model, setting.params, result.plans[plan]))
-    names, errors = setting.model.parameters, result.covariance_mcse.loc[plan].to_numpy()
+    names = setting.model.parameters
+    errors = result.covariance_mcse.loc[plan].to_numpy()
     for i, j in np.ndindex(covariance.shape):
         figures[names[i], f"covariance_{names[j]}"] = float(covariance[i, j]), errors[i, j]
     return figures
@@ -146,6 +151,5 @@ def verdicts(comparison: pd.DataFrame) -> pd.DataFrame:
         .value_counts()
         .unstack(fill_value=0)
     )
-    return counts.reindex(columns=["agrees", "differs", "too noisy"], fill_value=0).rename_axis(
-        columns=None
-    )
+    counts = counts.reindex(columns=["agrees", "differs", "too noisy"], fill_value=0)
+    return counts.rename_axis(columns=None)

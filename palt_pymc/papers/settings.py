@@ -34,7 +34,7 @@ class Paper:
 def _step_stress(family: str, tau: float, end: float, *values: tuple[float, ...]) -> list[Setting]:
     model = StepStressPALT(family, tau)
     plan = partial(Plan, censoring=TypeI(end))
-    return [Setting(model, dict(zip(model.parameters, own, strict=True)), plan) for own in values]
+    return [Setting(model, dict(zip(model.parameters, row, strict=True)), plan) for row in values]
 
 
 def _loglogistic_type_ii(share: float, n: int) -> Plan:

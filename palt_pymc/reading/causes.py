@@ -32,11 +32,13 @@ _PHRASES = re.compile(
 def survives(label: str) -> bool | None:
     """Whether a mode or a remark says that the unit did not fail. None if it may say so."""
     text = _PHRASES.sub("unfailed", text_of(label).replace("_", " "))
-    found = set(words(text.replace("(", " ").replace(")", " ")))
-    if found & _STOPPED:
-        if found <= _STOPPED | _AROUND or (found & {"unfailed"} and not found & FAILING):
+    text_words = set(words(text.replace("(", " ").replace(")", " ")))
+    if text_words & _STOPPED:
+        if text_words <= _STOPPED | _AROUND or (
+            text_words & {"unfailed"} and not text_words & FAILING
+        ):
             return True
-        return False if found & FAILING and "unfailed" not in found else None
+        return False if text_words & FAILING and "unfailed" not in text_words else None
     is_slip = len(text) > 5 and difflib.get_close_matches(text, sorted(_STOPPED), 1, 0.85)
     return None if is_slip else False
 
@@ -91,7 +93,8 @@ def parse_causes(table: Table, column: int, failed: Array, is_named: bool) -> Ar
         "this says that the unit survived, but its status says failed. Correct one of them, or "
         f"give this column as {option('ignore')}.",
     )
-    on_failures, spellings = set(codes[failed].tolist()), dict[str, str]()
+    on_failures = set(codes[failed].tolist())
+    spellings = dict[str, str]()
     names = [
         spellings.setdefault(text_of(label), label)
         if code in on_failures and text_of(label) not in _MASKED
@@ -99,7 +102,8 @@ def parse_causes(table: Table, column: int, failed: Array, is_named: bool) -> Ar
         for code, label in enumerate(labels)
     ]
     causes = np.array(names, dtype=object)[codes]
-    if (stray := pd.notna(causes) & ~failed).any() and not is_named:
+    stray = pd.notna(causes) & ~failed
+    if stray.any() and not is_named:
         return None
     table.refuse(stray, column, "a survivor has a cause of failure. Leave its cell empty.")
     return causes

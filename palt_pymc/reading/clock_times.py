@@ -45,7 +45,8 @@ def with_elapsed(table: Table, start: int, ends: list[int], order: str | None) -
     table.refuse(first.isna().to_numpy(), start, "the start is missing.")
     has_clock = any((x.dropna() != x.dropna().dt.normalize()).any() for x in (first, *later))
     unit = "h" if has_clock else "days"
-    columns, units = list(table.columns), dict(table.units)
+    columns = list(table.columns)
+    units = dict(table.units)
     for i, dates in zip(ends, later, strict=True):
         columns[i] = ((dates - first).dt.total_seconds() / seconds_in(unit)).to_numpy()
         table.refuse(columns[i] < 0, i, "this is before the start.")
@@ -59,7 +60,8 @@ def _dates(table: Table, columns: list[int], order: str | None) -> list[pd.Serie
         pd.Series(["" if is_empty(cell) else str(cell).strip() for cell in table.columns[i]])
         for i in columns
     ]
-    readings, fault = [], None
+    readings = []
+    fault = None
     for name in [one_of("dates", order, ["dmy", "mdy"])] if order else ["dmy", "mdy"]:
         try:
             readings.append(
@@ -70,7 +72,8 @@ def _dates(table: Table, columns: list[int], order: str | None) -> list[pd.Serie
     if fault and not readings:
         raise fault
     for i, text, one, other in zip(columns, texts, readings[0], readings[-1], strict=True):
-        if (differ := ((one != other) & one.notna()).to_numpy()).any():
+        differ = ((one != other) & one.notna()).to_numpy()
+        if differ.any():
             raise table.fault(
                 int(differ.argmax()),
                 i,
@@ -81,9 +84,11 @@ def _dates(table: Table, columns: list[int], order: str | None) -> list[pd.Serie
 
 
 def _parse(table: Table, column: int, text: pd.Series, order: str) -> pd.Series:
-    def year_first(found: re.Match[str]) -> str:
-        day, month = (found[1], found[2]) if order == "dmy" else (found[2], found[1])
-        year = int(found[3]) + (len(found[3]) == 2) * (2000 if int(found[3]) < 69 else 1900)
+    def year_first(match: re.Match[str]) -> str:
+        day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
+        year = int(match[3])
+        if len(match[3]) == 2:  # the POSIX rule for the century
+            year += 2000 if year < 69 else 1900
         return f"{year}-{month:0>2}-{day:0>2}" if int(month) <= 12 else "no date"
 
     plain = text.str.replace(_NUMERIC_DATE, year_first, regex=True)
@@ -95,7 +100,8 @@ def _parse(table: Table, column: int, text: pd.Series, order: str) -> pd.Series:
 
 def as_durations(table: Table, column: int) -> tuple[Array, str] | None:
     """Cells such as 12:45 as text with decimal hours or minutes, and that unit."""
-    cells, heading = table.columns[column], f"{table.names[column]} {table.units.get(column, '')}"
+    cells = table.columns[column]
+    heading = f"{table.names[column]} {table.units.get(column, '')}"
     first = _first(table, column)
     # A workbook may give what is under a day as a time of day, and only the rest as spans.
     is_span = isinstance(first, _SPAN) or (
@@ -109,7 +115,7 @@ def as_durations(table: Table, column: int) -> tuple[Array, str] | None:
     for row, cell in enumerate(cells):
         if isinstance(cell, _SPAN) and not is_empty(cell):
             values[row] = pd.Timedelta(cell).total_seconds() / (60 if in_minutes else 3600)
-        elif found := DURATION.fullmatch(str(cell).strip()):
+        elif match := DURATION.fullmatch(str(cell).strip()):
             if not (in_hours or in_minutes or is_span):
                 raise table.fault(
                     row,
@@ -117,9 +123,9 @@ def as_durations(table: Table, column: int) -> tuple[Array, str] | None:
                     f"{str(cell)!r} may be hours and minutes, minutes and seconds, or a time of "
                     "day. For a duration, write (h:mm), (h:mm:ss) or (mm:ss) in the heading.",
                 )
-            value = float(found[2]) + float(found[3]) / 60 + float(found[4] or 0) / 3600
-            value *= 60 if in_minutes and found[4] else 1
-            values[row] = f"{value:.17e}+" if found[1] or found[5] else value
+            value = float(match[2]) + float(match[3]) / 60 + float(match[4] or 0) / 3600
+            value *= 60 if in_minutes and match[4] else 1
+            values[row] = f"{value:.17e}+" if match[1] or match[5] else value
         elif not is_empty(cell):
             raise table.fault(row, column, f"{str(cell)[:40]!r} is not a duration such as 12:45.")
     return values, "min" if in_minutes else "h"

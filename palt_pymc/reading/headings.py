@@ -91,9 +91,9 @@ def is_plain_time(heading: str) -> bool:
 
 def counts_units(heading: str) -> bool:
     """As "No. of units" does, and neither "Unit no." nor "Restart count"."""
-    found = words(heading)
-    is_serial = len(found) > 1 and found[-1] in ("no", "nr", "num", "number")
-    return says(heading, COUNTING) and set(found) <= COUNTING | _UNITS and not is_serial
+    terms = words(heading)
+    is_serial = len(terms) > 1 and terms[-1] in ("no", "nr", "num", "number")
+    return says(heading, COUNTING) and set(terms) <= COUNTING | _UNITS and not is_serial
 
 
 def is_sample_size(heading: str) -> bool:
@@ -103,52 +103,53 @@ def is_sample_size(heading: str) -> bool:
 
 def role_of(heading: str) -> str | None:
     """A role of `roles.ROLES`, or "begin" or "end" for times whose sense the cells must settle."""
-    found, whole = set(words(heading)), " ".join(words(heading))
-    is_timed = bool(found & TIME) or names_a_life(heading)
-    if found & _CAUSE and not is_timed:
-        return "cause" if found & FAILING or found <= _CAUSE | {"root", "code"} else None
-    if found & _OTHER:
+    terms = set(words(heading))
+    whole = " ".join(words(heading))
+    is_timed = bool(terms & TIME) or names_a_life(heading)
+    if terms & _CAUSE and not is_timed:
+        return "cause" if terms & FAILING or terms <= _CAUSE | {"root", "code"} else None
+    if terms & _OTHER:
         return None
-    if "profile" in found and not is_timed:
+    if "profile" in terms and not is_timed:
         return "profile"
-    if found & {"entry", "enter", "entered", "truncation"}:
+    if terms & {"entry", "enter", "entered", "truncation"}:
         return "entry"
-    if role := _end_of_interval(found, whole):
+    if role := _end_of_interval(terms, whole):
         return role
-    if found & {"status", "indicator", "flag"}:
+    if terms & {"status", "indicator", "flag"}:
         return "status"
-    if is_timed or whole == "t" or (found & READOUT and found <= _PLAIN):
+    if is_timed or whole == "t" or (terms & READOUT and terms <= _PLAIN):
         return "time"
-    if counts_units(heading) or found & {"count", "counts", "qty", "quantity"}:
+    if counts_units(heading) or terms & {"count", "counts", "qty", "quantity"}:
         return "count"
     if whole in MAYBE_COUNT and whole == heading.strip().casefold():
         return "count"
-    if found & _GROUP:
+    if terms & _GROUP:
         return "group"
-    if found & (_STATUS | FAILING | LEAVING) or whole in ("f s", "f or s", "p f"):
+    if terms & (_STATUS | FAILING | LEAVING) or whole in ("f s", "f or s", "p f"):
         return "status"
     is_degrees = re.fullmatch(r"t? ?\(?[°º] ?[cf]\)?", heading.casefold())
-    if found & _STRESS or is_degrees:
+    if terms & _STRESS or is_degrees:
         return "stress"
-    return "status" if found & SURVIVING and found <= SURVIVING | {"is", "still", "test"} else None
+    return "status" if terms & SURVIVING and terms <= SURVIVING | {"is", "still", "test"} else None
 
 
-def _end_of_interval(found: set[str], whole: str) -> str | None:
-    if found & {"last", "previous"} and found & (
+def _end_of_interval(terms: set[str], whole: str) -> str | None:
+    if terms & {"last", "previous"} and terms & (
         READOUT | SURVIVING | {"inspected", "seen", "checked", "check", "known"}
     ):
         return "begin"
-    if found & {"first", "found"} and found & FAILING and found & {"seen", "found", "known"}:
+    if terms & {"first", "found"} and terms & FAILING and terms & {"seen", "found", "known"}:
         return "upper"
     for role, names in (
         ("lower", {"lower", "left", "from", "low", "lo"}),
         ("upper", {"upper", "right", "high", "hi"}),
         ("begin", STARTING | {"tstart"}),
     ):
-        is_vague = found <= {"low", "lo", "high", "hi", "initial", "prior"}
-        if found & names and found <= names | _PLAIN and not is_vague:
+        is_vague = terms <= {"low", "lo", "high", "hi", "initial", "prior"}
+        if terms & names and terms <= names | _PLAIN and not is_vague:
             return role
     is_to = whole.split()[-1:] == ["to"] or whole.split()[:1] == ["to"]
-    if is_to and found <= TIME | TIME_UNITS | {"to"}:
+    if is_to and terms <= TIME | TIME_UNITS | {"to"}:
         return "upper"
-    return "end" if found & (ENDING | {"tstop"}) and found <= _PLAIN | {"tstop"} else None
+    return "end" if terms & (ENDING | {"tstop"}) and terms <= _PLAIN | {"tstop"} else None

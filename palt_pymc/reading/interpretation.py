@@ -30,17 +30,9 @@ def interpret(
     decimal: str | None,
 ) -> tuple[LifeData, Array, Roles, dict[str, str]]:
     """The data, the table's row for each of theirs, the final roles, and what labels meant."""
-    timed = [i for role in _TIMES for i in roles.get(role, ())]
-    plain = [i for role in ("count", "stress", *TALLIES) for i in roles.get(role, ())]
-    numbers, unit, notes = times.in_one_unit(table, timed + plain, timed, decimal)
-    table.notes.extend(note for note in notes if note not in table.notes)
-    for i in plain + roles.get("entry", []):
-        table.refuse(numbers[i].plus, i, "only a time can have a + or a >.")
-    for start in roles.get("start", ()):
-        origin = numbers[start].values
-        table.refuse(~np.isfinite(origin), start, "the start is missing.")
-        numbers |= {i: numbers[i]._replace(values=numbers[i].values - origin) for i in timed}
-    roles, legends = dict(roles), dict[str, str]()
+    numbers, unit = _numbers(table, roles, decimal)
+    roles = dict(roles)
+    legends = dict[str, str]()
     status = None if "failures" in roles else _status(table, roles, numbers, failed, legends)
     is_voted = "begin" in roles
     if is_voted:
@@ -57,7 +49,8 @@ def interpret(
         extras = {name: x[rows] for name, x in extras.items()} | {"count": count}
     elif "time" in roles:
         lower, upper = times.from_times(table, roles, numbers, status)
-        if says(name := table.names[roles["time"][0]], READOUT):
+        name = table.names[roles["time"][0]]
+        if says(name, READOUT):
             table.doubts.append(
                 f"Failures are taken to have happened exactly at their {name!r}. If they were only "
                 "found then, add a column 'Last inspected'."
@@ -67,17 +60,7 @@ def interpret(
             table, roles, numbers, status, is_voted or "lower" in given
         )
     if "cause" in roles:
-        is_failure = np.isfinite(upper)
-        if "failures" in roles:  # the cause in a row of tallies is that of its failures
-            part = table.take(rows[is_failure])
-            extras["cause"] = np.full(len(rows), None)
-            extras["cause"][is_failure] = causes.parse_causes(
-                part, roles["cause"][0], is_failure[is_failure], True
-            )
-        else:
-            extras["cause"] = causes.parse_causes(
-                table, roles["cause"][0], is_failure, "cause" in given
-            )
+        extras["cause"] = _causes(table, roles, rows, np.isfinite(upper), "cause" in given)
         if extras["cause"] is None:
             roles["ignore"] = roles.get("ignore", []) + roles.pop("cause")
     try:
@@ -100,6 +83,36 @@ def interpret(
     )
 
 
+def _numbers(
+    table: Table, roles: Roles, decimal: str | None
+) -> tuple[dict[int, Numbers], str | None]:
+    """Each numeric column, with times counted from each unit's start; and the unit of time."""
+    timed = [i for role in _TIMES for i in roles.get(role, ())]
+    plain = [i for role in ("count", "stress", *TALLIES) for i in roles.get(role, ())]
+    numbers, unit, notes = times.in_one_unit(table, timed + plain, timed, decimal)
+    table.notes.extend(note for note in notes if note not in table.notes)
+    for i in plain + roles.get("entry", []):
+        table.refuse(numbers[i].plus, i, "only a time can have a + or a >.")
+    for start in roles.get("start", ()):
+        origin = numbers[start].values
+        table.refuse(~np.isfinite(origin), start, "the start is missing.")
+        numbers |= {i: numbers[i]._replace(values=numbers[i].values - origin) for i in timed}
+    return numbers, unit
+
+
+def _causes(
+    table: Table, roles: Roles, rows: Array, is_failure: Array, is_named: bool
+) -> Array | None:
+    column = roles["cause"][0]
+    if "failures" not in roles:
+        return causes.parse_causes(table, column, is_failure, is_named)
+    # The cause in a row of tallies is that of its failures.
+    failures = table.take(rows[is_failure])
+    labels = np.full(len(rows), None)
+    labels[is_failure] = causes.parse_causes(failures, column, is_failure[is_failure], True)
+    return labels
+
+
 def _as_written(table: Table, column: int, numbers: Numbers) -> str | None:
     return numbers.unit and str(table.columns[column][0]).strip()[-len(numbers.unit) :]
 
@@ -111,16 +124,18 @@ def _conditions(
     accelerated: Any,
     legends: dict[str, str],
 ) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    conditions: dict[str, Any] = {}
     for role in roles.keys() & {"count", "entry", "stress"}:
         values = np.column_stack([numbers[i].values for i in roles[role]])
-        found[role] = values if len(roles[role]) > 1 else values[:, 0]
+        conditions[role] = values if len(roles[role]) > 1 else values[:, 0]
     if "group" in roles:
-        found["accelerated"], legends["group"] = parse_group(table, roles["group"][0], accelerated)
+        conditions["accelerated"], legends["group"] = parse_group(
+            table, roles["group"][0], accelerated
+        )
     if "profile" in roles:
         codes, labels, _ = causes.verdicts(table, roles["profile"][0])
-        found["profile"] = np.array(labels)[codes]
-    return found
+        conditions["profile"] = np.array(labels)[codes]
+    return conditions
 
 
 def _status(
@@ -138,9 +153,11 @@ def _status(
     for column in roles.get("cause", ()):
         status, legend = causes.status_from_modes(table, column, time, True)
         if (status == "running").any():
-            roles["status"], legends["status"] = [column], legend
+            roles["status"] = [column]
+            legends["status"] = legend
             return status
-    if "time" not in roles or (remarks := leftovers.hidden_status(table, roles)) is None:
+    remarks = leftovers.hidden_status(table, roles) if "time" in roles else None
+    if remarks is None:
         return None
     status, legends["status"] = causes.status_from_modes(table, remarks, time, False)
     roles["status"] = [remarks]
@@ -155,7 +172,8 @@ def _doubt_sense(table: Table, column: int, status: Array, time: Array) -> None:
         return
     if not distinct_labels(table, column) <= {"0", "1", "true", "false", "yes", "no", "y", "n"}:
         return
-    failures, others = time[status == "failed"], time[status == "running"]
+    failures = time[status == "failed"]
+    others = time[status == "running"]
     if len(failures) > 1 and len(set(others)) > 2 and failures.min() == time.max():
         raise DataError(
             f"Column {name!r} seems to be the other way round: as read, every failure is at the "

@@ -72,7 +72,8 @@ def _given(values: Any) -> set[str]:
 def parse_status(table: Table, column: int, failed: Any) -> tuple[Array, str]:
     """Each row as failed, running, left, interval, or "" if empty; and what each label meant."""
     codes, labels = labels_of(table.columns[column])
-    present, name = set(labels) - {""}, table.names[column]
+    present = set(labels) - {""}
+    name = table.names[column]
     heading = f"{name} {table.units.get(column, '')}"
     meaning = STATUS | {"": ""}
     if failed is not None:
@@ -97,7 +98,8 @@ def parse_status(table: Table, column: int, failed: Any) -> tuple[Array, str]:
 
 def heading_legend(heading: str) -> dict[str, str]:
     """What a heading such as "Status (0 = failed; 1 = suspended)" says of its labels."""
-    code, sense = r"\b(-?\d|[a-z]|yes|no|true|false)\b", r"((?:[a-z]{2,}[ -]?){1,3})"
+    code = r"\b(-?\d|[a-z]|yes|no|true|false)\b"
+    sense = r"((?:[a-z]{2,}[ -]?){1,3})"
     text = text_of(heading)
     link = r" ?(?:=|:|->|→| - | if | for | means | is ) ?"
     readings = [
@@ -119,12 +121,12 @@ def heading_legend(heading: str) -> dict[str, str]:
 
 def _sense(heading: str, present: set[str]) -> tuple[str, str]:
     """What yes and no mean under this heading."""
-    found = set(words(re.sub(r"[(\[{}\])]", " ", heading)))
-    if not found & SURVIVING:
+    terms = set(words(re.sub(r"[(\[{}\])]", " ", heading)))
+    if not terms & SURVIVING:
         return "failed", "running"
-    is_coded = present & {"0", "1"} or present == {"f"} or not found <= CENSORING | _FILLERS
+    is_coded = present & {"0", "1"} or present == {"f"} or not terms <= CENSORING | _FILLERS
     is_spelt_out = re.search(r"\b1 ?[=:] ?(yes|true)\b", heading.casefold())
-    if found & FAILING or (found & CENSORING and is_coded and not is_spelt_out):
+    if terms & FAILING or (terms & CENSORING and is_coded and not is_spelt_out):
         raise DataError(
             f"Column {heading.strip()!r} is ambiguous: under such a heading some files write 1 "
             f"for a failure, and others 0. Say which with {option('failed')}."

@@ -24,7 +24,8 @@ from palt_pymc.reading.roles import (
 )
 from palt_pymc.reading.table import Table
 
-_MOST_ROWS, _MOST_LEVELS = 10_000, 12
+_MOST_ROWS = 10_000
+_MOST_LEVELS = 12
 _NAMING = frozenset("id serial lot batch position slot channel socket oven rack board".split())
 _ONE_UNIT = frozenset("unit item sample specimen device part run test row".split())
 _PHYSICAL = frozenset(
@@ -53,32 +54,32 @@ def hidden_status(table: Table, roles: Roles) -> int | None:
 
 def doubts(table: Table, roles: Roles, given: Roles, data: LifeData, rows: Array) -> list[str]:
     """`rows` has the table's row for each of the data's."""
-    found: list[str] = []
+    warnings: list[str] = []
     sample = np.arange(0, len(data), 1 + len(data) // _MOST_ROWS)
     part = table.take(rows[sample])
     for i in unused(table, roles):
         if holds_dates(table, i):
             continue
-        before = len(found)
-        name, values = table.names[i], rough_numbers(part, i, None)
+        before = len(warnings)
+        name = table.names[i]
+        values = rough_numbers(part, i, None)
         if np.isfinite(values).any():
             if "count" not in roles and "failures" not in roles:
                 _ask_count(name, values, data.failed[sample], has_intervals(data))
-            found += _other_times(part, roles, given, i, values)
+            warnings += _other_times(part, roles, given, i, values)
         else:
-            found += _contradictions(part, i, data.failed[sample])
-        if role_of(name) not in ("cause", "status", "time", "end", "count") and _acts(
-            part, i, values, data, sample
-        ):
-            found.append(
+            warnings += _contradictions(part, i, data.failed[sample])
+        may_be_stress = role_of(name) not in ("cause", "status", "time", "end", "count")
+        if may_be_stress and _acts(part, i, values, data, sample):
+            warnings.append(
                 f"Column {name!r} is not used, but life seems to depend on it, so its levels are "
                 f"pooled. If it is a stress, name it (with any other) in {option('stress')}, or "
                 f"in {option('group')} if it tells use from accelerated. If not, give it as "
                 f"{option('ignore')}."
             )
-        if len(found) == before and "count" not in roles:
-            found += _unused_counts(table, roles, i, data.lower)
-    return found
+        if len(warnings) == before and "count" not in roles:
+            warnings += _unused_counts(table, roles, i, data.lower)
+    return warnings
 
 
 def _ask_count(name: str, values: Array, failed: Array, inspected: bool) -> None:
@@ -86,10 +87,9 @@ def _ask_count(name: str, values: Array, failed: Array, inspected: bool) -> None
         return
     if says(name, _NAMING | _PHYSICAL) or role_of(name) or is_serial(values):
         return
-    found = headings.words(name)
-    is_named = (
-        bool(found) and found[0] in headings.COUNTING and len(found) > 1
-    ) or headings.is_sample_size(name)
+    terms = headings.words(name)
+    is_number_of = len(terms) > 1 and terms[0] in headings.COUNTING
+    is_named = is_number_of or headings.is_sample_size(name)
     # Exact failures come one at a time, and survivors in heaps.
     heaps = (
         failed.any()
@@ -116,7 +116,8 @@ def _ask_count(name: str, values: Array, failed: Array, inspected: bool) -> None
 
 def _unused_counts(table: Table, roles: Roles, column: int, times: Array) -> list[str]:
     """Small whole numbers, in a table where no row repeats, as if like units had been merged."""
-    name, values = table.names[column], rough_numbers(table, column)
+    name = table.names[column]
+    values = rough_numbers(table, column)
     if len(table.rows) > _MOST_ROWS or role_of(name) or stress_unit_of(name):
         return []
     if says(name, _NAMING | _ONE_UNIT | _PHYSICAL | EVENTS):
@@ -131,7 +132,9 @@ def _unused_counts(table: Table, roles: Roles, column: int, times: Array) -> lis
     is_rare = np.median(values) <= 1 and often.max() >= 2 * often.min()
     if not is_rare and not _on_a_grid(np.unique(times)):
         return []
-    used = {i: table.columns[i] for role, own in roles.items() if role != "ignore" for i in own}
+    used = {
+        i: table.columns[i] for role, columns in roles.items() if role != "ignore" for i in columns
+    }
     if pd.DataFrame(used).duplicated().any():
         return []
     advice = (
@@ -154,20 +157,22 @@ def _on_a_grid(times: Array) -> bool:
 
 
 def _other_times(table: Table, roles: Roles, given: Roles, column: int, values: Array) -> list[str]:
-    name, role = table.names[column], role_of(table.names[column])
+    name = table.names[column]
+    role = role_of(table.names[column])
     if "time" not in roles or is_serial(values) or says(name, _NAMING):
         return []
-    (own,), variety = roles["time"], len(set(values[np.isfinite(values)]))
-    is_weak = not headings.is_plain_time(table.names[own]) and "time" not in given
-    if is_weak and role is None and variety > len(distinct_labels(table, own)):
+    (time_column,) = roles["time"]
+    variety = len(set(values[np.isfinite(values)]))
+    time_name = table.names[time_column]
+    is_weak = not headings.is_plain_time(time_name) and "time" not in given
+    if is_weak and role is None and variety > len(distinct_labels(table, time_column)):
         raise DataError(
-            f"Either {table.names[own]!r} or {name!r} could hold the lives. Choose with "
-            f"{option('time')}."
+            f"Either {time_name!r} or {name!r} could hold the lives. Choose with {option('time')}."
         )
-    lives = rough_numbers(table, own, None)
+    lives = rough_numbers(table, time_column, None)
     if role == "time" and headings.is_plain_time(name) and (values < lives).mean() > 0.9:
         return [
-            f"Column {name!r} is not used, but holds times before those of {table.names[own]!r}. "
+            f"Column {name!r} is not used, but holds times before those of {time_name!r}. "
             f"If a failure lies between the two, give them as {option('lower')} and "
             f"{option('upper')}. If it is the age at which observation began, give it as "
             f"{option('entry')}. If neither, give it as {option('ignore')}."
@@ -180,7 +185,7 @@ def _other_times(table: Table, roles: Roles, given: Roles, column: int, values: 
     ):
         return [
             f"Column {name!r} is not used, though it seems to hold times or numbers of units. "
-            f"Check that {table.names[own]!r} has every unit's life, and give it as "
+            f"Check that {time_name!r} has every unit's life, and give it as "
             f"{option('ignore')}."
         ]
     return []
@@ -204,7 +209,9 @@ def _acts(table: Table, column: int, values: Array, data: LifeData, sample: Arra
     codes, labels = labels_of(table.columns[column])
     if not 2 <= len(labels) <= min(_MOST_LEVELS, len(codes) / 2) or "" in labels:
         return False
-    name, failed, time = table.names[column], data.failed[sample], data.time[sample]
+    name = table.names[column]
+    failed = data.failed[sample]
+    time = data.time[sample]
     if says(name, _PHYSICAL) and np.isfinite(values).all():
         return True
     if len(set(codes[failed])) == 1 and not set(codes[failed]) & set(codes[~failed]):
@@ -221,14 +228,16 @@ def _acts(table: Table, column: int, values: Array, data: LifeData, sample: Arra
 
     def regression(terms: list[Array]) -> tuple[float, int]:
         """The sum of squares that is left, and the rank."""
-        specification = np.array(terms, dtype=float).T
-        slopes, _, rank, _ = np.linalg.lstsq(specification, life)
-        return ((life - specification @ slopes) ** 2).sum(), int(rank)
+        matrix = np.array(terms, dtype=float).T
+        slopes, _, rank, _ = np.linalg.lstsq(matrix, life)
+        return ((life - matrix @ slopes) ** 2).sum(), int(rank)
 
     pooled, before = regression(known)
     apart, after = regression([*known, *np.eye(len(labels))[codes].T])
-    added, spare = after - before, len(life) - after
+    added = after - before
+    spare = len(life) - after
     if not added or spare < 2 or not apart < 0.85 * pooled:
         return False
+    # The F test of the column's levels, after the known conditions.
     ratio = (pooled - apart) / added / (apart / spare + 1e-300)
     return bool(scipy.special.fdtrc(added, spare, ratio) < 0.005)

@@ -29,25 +29,16 @@ def _stacked(
 ) -> tuple[Table, Roles]:
     """The `rows` of each of `lists`, one under another. `new` has the other roles' cells."""
     numbers, unit, notes = in_one_unit(table, lists, lists, decimal)
-    times = [
-        np.where(
-            numbers[i].plus,
-            np.char.mod("%.17e+", numbers[i].values),
-            numbers[i].values.astype(object),
-        )[own]
-        for i, own in zip(lists, rows, strict=True)
-    ]
+    times = []
+    for i, taken in zip(lists, rows, strict=True):
+        values = numbers[i].values
+        # A survivor keeps its mark, so it goes back to text, with every digit.
+        marked = np.where(numbers[i].plus, np.char.mod("%.17e+", values), values.astype(object))
+        times.append(marked[taken])
     added = {"time": times} | new
-    cells = [
-        np.concatenate(
-            [
-                np.broadcast_to(np.array(x, object), len(own))
-                for x, own in zip(parts, rows, strict=True)
-            ]
-        )
-        for parts in added.values()
-    ]
-    long, width = table.take(np.concatenate(rows)), len(table.names)
+    cells = [_one_column(parts, rows) for parts in added.values()]
+    long = table.take(np.concatenate(rows))
+    width = len(table.names)
     roles = roles | {role: [width + k] for k, role in enumerate(added)} | {"listed": lists}
     units = long.units | ({width: unit} if unit else {})
     return replace(
@@ -58,6 +49,15 @@ def _stacked(
         notes=[*long.notes, *notes],
         separator=",",
     ), roles
+
+
+def _one_column(parts: list[Any], rows: list[Array]) -> Array:
+    """Each part has a cell for each of its list's `rows`, or one for them all."""
+    pieces = [
+        np.broadcast_to(np.array(part, object), len(taken))
+        for part, taken in zip(parts, rows, strict=True)
+    ]
+    return np.concatenate(pieces)
 
 
 def by_outcome(table: Table, roles: Roles, decimal: str | None) -> tuple[Table, Roles] | None:
@@ -74,22 +74,21 @@ def by_outcome(table: Table, roles: Roles, decimal: str | None) -> tuple[Table, 
         is_ragged = len(stopped) == 1 and not _filled(table, stopped[0]).all()
         if failing or not is_ragged or any(says(name, FAILING) for name in names.values()):
             return None  # numbers of units, beside a column of times
-    if len(stopped) != 1 or len(failing := failing or plain) != 1:
+    failing = failing or plain
+    if len(stopped) != 1 or len(failing) != 1:
         return None
     pair = [*failing, *stopped]
     filled = [_filled(table, i) for i in pair]
     others = [
         i for i in range(len(table.names)) if i not in [*pair, *counts, *roles.get("ignore", ())]
     ]
+    has_status = "status" in roles or any(role_of(table.names[i]) == "status" for i in others)
     if (filled[0] & filled[1]).any():
-        if "status" in roles or any(role_of(table.names[i]) == "status" for i in others):
+        if has_status:
             if filled[0].all():
                 return None
             filled[1] &= ~filled[0]
-        elif any((np.diff(own.astype(int)) > 0).any() for own in filled) or any(
-            role_of(table.names[i]) not in ("stress", "group") and _filled(table, i).all()
-            for i in others
-        ):
+        elif _rows_are_units(table, filled, others):
             raise table.fault(
                 int((filled[0] & filled[1]).argmax()),
                 pair[1],
@@ -97,31 +96,39 @@ def by_outcome(table: Table, roles: Roles, decimal: str | None) -> tuple[Table, 
                 f"of its times. If these are two lists, give the other columns as "
                 f"{option('ignore')}.",
             )
-    rows = [np.flatnonzero(own) for own in filled]
-    new: dict[str, Any] = {"outcome": ["failed", "running"]}
-    own_counts = [
-        _count_of(table, counts, i, words)
-        for i, words in zip(pair, (FAILING, SURVIVING), strict=True)
+    rows = [np.flatnonzero(has_time) for has_time in filled]
+    new: dict[str, Any] = {}
+    count_columns = [
+        _count_of(table, counts, pair[0], FAILING),
+        _count_of(table, counts, pair[1], SURVIVING),
     ]
-    if any(i is not None for i in own_counts):
-        for i, own in zip(own_counts, filled, strict=True):
-            if i is not None and own_counts[0] != own_counts[1]:
-                table.refuse(_filled(table, i) & ~own, i, "this count has no time.")
+    if any(i is not None for i in count_columns):
+        for i, has_time in zip(count_columns, filled, strict=True):
+            if i is not None and count_columns[0] != count_columns[1]:
+                table.refuse(_filled(table, i) & ~has_time, i, "this count has no time.")
         new["count"] = [
-            1 if i is None else table.columns[i][own]
-            for i, own in zip(own_counts, rows, strict=True)
+            1 if i is None else table.columns[i][taken]
+            for i, taken in zip(count_columns, rows, strict=True)
         ]
     if others:
         is_unit = np.any([_filled(table, i) for i in others], axis=0)
         table.refuse(is_unit & ~filled[0] & ~filled[1], pair[0], "the row has no time.")
-    if "status" not in roles and not any(role_of(table.names[i]) == "status" for i in others):
-        new["status"] = new["outcome"]
-    del new["outcome"]
+    if not has_status:
+        new["status"] = ["failed", "running"]
     long, roles = _stacked(table, roles, pair, rows, decimal, **new)
     long.notes.append(
         f"Failure times from {names[pair[0]]!r}, and survivors' from {names[pair[1]]!r}."
     )
-    return long, roles | {"listed": pair + [i for i in own_counts if i is not None]}
+    return long, roles | {"listed": pair + [i for i in count_columns if i is not None]}
+
+
+def _rows_are_units(table: Table, filled: list[Array], others: list[int]) -> bool:
+    """Two separate lists would have no gaps, and no full column but a stress or a group."""
+    has_gap = any((np.diff(has_time.astype(int)) > 0).any() for has_time in filled)
+    return has_gap or any(
+        role_of(table.names[i]) not in ("stress", "group") and _filled(table, i).all()
+        for i in others
+    )
 
 
 def _holds_times(table: Table, column: int) -> bool:
@@ -166,25 +173,13 @@ def by_level(
     elif not table.has_header:
         return None
     names = [table.names[i] for i in lists]
-    levels = [_LEVEL.findall(re.sub(r"[_=]|(?<=^[A-Za-z])(?=\d\d)", " ", name)) for name in names]
-    patterns = {re.sub(r"[-−\d.,\s]", "", name).casefold() for name in names}
-    groups = [{GROUPS[word] for word in words(name) if word in GROUPS} for name in names]
-    new: dict[str, Any] = {}
-    if (
-        len(patterns) == 1
-        and all(len(own) == 1 for own in levels)
-        and not says(names[0], _NOT_A_STRESS)
-    ):
-        stresses = [float(own[0].replace(",", ".").replace("−", "-")) for own in levels]
-        if len(set(stresses)) > 1 and stresses != list(range(1, len(names) + 1)):
-            new["stress"] = stresses
-    if not new and sorted(map(sorted, groups)) == [["accelerated"], ["use"]]:
-        new["group"] = [own.pop() for own in groups]
+    new = _conditions_named(names)
     if not (new or forced) or not lists:
         return None
-    if other := [
+    other = [
         i for i in unused(table, roles) if role_of(table.names[i]) == "status" and i not in lists
-    ]:
+    ]
+    if other:
         raise DataError(
             f"The lives stand in a column for each level, so {table.listed(other)} cannot say who "
             "failed. Write survivors as 120+, or put all the units in one column."
@@ -194,11 +189,27 @@ def by_level(
         new["group"] = names
     long, roles = _stacked(table, roles, lists, rows, decimal, **new)
     long.notes.append(f"Lives from a column for each level or group: {table.listed(lists)}.")
-    if "stress" in new and (unit := re.search(r"\d ?(°?[^\W\d]{1,5}|%)(?!\w)", names[0])):
+    unit = re.search(r"\d ?(°?[^\W\d]{1,5}|%)(?!\w)", names[0])
+    if "stress" in new and unit:
         long.units[roles["stress"][0]] = unit[1]
     if not new:
         long.doubts.append("The headings name no levels, so the columns are pooled.")
     return long, roles
+
+
+def _conditions_named(names: list[str]) -> dict[str, Any]:
+    """The stress or the group that each heading names, under that role. Empty if they name none."""
+    levels = [_LEVEL.findall(re.sub(r"[_=]|(?<=^[A-Za-z])(?=\d\d)", " ", name)) for name in names]
+    patterns = {re.sub(r"[-−\d.,\s]", "", name).casefold() for name in names}
+    differ_by_number = len(patterns) == 1 and all(len(numbers) == 1 for numbers in levels)
+    if differ_by_number and not says(names[0], _NOT_A_STRESS):
+        stresses = [float(text.replace(",", ".").replace("−", "-")) for (text,) in levels]
+        if len(set(stresses)) > 1 and stresses != list(range(1, len(names) + 1)):
+            return {"stress": stresses}
+    groups = [{GROUPS[word] for word in words(name) if word in GROUPS} for name in names]
+    if sorted(map(sorted, groups)) == [["accelerated"], ["use"]]:
+        return {"group": [group for (group,) in groups]}
+    return {}
 
 
 def _starts_with_levels(table: Table, lists: list[int]) -> bool:
@@ -206,7 +217,8 @@ def _starts_with_levels(table: Table, lists: list[int]) -> bool:
     if len(lists) < 2 or not all(is_number_like(table.columns[i][0]) for i in lists):
         return False
     values = np.array([rough_numbers(table, i) for i in lists])
-    top, lives = values[:, 0], values[:, 1:]
+    top = values[:, 0]
+    lives = values[:, 1:]
     if np.isnan(lives).all(axis=1).any() or np.isnan(top).any() or not np.nanmin(lives) > 0:
         return False
     apart = (top < np.nanmin(lives, axis=1)) | (top > np.nanmax(lives, axis=1))

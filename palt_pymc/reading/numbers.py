@@ -48,7 +48,8 @@ def parse_numbers(
     """The `wanted` columns, under the one decimal mark that suits them all; and notes on it."""
     if decimal not in (None, ".", ","):
         raise DataError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")
-    readings, faults = {}, []
+    readings = {}
+    faults = []
     for mark in [decimal] if decimal else [".", ","]:
         try:
             readings[mark] = {i: _parse_column(table, i, mark) for i in wanted}
@@ -61,7 +62,8 @@ def parse_numbers(
         raise table.fault(*max(faults, key=lambda fault: (wanted.index(fault[1]), fault)))
     mark, chosen = next(iter(readings.items()))
     for i in wanted if len(readings) > 1 else ():
-        dotted, other = chosen[i].values, readings[","][i].values
+        dotted = chosen[i].values
+        other = readings[","][i].values
         differ = (dotted != other) & ~np.isnan(dotted)
         if differ.any() and not _suits_stored_numbers(table.columns[i], other[differ]):
             row = int(differ.argmax())
@@ -71,7 +73,8 @@ def parse_numbers(
                 f"{table.columns[i][row]!r} could be {dotted[row]:.10g} or {other[row]:.10g}. "
                 f"Give the decimal mark with {option('decimal')}.",
             )
-    return chosen, ["Numbers have decimal commas."] * (mark == ",")
+    notes = ["Numbers have decimal commas."] if mark == "," else []
+    return chosen, notes
 
 
 def _suits_stored_numbers(cells: Array, as_thousands: Array) -> bool:
@@ -114,7 +117,8 @@ def _parse_column(table: Table, column: int, mark: str) -> Numbers:
             return Numbers(cells.astype(float), plus)
         except ValueError:
             pass  # cell by cell, to find which
-    values, units = np.empty(len(cells)), set()
+    values = np.empty(len(cells))
+    units = set()
     for row, cell in enumerate(cells):
         if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
             values[row] = float(str(cell))  # through text, a huge integer is infinite

@@ -40,16 +40,16 @@ class ProfileTable:
         for i in numeric:
             table.refuse(np.isnan(parsed[i].values), i, "a profile needs a number here.")
         levels = np.column_stack([parsed[i].values for i in stresses])
-        own = (
+        row_names = (
             labels("profile", table.columns[names[0]], len(levels))
             if names
             else np.full(len(levels), None)
         )
         if names:
-            table.refuse(pd.isna(own), names[0], "the profile's name is missing.")
+            table.refuse(pd.isna(row_names), names[0], "the profile's name is missing.")
         self.knots: dict[Any, tuple[Array, Array]] = {
-            name: (parsed[time].values[own == name], levels[own == name])
-            for name in dict.fromkeys(own)
+            name: (parsed[time].values[row_names == name], levels[row_names == name])
+            for name in dict.fromkeys(row_names)
         }
         self.time_unit = table.units.get(time) or time_unit_of(table.names[time])
         self.headings = [table.names[i] for i in stresses]
@@ -58,7 +58,8 @@ class ProfileTable:
         )
 
     def require_time_unit(self, unit: str | None) -> None:
-        ours, theirs = seconds_in(self.time_unit), seconds_in(unit)
+        ours = seconds_in(self.time_unit)
+        theirs = seconds_in(unit)
         if ours and theirs and ours != theirs:
             raise DataError(
                 f"The profile's times are in {self.time_unit} and the test's are in {unit}. "

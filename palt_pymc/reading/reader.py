@@ -113,7 +113,8 @@ def read_data(
         "stress_units": tuple(as_list(stress_unit)) or data.stress_units,
     }
     if n_units is not None or end_time is not None:
-        before, data = data.n_units, with_survivors(data, n_units, end_time)
+        before = data.n_units
+        data = with_survivors(data, n_units, end_time)
         notes.append(f"Added {data.n_units - before:,} survivors at time {end_time:g}.")
     elif data.failed.all() and not roles.keys() & {"status", "lower", "removed", "size"}:
         doubts.append(
@@ -150,11 +151,12 @@ def _tidy(
         stacked = lists.by_outcome(table, roles, decimal)
     if stacked:
         table, roles = stacked
-    elif not has_labels and (
-        counts := tallies.tally_roles(table, roles, layout in tallies.LAYOUTS)
-    ):
-        taken = [i for own in counts.values() for i in own]
-        roles = {role: own for role, own in roles.items() if own[0] not in taken} | counts
+    elif not has_labels:
+        counts = tallies.tally_roles(table, roles, layout in tallies.LAYOUTS)
+        if counts:
+            taken = [i for columns in counts.values() for i in columns]
+            roles = {role: columns for role, columns in roles.items() if columns[0] not in taken}
+            roles |= counts
     if "status" in roles and role_of(table.names[roles["status"][0]]) == "cause" and not has_labels:
         roles["cause"] = roles.pop("status")
     return table, assign(table, roles)
@@ -169,7 +171,8 @@ def _with_dates(table: Table, roles: Roles, order: str | None) -> tuple[Table, R
         # The lives are there as numbers, so any dates only explain them.
         dated = [i for i in free if clock_times.holds_dates(table, i)]
         return table, roles | ({"ignore": roles.get("ignore", []) + dated} if dated else {})
-    start, ends = roles.get("start", [start])[0], times or ends
+    start = roles.get("start", [start])[0]
+    ends = times or ends
     if start is None or not ends or not clock_times.holds_dates(table, start):
         if times or any(clock_times.holds_dates(table, i) for i in free):
             raise DataError(
@@ -178,7 +181,8 @@ def _with_dates(table: Table, roles: Roles, order: str | None) -> tuple[Table, R
                 f"{option('time')}."
             )
         return table, roles
-    roles = {role: own for role, own in roles.items() if role != "start"} | {"listed": [start]}
+    roles = {role: columns for role, columns in roles.items() if role != "start"}
+    roles["listed"] = [start]
     if len(ends) == 1 and not times:
         roles["time"] = ends
     return clock_times.with_elapsed(table, start, ends, order), roles

@@ -68,37 +68,46 @@ def is_serial(values: Array) -> bool:
 
 def assign(table: Table, roles: Roles) -> Roles:
     """`roles`, with the parts that they leave open filled in."""
-    roles, free = dict(roles), unused(table, roles)
-    guessed = {i: _guess(table, i, bool(roles.keys() & {"count", "failures"})) for i in free}
-    found = {role: [i for i in free if guessed[i] == role] for role in {*ROLES, "begin", "end"}}
+    free = unused(table, roles)
+    roles = dict(roles)
+    has_counts = bool(roles.keys() & {"count", "failures"})
+    guessed = {i: _guess(table, i, has_counts) for i in free}
+    candidates = {
+        role: [i for i in free if guessed[i] == role] for role in {*ROLES, "begin", "end"}
+    }
     tallied = ("status", "count") if "failures" in roles else ()
     for role in ("status", "count", "group", "entry", "cause", "profile"):
         if role in tallied:
             continue
-        if role == "status" and "status" not in roles and len(found[role]) > 1:
-            found[role] = [i for i in found[role] if _holds_status(table, i)] or found[role]
-        is_extra = role in ("cause", "profile") and len(found[role]) > 1
-        if role not in roles and found[role] and not is_extra:
-            roles[role] = [_only(table, role, found[role])]
-    if "stress" not in roles and found["stress"]:
-        roles["stress"] = found["stress"]
-    _assign_times(table, roles, found)
+        if role == "status" and "status" not in roles and len(candidates[role]) > 1:
+            candidates[role] = [
+                i for i in candidates[role] if _holds_status(table, i)
+            ] or candidates[role]
+        is_extra = role in ("cause", "profile") and len(candidates[role]) > 1
+        if role not in roles and candidates[role] and not is_extra:
+            roles[role] = [_only(table, role, candidates[role])]
+    if "stress" not in roles and candidates["stress"]:
+        roles["stress"] = candidates["stress"]
+    _assign_times(table, roles, candidates)
     return roles
 
 
-def _assign_times(table: Table, roles: Roles, found: Roles) -> None:
+def _assign_times(table: Table, roles: Roles, candidates: Roles) -> None:
     if "time" not in roles and (
-        roles.keys() & {"lower", "upper"} or found["lower"] or found["upper"]
+        roles.keys() & {"lower", "upper"} or candidates["lower"] or candidates["upper"]
     ):
-        others = {"lower": found["begin"], "upper": found["end"] or found["time"]}
+        others = {"lower": candidates["begin"], "upper": candidates["end"] or candidates["time"]}
         for role in ("lower", "upper"):
-            if role not in roles and (columns := found[role] or others[role]):
+            columns = candidates[role] or others[role]
+            if role not in roles and columns:
                 roles[role] = [_only(table, role, columns)]
-        is_unchanged = all(found[role] == roles.get(role, []) for role in ("lower", "upper"))
-        if found["time"] and found["upper"] and is_unchanged:
+        is_unchanged = all(candidates[role] == roles.get(role, []) for role in ("lower", "upper"))
+        if candidates["time"] and candidates["upper"] and is_unchanged:
             roles.pop("upper")  # the times are given in two ways
-    elif "time" not in roles and (times := _best_times(table, found["time"], found["end"])):
-        roles["time"] = [_only(table, "time", times)]
+    elif "time" not in roles:
+        times = _best_times(table, candidates["time"], candidates["end"])
+        if times:
+            roles["time"] = [_only(table, "time", times)]
     if len(table.names) == 1 and not table.has_header:
         roles.setdefault("time", [0])
     has_ends = [role in roles for role in ("lower", "upper")]
@@ -109,10 +118,10 @@ def _assign_times(table: Table, roles: Roles, found: Roles) -> None:
             f"each unit's time, {option('lower')} and {option('upper')} for intervals, or "
             f"{option('layout')} as 'columns' if each column lists the lives of one group."
         )
-    is_open = "time" in roles and found["begin"] and not roles.keys() & {"entry", "start"}
+    is_open = "time" in roles and candidates["begin"] and not roles.keys() & {"entry", "start"}
     # With a column of lives beside a start and an end, those two only explain it.
-    if is_open and (not found["end"] or roles["time"][0] in found["end"]):
-        roles["begin"] = [_only(table, "entry", found["begin"])]
+    if is_open and (not candidates["end"] or roles["time"][0] in candidates["end"]):
+        roles["begin"] = [_only(table, "entry", candidates["begin"])]
 
 
 def _best_times(table: Table, times: list[int], ends: list[int]) -> list[int]:
@@ -150,14 +159,16 @@ def _guess(table: Table, column: int, has_count: bool) -> str | None:
 
 
 def _is_count(table: Table, column: int) -> bool:
-    name, values = table.names[column], rough_numbers(table, column)
+    name = table.names[column]
+    values = rough_numbers(table, column)
     is_vague = " ".join(words(name)) in headings.MAYBE_COUNT
     if not is_vague and (headings.counts_units(name) or len(words(name)) == 1):
         return True
     is_measured = name.count("(") and says(name, {"freq", "frequency", "weight"})
     if not is_whole(values) or says(name, EVENTS) or is_measured:
         return False
-    is_numbering, is_mostly_one = _is_numbering(values), (values == 1).mean() >= 0.5
+    is_numbering = _is_numbering(values)
+    is_mostly_one = (values == 1).mean() >= 0.5
     if not is_vague or says(name, {"no", "nr"}) or "#" in name:
         is_unlike_counts = _are_distinct(values) and (len(values) > 8 or values.min() > 10)
         are_names = is_numbering or is_unlike_counts
@@ -200,27 +211,29 @@ def may_count(name: str) -> DataError:
     )
 
 
-def _only(table: Table, role: str, found: list[int]) -> int:
-    exact = [i for i in found if words(table.names[i]) == (role,)]
-    has_rival = any(headings.names_a_life(table.names[i]) for i in found)
-    if len(found) > 1 and (len(exact) != 1 or (role == "time" and has_rival)):
+def _only(table: Table, role: str, columns: list[int]) -> int:
+    exact = [i for i in columns if words(table.names[i]) == (role,)]
+    has_rival = any(headings.names_a_life(table.names[i]) for i in columns)
+    if len(columns) > 1 and (len(exact) != 1 or (role == "time" and has_rival)):
+        advice = _OTHER_TIMES if role == "time" else ""
         raise DataError(
-            f"Several columns could be the {role}: {table.listed(found)}. Choose with "
-            f"{option(role)}." + _OTHER_TIMES * (role == "time")
+            f"Several columns could be the {role}: {table.listed(columns)}. Choose with "
+            f"{option(role)}.{advice}"
         )
-    return (exact or found)[0]
+    return (exact or columns)[0]
 
 
 def locate(table: Table, name: Any) -> int:
     text = " ".join(str(name).split())
-    found = (
+    matches = (
         [i for i, heading in enumerate(table.names) if heading == text]
         or [i for i, heading in enumerate(table.names) if heading.casefold() == text.casefold()]
         or [i for i in range(len(table.names)) if str(i + 1) == text]
     )
-    if len(found) != 1:
+    if len(matches) != 1:
+        problem = "There are several columns" if matches else "There is no column"
         raise DataError(
-            f"There {'are several columns' if found else 'is no column'} {text!r}. The columns are "
+            f"{problem} {text!r}. The columns are "
             f"{table.listed(range(len(table.names)))}; a number from 1 picks one too."
         )
-    return found[0]
+    return matches[0]

@@ -27,15 +27,16 @@ _FOOT = 15
 
 def without_summaries(table: Table) -> Table:
     """A label must lead its row, or else one of the row's numbers must be a total or a mean."""
-    found: dict[int, str] = {}
+    summaries: dict[int, str] = {}
     size = len(table.rows)
     for row in sorted(_candidates(table), reverse=True):
         cells = [(i, c[row]) for i, c in enumerate(table.columns) if not is_empty(c[row])]
-        labels = [(i, m) for i, cell in cells if (m := _LABEL.fullmatch(str(cell)[:80]))]
+        matches = [(i, _LABEL.fullmatch(str(cell)[:80])) for i, cell in cells]
+        labels = [(i, match) for i, match in matches if match]
         if not labels:
             continue
         column, label = labels[0]
-        at_foot = size - 1 - row == len(found)
+        at_foot = size - 1 - row == len(summaries)
         if label[1]:
             is_summary = column == cells[0][0] or _adds_up(table, row, or_mean=True)
         else:
@@ -44,17 +45,19 @@ def without_summaries(table: Table) -> Table:
         # A unit has a word for its status, where a summary has numbers or nothing.
         words = [cell for i, cell in cells if i != column and not is_number_like(cell)]
         if is_summary and not (words and len(cells) == len(table.columns)):
-            found[row] = label[0].strip()
+            summaries[row] = label[0].strip()
     doubts = list(table.doubts)
-    if not found and size > 4 and _adds_up(table, size - 1):
+    if not summaries and size > 4 and _adds_up(table, size - 1):
         doubts.append(
             f"Row {table.rows[-1]} holds the sum of the rows above it, and was read as a unit. If "
             "it is a total, remove it."
         )
-    if not found or len(found) == size:
+    if not summaries or len(summaries) == size:
         return replace(table, doubts=doubts)
-    shown = ", ".join(f"row {table.rows[row]} ({found[row]!r})" for row in sorted(found)[:8])
-    kept = table.take(np.delete(np.arange(size), list(found)))
+    shown = ", ".join(
+        f"row {table.rows[row]} ({summaries[row]!r})" for row in sorted(summaries)[:8]
+    )
+    kept = table.take(np.delete(np.arange(size), list(summaries)))
     return replace(kept, notes=[*table.notes, f"Skipped as summaries: {shown}."])
 
 

@@ -23,7 +23,8 @@ def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> Life
     columns: dict[str, Any] = {name: list(x) for name, x in columns_of(data).items()}
     for place, total in n_units.items() if isinstance(n_units, Mapping) else [(None, n_units)]:
         rows, condition = _group(data, place)
-        if (missing := whole("n_units", total) - data.count[rows].sum()) < 0:
+        missing = whole("n_units", total) - data.count[rows].sum()
+        if missing < 0:
             raise DataError(
                 f"The file has {data.count[rows].sum()} units where n_units says {total}."
             )
@@ -47,8 +48,10 @@ def _group(data: LifeData, place: Any) -> tuple[Any, dict[str, Any]]:
         return slice(None), {}
     if data.accelerated is not None and place in ("use", "accelerated"):
         return data.accelerated == (place != "use"), {"accelerated": place != "use"}
-    if data.profile is not None and (rows := data.profile == as_label(place)).any():
-        return rows, {"profile": place}
+    if data.profile is not None:
+        rows = data.profile == as_label(place)
+        if rows.any():
+            return rows, {"profile": place}
     if data.stress is None or isinstance(place, str) or np.shape(place) != data.stress.shape[1:]:
         raise DataError(f"n_units names {place!r}, which is not a group or a stress of these data.")
     return (data.stress == place).reshape(len(data), -1).all(axis=1), {"stress": place}

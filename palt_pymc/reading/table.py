@@ -20,7 +20,9 @@ from palt_pymc.reading import sources, workbooks
 from palt_pymc.reading.cells import is_number_like
 from palt_pymc.reading.headings import role_of
 
-MAX_ROWS, MAX_COLUMNS, _MAX_CELLS = 5_000_000, 1000, 50_000_000
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 1000
+_MAX_CELLS = 50_000_000
 _HEAD = 200  # the header is looked for in this many lines
 _SEPARATORS = {
     "\t": "tabs",
@@ -170,7 +172,8 @@ def _find_header(head: list[Row], named: Collection[str]) -> _Header:
         times = {j for j, role in enumerate(roles) if role in _TIMES}
         if times & numbers[k] or (numbers[k] and len(set(roles) - {None}) < 2):
             continue
-        below = k + 1 + (k + 1 < len(filled) and _is_units(filled[k + 1][1]))
+        has_units_row = k + 1 < len(filled) and _is_units(filled[k + 1][1])
+        below = k + 2 if has_units_row else k + 1
         beneath = numbers[below] if below < len(filled) else set()
         times |= {j for j in beneath if j < len(roles) and roles[j] in ("begin", "end")}
         # A header with no known time column must at least stand above all the numbers.
@@ -208,34 +211,37 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
     skipped: dict[str, list[int]] = {}
     units: dict[int, str] = {}
     width = soon = 0
-    for row, own in rows:
-        first = own[0] if own else ""
-        is_usual = len(own) == width and type(first) is str and "/" < first < "{"
-        if is_usual and numbers and row < soon and own != header:  # nearly every row of a long file
-            cells += own
+    for row, line in rows:
+        first = line[0] if line else ""
+        is_usual = len(line) == width and type(first) is str and "/" < first < "{"
+        # Nearly every row of a long file ends here.
+        if is_usual and numbers and row < soon and line != header:
+            cells += line
             numbers.append(row)
             continue
-        if not str(first).strip() and not any(str(cell).strip() for cell in own):
+        if not str(first).strip() and not any(str(cell).strip() for cell in line):
             continue
         if row < header_row:
             skipped.setdefault("above the header", []).append(row)
         elif row == header_row:
-            header, width = own, len(own)
+            header = line
+            width = len(line)
             _require_size(0, width)
-        elif own == header or (not numbers and _is_units(own)):
+        elif line == header or (not numbers and _is_units(line)):
             skipped.setdefault("as headings", []).append(row)
-            if own != header:
-                units |= {i: u for i, cell in enumerate(own) if (u := str(cell).strip(" -=()[]"))}
+            if line != header:
+                texts = [str(cell).strip(" -=()[]") for cell in line]
+                units |= {i: text for i, text in enumerate(texts) if text}
         elif (
             isinstance(first, str)
             and first.startswith("#")
-            and not any(own[1:])
+            and not any(line[1:])
             and not first[1:2].isalnum()
         ):
             skipped.setdefault("as comments", []).append(row)
         else:
-            width = width or len(own)
-            cells += own if len(own) == width else _fitted(row, own, width, separator)
+            width = width or len(line)
+            cells += line if len(line) == width else _fitted(row, line, width, separator)
             numbers.append(row)
             soon = row + 1000  # when the size is next checked
             if len(cells) > _MAX_CELLS:
@@ -247,9 +253,10 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
     grid = np.array(cells, dtype=object).reshape(-1, width)
     notes = [f"{printable(origin)}; {f'header in row {header_row}' if header else 'no header'}."]
     for why, which in skipped.items():
-        notes.append(
-            f"Skipped {why}: row {', '.join(map(str, which[:8]))}{', …' * (len(which) > 8)}."
-        )
+        listed = ", ".join(map(str, which[:8]))
+        if len(which) > 8:
+            listed += ", …"
+        notes.append(f"Skipped {why}: row {listed}.")
     names = [name or str(i) for i, name in enumerate(names, 1)]
     return Table(names, list(grid.T), np.array(numbers), notes, separator, units)
 

@@ -16,7 +16,7 @@ TALLIES = ("failures", "removed", "remaining", "size")
 
 def tally_roles(table: Table, roles: Roles, forced: bool) -> Roles:
     """The columns of `TALLIES`, if this is such a table. Failures may have one for each cause."""
-    found: Roles = {}
+    tallies: Roles = {}
     for i in unused(table, roles) + roles.get("status", []) + roles.get("count", []):
         name = table.names[i]
         is_timed = role_of(name) in ("time", "lower", "upper", "begin", "end", "stress", "entry")
@@ -32,36 +32,37 @@ def tally_roles(table: Table, roles: Roles, forced: bool) -> Roles:
             continue
         values = rough_numbers(table, i)
         if is_whole(values) and not (role == "size" and is_serial(values) and values[0] == 1):
-            found.setdefault(role, []).append(i)
-    failures = found.get("failures", [])
+            tallies.setdefault(role, []).append(i)
+    failures = tallies.get("failures", [])
     if len(failures) > 1:
-        found["failures"] = failures = [i for i in failures if not _is_cumulative(table.names[i])]
+        tallies["failures"] = failures = [i for i in failures if not _is_cumulative(table.names[i])]
     if len(failures) == 1 and not forced:
-        name, is_flag = table.names[failures[0]], np.nanmax(rough_numbers(table, failures[0])) <= 1
+        name = table.names[failures[0]]
+        is_flag = np.nanmax(rough_numbers(table, failures[0])) <= 1
         is_counted = says(name, COUNTING | {"failures", "fails", "deaths", "rejects"})
-        has_size = any(headings.is_sample_size(table.names[i]) for i in found.get("size", ()))
+        has_size = any(headings.is_sample_size(table.names[i]) for i in tallies.get("size", ()))
         has_status = any(
             role_of(table.names[i]) == "status" and not is_whole(rough_numbers(table, i))
             for i in unused(table, roles) + roles.get("status", [])
         )
         is_tally = (
-            found.keys() & {"removed", "remaining"} or has_size or (is_counted and not is_flag)
+            tallies.keys() & {"removed", "remaining"} or has_size or (is_counted and not is_flag)
         )
-        if has_status or not (is_tally or ("size" in found and (is_counted or not is_flag))):
+        if has_status or not (is_tally or ("size" in tallies and (is_counted or not is_flag))):
             return {}
     if (
-        any(len(columns) > 1 for columns in found.values())
+        any(len(columns) > 1 for columns in tallies.values())
         and failures
-        and (forced or len(found) > 1)
+        and (forced or len(tallies) > 1)
     ):
-        several = max(found.values(), key=len)
+        several = max(tallies.values(), key=len)
         raise DataError(
             f"Columns {table.listed(several)} all count units of one kind. Add them up, or give "
             f"those that repeat others as {option('ignore')}."
         )
     if len(failures) != 1 and forced:
         raise DataError("A table of tallies needs one column of counts headed 'Failures'.")
-    return found if len(failures) == 1 else {}
+    return tallies if len(failures) == 1 else {}
 
 
 def _is_cumulative(name: str) -> bool:
@@ -73,7 +74,8 @@ def from_tallies(
 ) -> tuple[Array, Array, Array, Array]:
     """Each life's row in the table, its two ends and its count. `keys` tell the groups apart."""
     column = (roles.get("time") or roles["upper"])[0]
-    time, counts = numbers[column].values, {}
+    time = numbers[column].values
+    counts = {}
     for role in roles.keys() & TALLIES:
         counts[role] = numbers[roles[role][0]].values
         if role in ("size", "remaining"):
@@ -83,7 +85,9 @@ def from_tallies(
         is_open = ~np.isfinite(time) & (counts["failures"] == 0)
         time = np.where(is_open, numbers[roles["lower"][0]].values, time)
     table.refuse(~np.isfinite(time), column, "the time is missing or infinite.")
-    failures, removed, before = counts["failures"].copy(), np.zeros(len(time)), np.zeros(len(time))
+    failures = counts["failures"].copy()
+    removed = np.zeros(len(time))
+    before = np.zeros(len(time))
     for rows in _series(time, keys):
         before[rows[1:]] = time[rows[:-1]]
         failures[rows], removed[rows] = _follow(
@@ -104,7 +108,8 @@ def from_tallies(
                 f"Failures are taken to have happened exactly at each {name!r}. If they were only "
                 f"found then, give {option('layout')} as 'readouts'."
             )
-    rows, count = np.tile(np.arange(len(time)), 2), np.append(failures, removed)
+    rows = np.tile(np.arange(len(time)), 2)
+    count = np.append(failures, removed)
     ends = np.append(lower, time), np.append(time, np.full(len(time), np.inf))
     order = np.argsort(rows, kind="stable")
     kept = order[count[order] > 0]
@@ -126,8 +131,11 @@ def _follow(
     table: Table, roles: Roles, counts: dict[str, Array], rows: Array, layout: str | None
 ) -> tuple[Array, Array]:
     """The new failures at each of one set's times, and the units that left then."""
-    table, (column,), failures = table.take(rows), roles["failures"], counts["failures"]
-    removed, size = counts.get("removed", 0 * failures), counts.get("size")
+    table = table.take(rows)
+    (column,) = roles["failures"]
+    failures = counts["failures"]
+    removed = counts.get("removed", 0 * failures)
+    size = counts.get("size")
     is_cumulative = layout == "cumulative" or _is_cumulative(table.names[column])
     if size is None and "remaining" in counts:
         if (counts["remaining"][:-1] == 0).any():  # survivors are written only where they leave

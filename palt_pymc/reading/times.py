@@ -18,10 +18,12 @@ def in_one_unit(
     numbers, notes = parse_numbers(table, wanted, decimal)
     units = {}
     for i in times:
-        written, headed = numbers[i].unit, table.units.get(i) or time_unit_of(table.names[i])
+        written = numbers[i].unit
+        headed = table.units.get(i) or time_unit_of(table.names[i])
         if seconds_in(written) and seconds_in(headed) not in (None, seconds_in(written)):
             raise table.fault(0, i, f"the cells are in {written}, and the heading says {headed}.")
-        if unit := written if written and not (headed and seconds_in(headed)) else headed:
+        unit = written if written and not seconds_in(headed) else headed
+        if unit:
             units[i] = unit
     # Brackets may hold a remark, as in "Time (start)", which is no reason to refuse.
     real = {i: u for i, u in units.items() if TIME_UNITS & set(words(u.replace("(", " ")))}
@@ -29,13 +31,13 @@ def in_one_unit(
         units = real
     main = next(iter(units.values()), None)
     for i, unit in units.items():
-        own, common = seconds_in(unit), seconds_in(main)
-        if own and common and own != common:
-            numbers[i] = numbers[i]._replace(values=numbers[i].values * own / common)
-            notes.append(f"Converted {table.names[i]!r} from {unit} to {main}.")
-        elif not (own and common) and unit.casefold().rstrip("s") != str(main).casefold().rstrip(
-            "s"
-        ):
+        seconds = seconds_in(unit)
+        main_seconds = seconds_in(main)
+        if seconds and main_seconds:
+            if seconds != main_seconds:
+                numbers[i] = numbers[i]._replace(values=numbers[i].values * seconds / main_seconds)
+                notes.append(f"Converted {table.names[i]!r} from {unit} to {main}.")
+        elif unit.casefold().rstrip("s") != str(main).casefold().rstrip("s"):
             raise DataError(
                 f"Column {table.names[i]!r} is in {unit}, and the other times are in {main}. "
                 "Convert them to one unit."
@@ -47,10 +49,14 @@ def settle_beginning(
     table: Table, roles: Roles, numbers: dict[int, Numbers], status: Array | None
 ) -> Roles:
     """Whether a column such as "Start" opens each interval, or says when observation began."""
-    (first,), (last,) = roles["begin"], roles["time"]
+    (first,) = roles["begin"]
+    (last,) = roles["time"]
     rest = {role: columns for role, columns in roles.items() if role not in ("begin", "time")}
-    as_interval, as_entry = {"lower": [first], "upper": [last]}, {"entry": [first], "time": [last]}
-    begin, end, name = numbers[first].values, numbers[last].values, table.names[first]
+    as_interval = {"lower": [first], "upper": [last]}
+    as_entry = {"entry": [first], "time": [last]}
+    begin = numbers[first].values
+    end = numbers[last].values
+    name = table.names[first]
     failed = np.isfinite(end) if status is None else status != "running"
     if says(name, {"last", "previous", "interval"} | READOUT):
         return rest | as_interval
@@ -105,8 +111,10 @@ def from_intervals(
     table: Table, roles: Roles, numbers: dict[int, Numbers], status: Array | None, is_sure: bool
 ) -> tuple[Array, Array]:
     """Unless the columns are surely intervals, a survivor with two times may be a late entry."""
-    (first,), (last,) = roles["lower"], roles["upper"]
-    (lower, plus, _), (upper, upper_plus, _) = numbers[first], numbers[last]
+    (first,) = roles["lower"]
+    (last,) = roles["upper"]
+    (lower, plus, _) = numbers[first]
+    (upper, upper_plus, _) = numbers[last]
     is_open = ~np.isfinite(upper)
     table.refuse(upper_plus | (plus & ~is_open), last, "leave this empty for a survivor.")
     table.refuse(np.isnan(lower) & is_open, first, "both times are missing.")
@@ -115,7 +123,9 @@ def from_intervals(
         unclear = np.isnan(lower) & (lower == 0).any()
         table.refuse(unclear, first, "the time is missing. Write 0 if that is meant.")
         return np.where(np.isnan(lower), 0, lower), upper
-    column, running, left = roles["status"][0], status == "running", status == "left"
+    column = roles["status"][0]
+    running = status == "running"
+    left = status == "left"
     table.refuse(
         running & ~is_open & (upper != lower) & ~np.isnan(lower) & (not is_sure),
         column,

@@ -16,7 +16,8 @@ from palt_pymc.reading import sources
 Rows: TypeAlias = Iterator[Sequence[Any]]
 Sheets: TypeAlias = dict[str, Callable[[], Rows]]
 
-_OLD, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+_OLD = b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
 _DAMAGED = "The workbook is damaged or locked. Save it again as .xlsx or CSV."
 _RECALCULATE = "Open the workbook in a spreadsheet program, and save it again."
 _ISO_DURATION = re.compile(
@@ -89,7 +90,8 @@ def _xls(content: bytes) -> Sheets:
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
             style = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
-            if (span := _as_time(cell.value, style or "")) is not None:
+            span = _as_time(cell.value, style or "")
+            if span is not None:
                 return span
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         return (
@@ -148,15 +150,15 @@ def _guarded(rows: Callable[[], Rows]) -> Rows:
 
 def _choose(sheets: Sheets, sheet: str | int | None) -> str:
     if sheet is None:
-        found = [name for name in sheets if _looks_like_data(sheets[name]())] or list(sheets)[:1]
+        matches = [name for name in sheets if _looks_like_data(sheets[name]())] or list(sheets)[:1]
     else:
-        found = [name for name in sheets if name.casefold() == str(sheet).casefold()]
-        found = found or [name for i, name in enumerate(sheets, 1) if str(i) == str(sheet)]
-    if len(found) != 1:
-        problem = "Several sheets hold data" if found else f"There is no sheet {sheet!r}"
-        names = ", ".join(map(repr, found or sheets))
+        matches = [name for name in sheets if name.casefold() == str(sheet).casefold()]
+        matches = matches or [name for i, name in enumerate(sheets, 1) if str(i) == str(sheet)]
+    if len(matches) != 1:
+        problem = "Several sheets hold data" if matches else f"There is no sheet {sheet!r}"
+        names = ", ".join(map(repr, matches or sheets))
         raise DataError(f"{problem}. Choose one with {option('sheet')}: {names}.")
-    return found[0]
+    return matches[0]
 
 
 def _looks_like_data(rows: Rows) -> bool:
