@@ -99,6 +99,7 @@ def fit(
     warnings = (
         *failure_warnings(specification, stages, wald=True),
         *data_warnings(model, data, stages),
+        *(with_prior.warnings() if with_prior else ()),
         *diagnosis.fit_warnings(specification, links, np.sqrt(covariance.diagonal())),
     )
     warn(warnings)
@@ -117,6 +118,7 @@ def _with_priors(
 
 
 _NO_MODE = (
-    "The posterior has no interior mode: it lies on the edge of a prior, or runs off in a "
-    "parameter that has none. Widen that prior, give the others priors too, or use palt.sample."
+    "The posterior has no smooth interior mode: it lies on the edge of a prior or on a corner of "
+    "one, or runs off in a parameter that has none. Use a wider and smooth prior, give the others "
+    "priors too, or use palt.sample."
 )

@@ -52,6 +52,16 @@ class Penalised:
             hessian + prior_hessian - _STIFFNESS * normals.mT @ normals,
         )
 
+    def warnings(self) -> list[str]:
+        from palt_pymc.priors.graphs import is_mixture
+
+        return [
+            f"The prior for {prior.name} is a mixture, so the posterior may have several modes, "
+            "and this need not be the highest. palt.sample weighs them all."
+            for prior in self._priors.values()
+            if is_mixture(prior.given)
+        ]
+
     def into_support(self, start: Array) -> Array:
         from palt_pymc.priors.checking import typical_value
 

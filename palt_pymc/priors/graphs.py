@@ -19,6 +19,10 @@ def log_density(prior: Any) -> tuple[Any, Any]:
     return values, pm.logp(prior, values, warn_rvs=False)
 
 
+def is_mixture(prior: Any) -> bool:
+    return isinstance(prior.owner.op, pm.Mixture)
+
+
 def _shared_in(*graphs: Any) -> list[Any]:
     """Those that hold numbers, and not a generator."""
     inputs = graph_inputs(graphs)

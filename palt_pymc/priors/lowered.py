@@ -1,7 +1,8 @@
 """From a user's PyMC distribution to a formula and its numbers."""
 
 from collections.abc import Hashable, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,18 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import Alloc
+from pytensor.tensor.random.op import RandomVariable
 
 from palt_pymc.codegen.lowering import NotLowerable, Program, derivatives, opened
 from palt_pymc.codegen.opaque import opaque
+from palt_pymc.families.stable import log_add
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.numerics.types import Tensor
 from palt_pymc.priors import graphs
 from palt_pymc.priors.checking import checked_priors, is_random, support_of, value_of
 from palt_pymc.priors.prior import Formula, Prior
+
+_LOG_OF_ZERO = np.float64(-1e300)  # a true −∞ in one component would spoil the gradient of all
 
 
 def given_priors(
@@ -38,11 +43,45 @@ def given_priors(
 @lru_cache(maxsize=256)
 def _formula(distribution: Any, _shared_values: Hashable) -> tuple[Formula, tuple[float, ...]]:
     try:
-        return _lowered(distribution)
-    except (NotLowerable, NotImplementedError, TypeError):  # a mixture, for one
+        return _mixture(distribution) if graphs.is_mixture(distribution) else _lowered(distribution)
+    except (NotLowerable, NotImplementedError, TypeError):  # an interpolated density, for one
         values, density = graphs.log_density(distribution)
         function = opaque(values, graphs.frozen(density))
         return Formula(function, function), ()
+
+
+def _mixture(distribution: Any) -> tuple[Formula, tuple[float, ...]]:
+    """log Σ weight · density. The numbers are the log weights, and then those of each component."""
+    _, weights, *components = distribution.owner.inputs
+    weights = np.ravel(value_of(weights))
+    if len(components) == 1 and components[0].ndim:
+        components = _each_component(components[0], len(weights))
+    if any(component.ndim for component in components) or not weights.all():
+        raise NotLowerable
+    parts = [_lowered(component) for component in components]
+
+    def log_density(value: Tensor, *numbers: Tensor) -> Tensor:
+        rest = iter(numbers[len(parts) :])
+        terms = []
+        for log_weight, (formula, its_numbers) in zip(numbers, parts, strict=False):
+            term = log_weight + formula.log_density(value, *islice(rest, len(its_numbers)))
+            terms.append(pt.switch(term > _LOG_OF_ZERO, term, _LOG_OF_ZERO))
+        total = reduce(log_add, terms)
+        return pt.switch(total > _LOG_OF_ZERO / 2, total, -np.inf)
+
+    key = ("mixture", *(formula.key for formula, _ in parts))
+    numbers = (*np.log(weights).tolist(), *(x for _, its_numbers in parts for x in its_numbers))
+    return Formula(key, log_density), numbers
+
+
+def _each_component(batch: Any, size: int) -> list[Any]:
+    """From one distribution with a vector of each parameter."""
+    if not isinstance(batch.owner.op, RandomVariable):
+        raise NotLowerable
+    rng, _, *parameters = batch.owner.inputs
+    table = [np.broadcast_to(value_of(x), size).astype(float) for x in parameters]
+    nodes = [batch.owner.op.make_node(rng, None, *row) for row in zip(*table, strict=True)]
+    return [node.outputs[1] for node in nodes]
 
 
 def _lowered(distribution: Any) -> tuple[Formula, tuple[float, ...]]:

@@ -30,6 +30,8 @@ PRIORS = {
     "weibull": lambda: pm.Weibull.dist(2, 3),
     "flat": lambda: pm.HalfFlat.dist(),
     "mixture": lambda: pm.Mixture.dist([0.3, 0.7], pm.LogNormal.dist([0, 1], [1, 0.5])),
+    "steps": lambda: pm.Mixture.dist([0.5, 0.5], [pm.Uniform.dist(1, 4), pm.Uniform.dist(2, 9)]),
+    "weibulls": lambda: pm.Mixture.dist([0.3, 0.7], pm.Weibull.dist([2, 3], [1, 4])),
 }
 
 
@@ -81,7 +83,9 @@ def test_with_inspections_and_late_entry(design):
     assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), {})
 
 
-@pytest.mark.parametrize("kind", quick_only(PRIORS, ["between_above", "uniform_below_zero"]))
+@pytest.mark.parametrize(
+    "kind", quick_only(PRIORS, ["between_above", "uniform_below_zero", "steps"])
+)
 def test_for_every_kind_of_prior(kind):
     model, params, plan = oracle.case("weibull", "power", 24, palt.TypeI(1.5))
     priors = dict.fromkeys(["shape", "C"], PRIORS[kind]())
@@ -90,7 +94,7 @@ def test_for_every_kind_of_prior(kind):
 
 def test_a_function_with_no_compiled_version_is_called_in_python():
     model, params, plan = oracle.case("gamma", "step", 24, palt.TypeI(1.5))
-    priors = {"shape": PRIORS["mixture"]()}
+    priors = {"shape": PRIORS["weibulls"]()}
     assert_routes_agree(model, params, palt.simulate(model, params, plan, 1), priors)
 
 
