@@ -161,10 +161,15 @@ def sentences(
     if not has_mission:
         return answers
     return answers + [
-        f"About {percent(row.estimate)} of units survive to {number(row.argument)}{suffix}: the "
+        f"{_about(percent(row.estimate))} of units survive to {number(row.argument)}{suffix}: the "
         f"reliability is {bounded(row, percent)}."
         for row in life[life["kind"] == "reliability"][:1].itertuples()
     ]
+
+
+def _about(share: str) -> str:
+    """One that is beyond the digits shown already starts with "over" or "under"."""
+    return f"About {share}" if share[0].isdigit() else share.capitalize()
 
 
 def other_families(fit: Fit, level: float) -> pd.DataFrame | None:
