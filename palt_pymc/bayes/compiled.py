@@ -66,7 +66,7 @@ def _loop_and_table(
         gradient = {i: np.zeros(1) for i in exposure.last_stretch.log_rate.columns}
         stand_ins.append(_Filled(np.zeros(1), gradient))
         profile_tables.append(_profile_table(exposure))
-        return Sum((exposure.constant, stand_ins[-1]))
+        return Sum((exposure.base_log_rate, stand_ins[-1]))
 
     terms = map_leaves(standing_in, terms, ProfileSum)
     program, constants, columns = traced(terms, len(parameterization.names), order=1)

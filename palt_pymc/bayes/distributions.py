@@ -100,7 +100,7 @@ def _life_logp(op: LifeRV, values: Any, rng: Any, size: Any, *inputs: Tensor, **
 @_support_point.register(LifeRV)
 def _life_support_point(op: LifeRV, rv: Tensor, rng: Any, size: Any, *inputs: Tensor) -> Tensor:
     u, _, extras = op.split(inputs)
-    point = pt.exp(op.parameterization.predictors[0].intercept(u)) + extras.get("entry", 0)
+    point = pt.exp(op.parameterization.regressions[0].intercept(u)) + extras.get("entry", 0)
     return pt.full(rv.shape, pt.minimum(point, extras.get("censor_at", np.inf)))
 
 

@@ -32,7 +32,7 @@ def _at_level(
     """For each cause at a constant level, its shapes as (point, shape), and its log scale."""
     u = coordinates(points)
     result = []
-    for each in parameterization.predictors:
+    for each in parameterization.regressions:
         shapes = np.reshape([shape(u) for shape in each.shapes(level)], (-1, len(points))).T
         log_scale = each.intercept(u) + each.stress(level)(u) + np.zeros(len(points))
         result.append((shapes, log_scale))

@@ -92,9 +92,9 @@ def _before(within: Any) -> Any:
 
 
 class ProfileSum(NamedTuple):
-    """constant + log E(t), for times that lie in `panel` after some whole `cycles`."""
+    """base log rate + log E(t), for times that lie in `panel` after some whole `cycles`."""
 
-    constant: LinearPredictor
+    base_log_rate: LinearPredictor
     rates: ProfileRates
     profile: Array
     cycles: Array
@@ -111,13 +111,13 @@ class ProfileSum(NamedTuple):
             parts.append(totals.mapped(lambda total: total[point, self.profile, -1] * self.cycles))
         exposure = expansion.add(parts)
         log_exposure = expansion.log(exposure._replace(value=exposure.value + TINY))
-        return expansion.add([self.constant.expand(u, order), log_exposure])
+        return expansion.add([self.base_log_rate.expand(u, order), log_exposure])
 
 
 class ProfileExposure(NamedTuple):
-    """Each unit follows the profile of its number. Its log rate has `constant` added."""
+    """Each unit follows the profile of its number. Its log rate has `base_log_rate` added."""
 
-    constant: LinearPredictor
+    base_log_rate: LinearPredictor
     rates: ProfileRates
     profile: Array
 
@@ -125,12 +125,14 @@ class ProfileExposure(NamedTuple):
         cycles, panel, elapsed = self.rates.panels.locate(self.profile, np.asarray(t, dtype=float))
         profile = np.broadcast_to(self.profile, panel.shape)
         last_stretch = self.rates.part_of_panel(profile, panel, elapsed)
-        return ProfileSum(self.constant, self.rates, profile, cycles, panel, last_stretch)
+        return ProfileSum(self.base_log_rate, self.rates, profile, cycles, panel, last_stretch)
 
     def log_rate(self, t: Any) -> LinearPredictor:
         panels = self.rates.panels
         _, panel, elapsed = panels.locate(self.profile, np.asarray(t, dtype=float))
-        return self.constant.plus(self.rates.log_rate(panels.stress(self.profile, panel, elapsed)))
+        return self.base_log_rate.plus(
+            self.rates.log_rate(panels.stress(self.profile, panel, elapsed))
+        )
 
     @np.errstate(all="ignore")
     def time_at(self, u: Point, exposure: Array) -> Array:
@@ -140,7 +142,7 @@ class ProfileExposure(NamedTuple):
         totals = running.value
 
         # Take off the whole cycles, and then the whole panels.
-        left = exposure * np.exp(-self.constant(u))
+        left = exposure * np.exp(-self.base_log_rate(u))
         per_cycle = totals[point, profile, -1]
         cycles = np.where(np.isfinite(period), whole_periods(left, per_cycle), 0)
         left = np.where(cycles > 0, np.clip(left - cycles * per_cycle, 0, per_cycle), left)

@@ -16,9 +16,9 @@ from palt_pymc.regression.predictor import LinearPredictor
 
 
 class StepSum(NamedTuple):
-    """constant + log Σₖ durationₖ · exp(log rateₖ)"""
+    """base log rate + log Σₖ durationₖ · exp(log rateₖ)"""
 
-    constant: LinearPredictor
+    base_log_rate: LinearPredictor
     log_rates: tuple[LinearPredictor, ...]
     durations: tuple[Any, ...]
 
@@ -28,16 +28,16 @@ class StepSum(NamedTuple):
             for log_rate, duration in zip(self.log_rates, self.durations, strict=True)
         ]
         log_total = expansion.log(expansion.add(steps))
-        return expansion.add([self.constant.expand(u, order), log_total])
+        return expansion.add([self.base_log_rate.expand(u, order), log_total])
 
 
 class StepExposure(NamedTuple):
-    """The log rate in step k is `constant` plus ``log_rates[k]``.
+    """The log rate in step k is `base_log_rate` plus ``log_rates[k]``.
 
     Each unit may have its own `change_times`. A step that is never reached starts at infinity.
     """
 
-    constant: LinearPredictor
+    base_log_rate: LinearPredictor
     log_rates: tuple[LinearPredictor, ...]
     change_times: tuple[Any, ...]
 
@@ -48,17 +48,19 @@ class StepExposure(NamedTuple):
     def log_exposure(self, t: Any) -> StepSum:
         ends = self.step_ends(t)
         durations = [ends[0], *(end - start for start, end in pairwise(ends))]
-        return StepSum(self.constant, self.log_rates, tuple(durations))
+        return StepSum(self.base_log_rate, self.log_rates, tuple(durations))
 
     def log_rate(self, t: Any) -> LinearPredictor:
         current = self.log_rates[0]
         for tau, later in zip(self.change_times, self.log_rates[1:], strict=True):
             current = later.where(t > tau, current)
-        return self.constant.plus(current)
+        return self.base_log_rate.plus(current)
 
     def time_at(self, u: Point, exposure: Array) -> Array:
         log_rates = [log_rate(u) for log_rate in self.log_rates]
-        t = exposure * np.exp(-self.constant(u) - log_rates[0])  # if the first step never ended
+        t = exposure * np.exp(
+            -self.base_log_rate(u) - log_rates[0]
+        )  # if the first step never ended
         for tau, (before, after) in zip(self.change_times, pairwise(log_rates), strict=True):
             t = np.where(t > tau, tau + (t - tau) * np.exp(before - after), t)
         return t

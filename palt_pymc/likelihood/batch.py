@@ -130,7 +130,7 @@ def as_batch(specification: Specification, data: LifeData) -> Batch:
 
 
 def _merge_equal(keys: list[Array], weight: Array) -> tuple[Array, Array]:
-    """One row of each distinct kind, and the total weight of that kind."""
+    """The first of each set of equal rows, and the total weight of that set."""
     order = np.lexsort(keys)
     ordered = np.array(keys).take(order, axis=1)
     is_new = np.ones(len(order), dtype=bool)

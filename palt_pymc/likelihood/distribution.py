@@ -45,7 +45,7 @@ class CauseDistribution:
             log_exposures_at_changes=tuple(map(self.exposure.log_exposure, changes)),
         )
 
-    def terms(self, kind: Kind, t: Any) -> Terms:
+    def terms_alone(self, kind: Kind, t: Any) -> Terms:
         return Terms.of(kind, (self.family,), [self.inputs(t, with_rate=kind == "exact")])
 
     def family_arguments(self, u: Array) -> list[Array]:
@@ -55,14 +55,14 @@ class CauseDistribution:
     @np.errstate(all="ignore")
     def cumulative_hazard(self, u: Array, t: Any) -> Array:
         t = np.asarray(t, dtype=float)
-        hazard = -self.terms("right", t).expand(coordinates(u), order=0).value
+        hazard = -self.terms_alone("right", t).expand(coordinates(u), order=0).value
         return np.where(t == 0, 0.0, np.where(t == np.inf, np.inf, hazard))
 
     @np.errstate(all="ignore")
     def log_hazard(self, u: Array, t: Any) -> Array:
         t = np.asarray(t, dtype=float)
         cumulative = self.cumulative_hazard(u, t)
-        log_hazard = self.terms("exact", t).expand(coordinates(u), order=0).value + cumulative
+        log_hazard = self.terms_alone("exact", t).expand(coordinates(u), order=0).value + cumulative
         if (cumulative < _FAR_TAIL).all():
             return log_hazard
         # h = (H / t) · d log H / d log t
@@ -104,11 +104,11 @@ class LifeDistribution:
         Where it can, it is a sum of `Terms` of one cause each, which are short.
         """
         if kind in ("right", "entry"):
-            return Sum(tuple(each.terms(kind, t) for each in self.causes))
+            return Sum(tuple(each.terms_alone(kind, t) for each in self.causes))
         if cause is not None:  # it struck at t, and the others had not yet
             kinds: list[Kind] = ["right"] * len(self.causes)
             kinds[cause] = "exact"
-            return Sum(tuple(x.terms(k, t) for x, k in zip(self.causes, kinds, strict=True)))
+            return Sum(tuple(x.terms_alone(k, t) for x, k in zip(self.causes, kinds, strict=True)))
         families = tuple(each.family for each in self.causes)
         at_time = [each.inputs(t, with_rate=kind == "exact") for each in self.causes]
         at_upper = [each.inputs(upper) for each in self.causes] if kind == "interval" else []

@@ -1,4 +1,13 @@
-"""The censored log-likelihood of a batch, with its gradient and Hessian."""
+"""The censored log-likelihood of a batch, with its gradient and Hessian.
+
+Making a `Likelihood` builds the terms of each block of rows, by way of
+
+    Parameterization.on_test    each cause's regression, under the rows' conditions
+    History.exposure            its log exposure, as a function of the coefficients
+    LifeDistribution.terms      those inputs, joined to the PyTensor formula `terms.log_term`
+
+Calling it sums them, by one of the routes in `sums`.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -52,11 +61,11 @@ class Likelihood:
                 yield RowSum(rows, tile.weight, size, order, n_rows)
             return
 
-        kind = TracedSum if TracedSum.suits(size, order) else RowSum
+        sum_class = TracedSum if TracedSum.suits(size, order) else RowSum
         for tile in block.tiles(TILE):
             life = self.parameterization.on_test(tile.conditions)
             for terms in life.terms(tile.kind, tile.time, tile.upper, tile.cause).parts:
-                yield kind(terms, tile.weight, size, order)
+                yield sum_class(terms, tile.weight, size, order)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """The terms hold generated code, so another process builds its own."""

@@ -2,7 +2,7 @@
 
 natural   the parameters as users see them, such as C and Ea
 link      each of those through its link, such as log C and Ea
-working   the coefficients u of the linear predictors, whose columns are centred and scaled
+working   the coefficients u of the linear regression, whose columns are centred and scaled
 """
 
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ import numpy as np
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.families.links import Links
 from palt_pymc.likelihood.distribution import LifeDistribution
-from palt_pymc.likelihood.predictors import Predictors
+from palt_pymc.likelihood.regressions import CauseRegression
 from palt_pymc.models.conditions import At, cause_number, condition_at, conditions_of
 from palt_pymc.models.histories import History
 from palt_pymc.models.model import Model
@@ -63,19 +63,19 @@ class Parameterization:
         return self.specification.names
 
     @cached_property
-    def predictors(self) -> list[Predictors]:
-        return list(map(Predictors, self.specification.causes, self.scalings))
+    def regressions(self) -> list[CauseRegression]:
+        return list(map(CauseRegression, self.specification.causes, self.scalings))
 
     # Distributions of life.
 
     def on_test(self, conditions: Array) -> LifeDistribution:
         """Of units on test, with their conditions on the last axis."""
-        causes = [each.under(each.cause.history, conditions) for each in self.predictors]
+        causes = [each.under(each.cause.history, conditions) for each in self.regressions]
         return LifeDistribution(tuple(causes))
 
     def at_levels(self, levels: Array) -> LifeDistribution:
         """Of units that stay at these levels of stress."""
-        return LifeDistribution(tuple(each.under(History(), levels) for each in self.predictors))
+        return LifeDistribution(tuple(each.under(History(), levels) for each in self.regressions))
 
     def at(self, at: At, cause: str | None = None) -> LifeDistribution:
         """Of a unit that lives `at` one condition, under all causes or under one alone."""
@@ -90,10 +90,10 @@ class Parameterization:
         """With the intercepts alone: the families themselves."""
         return LifeDistribution(tuple(each.baseline() for each in self.acting(cause)))
 
-    def acting(self, cause: str | None) -> list[Predictors]:
+    def acting(self, cause: str | None) -> list[CauseRegression]:
         if cause is None:
-            return self.predictors
-        return [self.predictors[cause_number(self.specification, cause)]]
+            return self.regressions
+        return [self.regressions[cause_number(self.specification, cause)]]
 
     # Changes of coordinates.
 
@@ -116,11 +116,11 @@ class Parameterization:
 
     def to_links(self, u: Point) -> list[Any]:
         """For one array or tensor of each coordinate."""
-        changed = {i: x for each in self.predictors for i, x in each.to_links(u).items()}
+        changed = {i: x for each in self.regressions for i, x in each.to_links(u).items()}
         return [changed.get(i, coordinate) for i, coordinate in enumerate(u)]
 
     def from_links(self, links: Point) -> list[Any]:
-        changed = {i: x for each in self.predictors for i, x in each.from_links(links).items()}
+        changed = {i: x for each in self.regressions for i, x in each.from_links(links).items()}
         return [changed.get(i, link) for i, link in enumerate(links)]
 
     def link(self, u: Array) -> Array:

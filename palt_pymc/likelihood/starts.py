@@ -24,20 +24,20 @@ def exponential_start(parameterization: Parameterization, stages: Stages) -> Arr
     levels = parameterization.specification.history.stage_levels(stages.conditions)
     masked = stages.failures - stages.by_cause.sum(axis=0)
     time = stages.time_at_risk
-    for predictors, known in zip(parameterization.predictors, stages.by_cause, strict=True):
+    for regression, known in zip(parameterization.regressions, stages.by_cause, strict=True):
         failures = known + masked / len(stages.by_cause) + 0.5
         overall = time.sum(axis=1, keepdims=True) / failures.sum(axis=1, keepdims=True)
         log_life = np.log(np.where(time > 0, time / failures, overall))
 
-        stress = ZERO if levels is None else predictors.stress(levels)
+        stress = ZERO if levels is None else regression.stress(levels)
         design = np.array([np.ones(failures.shape[1]), *stress.columns.values()])
         weighted = design * failures[:, None]
         normal = weighted @ design.T + 1e-9 * np.eye(len(design))
         coefficients = np.linalg.solve(normal, weighted @ log_life[..., None])[..., 0]
 
-        start[:, list(predictors.intercept.columns)] += coefficients[:, :1]
+        start[:, list(regression.intercept.columns)] += coefficients[:, :1]
         start[:, list(stress.columns)] += coefficients[:, 1:]
-        n_estimates[list(predictors.cause.indices)] += 1
+        n_estimates[list(regression.cause.indices)] += 1
     return start / n_estimates
 
 

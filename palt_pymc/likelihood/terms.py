@@ -28,6 +28,8 @@ from palt_pymc.numerics.expansion import Expansion, chain_rule
 from palt_pymc.numerics.types import Point, Tensor
 from palt_pymc.regression.predictor import Predictor
 
+#: `batch.row_kinds` finds the rows of each kind, `Block` says whether it is a failure, and
+#: `LifeDistribution.terms` gathers the inputs that `log_term` takes for it.
 Kind: TypeAlias = Literal["exact", "right", "left", "interval", "entry"]
 
 
@@ -154,7 +156,10 @@ class Terms(NamedTuple):
 
 @cache
 def _formula(kind: Kind, families: tuple[Family, ...], layout: Any, size: int) -> Differentiated:
-    """`layout` is the inputs at the two times, each as its number."""
+    """`layout` is the inputs at the two times, each as its number.
+
+    For a Weibull failure it is ``((Inputs(shapes=(0,), log_exposure=1, log_rate=2),), ())``.
+    """
 
     def term(*inputs: Tensor) -> Tensor:
         return log_term(kind, families, *map_leaves(inputs.__getitem__, layout, int))

@@ -24,9 +24,14 @@ StressPredictor: TypeAlias = Callable[[Array], LinearPredictor]
 
 @dataclass(frozen=True)
 class History:
-    """Every unit stays at one level, by default at use. The other histories say how they differ."""
+    """Every unit stays at one level, by default at use. The other histories say how they differ.
+
+    One whose stress varies, as in `changing`, needs `exposure`, `planned`, `levels` and
+    `level_when`; and `conditions` and `columns` if its units differ. The rest give names.
+    """
 
     varies_in_time: ClassVar[bool] = False
+    #: Whether its exposure takes quadrature nodes in each row, and so cannot be traced.
     follows_profile: ClassVar[bool] = False
     #: What `optimal_plan` may choose.
     choice: ClassVar[str | None] = None

@@ -9,7 +9,7 @@ from palt_pymc.errors import DataError
 from palt_pymc.families.links import IDENTITY, LOG
 from palt_pymc.families.stable import log, normal_log_density
 from palt_pymc.likelihood.parameterization import Parameterization, is_centred
-from palt_pymc.likelihood.predictors import Predictors
+from palt_pymc.likelihood.regressions import CauseRegression
 from palt_pymc.likelihood.stages import Stages
 from palt_pymc.numerics.types import Tensor
 from palt_pymc.priors.prior import Formula, Prior
@@ -41,17 +41,17 @@ def all_priors(
 
         chosen = given_priors(parameterization, priors)
     names = parameterization.names
-    for predictors in parameterization.predictors:
-        for i in predictors.cause.indices:
+    for regression in parameterization.regressions:
+        for i in regression.cause.indices:
             if names[i] not in chosen:
-                chosen[names[i]] = _default(parameterization, predictors, i, stages)
+                chosen[names[i]] = _default(parameterization, regression, i, stages)
     return [chosen[name] for name in names]
 
 
 def _default(
-    parameterization: Parameterization, predictors: Predictors, i: int, stages: Stages
+    parameterization: Parameterization, regression: CauseRegression, i: int, stages: Stages
 ) -> Prior:
-    specification, cause = parameterization.specification, predictors.cause
+    specification, cause = parameterization.specification, regression.cause
     parameter = specification.parameters[i]
     if parameter.role == "scale":
         if cause.law and not is_centred(specification, cause):
@@ -64,7 +64,7 @@ def _default(
         return Prior(name, LOG_NORMAL, numbers, LOG, is_reference=is_reference)
     if parameter.is_positive:
         return Prior(parameter.name, LOG_NORMAL, (0.0, _LOG_SD[parameter.role]), LOG)
-    spread = predictors.spreads.get(i, 1.0)
+    spread = regression.spreads.get(i, 1.0)
     return Prior(parameter.name, NORMAL, (0.0, _SD[parameter.role] / spread), IDENTITY)
 
 

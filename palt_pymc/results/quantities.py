@@ -13,7 +13,7 @@ from palt_pymc.families.links import Links
 from palt_pymc.likelihood import integrals
 from palt_pymc.likelihood.distribution import LifeDistribution
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.predictors import Predictors
+from palt_pymc.likelihood.regressions import CauseRegression
 from palt_pymc.models.conditions import At, cause_number, level_at
 from palt_pymc.models.histories import level_name
 from palt_pymc.numerics.backend import coordinates
@@ -198,15 +198,15 @@ def scales(parameterization: Parameterization, at: At) -> list[Quantity]:
     """The scale at one stress, of each cause that follows a law."""
     where = at if isinstance(at, str) else level_name(np.atleast_1d(np.asarray(at)))
     result = []
-    for each in parameterization.predictors:
+    for each in parameterization.regressions:
         if each.cause.law:
             name = f"scale[{each.cause.name}]" if each.cause.name else "scale"
             result.append(_single(f"{name}({where})", _log_scale(each, at)))
     return result
 
 
-def _log_scale(predictors: Predictors, at: At) -> Callable[[Array], Array]:
-    log_life = predictors.intercept.plus(predictors.stress(level_at(predictors.cause.effect, at)))
+def _log_scale(regression: CauseRegression, at: At) -> Callable[[Array], Array]:
+    log_life = regression.intercept.plus(regression.stress(level_at(regression.cause.effect, at)))
     return lambda u: log_life(coordinates(u)) + np.zeros(u.shape[:-1])
 
 

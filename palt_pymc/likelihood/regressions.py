@@ -23,7 +23,9 @@ from palt_pymc.regression.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
-class Predictors:
+class CauseRegression:
+    """A cause with its columns scaled, so that its predictors take working coordinates."""
+
     cause: Cause
     scaling: Scaling
 
@@ -57,6 +59,7 @@ class Predictors:
         return linear(self.cause.indices_of("shape_effect"), columns)
 
     def under(self, history: History, conditions: Array) -> CauseDistribution:
+        """The life of units with these `conditions`, in this history or in any other."""
         cause = self.cause
         if not cause.on_hazard:
             exposure = history.exposure(conditions, self.intercept, cause.effect, self.stress)
@@ -64,8 +67,9 @@ class Predictors:
 
         # The same rates multiply the hazard, and the exposure stays as it is at use.
         factors = history.exposure(conditions, ZERO, cause.effect, self.stress)
-        if not isinstance(factors, StepExposure):
+        if isinstance(factors, ConstantExposure):
             factors = StepExposure(ZERO, (factors.log_rate(0.0),), change_times=())
+        assert isinstance(factors, StepExposure), "a tampered hazard needs flat steps"
         at_use = self.baseline()
         if factors.log_rates == (ZERO,):
             return at_use
