@@ -143,6 +143,11 @@ def join(blocks: Iterable[Block]) -> Batch:
     """One block of each kind and cause."""
     by_kind: dict[tuple[Kind, int | None], list[Block]] = {}
     for block in blocks:
+        if block.kind in ("left", "interval"):
+            # An interval in which no unit ever fails may have a term of −∞, even with no weight.
+            if not block.weight.any():
+                continue
+            block = block.rows(np.flatnonzero(block.weight.any(axis=0)))
         if block.time.shape[1]:
             by_kind.setdefault((block.kind, block.cause), []).append(block)
     return Batch(tuple(_join_kind(parts) for parts in by_kind.values()))

@@ -170,7 +170,7 @@ def _failures(
     last = group.time(np.minimum(expected.hazard_at(expected.total), ALL_FAILED)[:, None])
     tolerance = _TOLERANCE if cell.censoring._share_failing(1) else _TABULATED_TOLERANCE
     entry = np.full((1, 1), cell.entry)
-    start, end, repeats = cut(entry, last, life.knots, life.period, failed_by, tolerance / 100)
+    start, end, repeats = cut(entry, last, life.knots, life.period, failed_by, tolerance / 1000)
     first_failed, last_failed = failed_by(np.array([start, end]))
     pieces = Pieces(first_failed, last_failed, repeats)
     for nodes in adaptive(scores, pieces, total, tolerance, checked=diagonal):

@@ -105,8 +105,12 @@ def gradient_of_log_b10(model, params, plan):
         fit = palt.fit(model, data, fixed=params | {name: params[name] * factor})
         return np.log(fit.quantile(0.1)["estimate"].item())
 
+    step = 1e-4  # a fit holds a value to 1e-9, which would show in a shorter one
     return np.array(
-        [(log_b10(x, 1 + 1e-5) - log_b10(x, 1 - 1e-5)) / (2e-5 * params[x]) for x in params]
+        [
+            (log_b10(x, np.exp(step)) - log_b10(x, np.exp(-step))) / (2 * step * params[x])
+            for x in params
+        ]
     )
 
 

@@ -176,3 +176,15 @@ def test_ctrl_c_keeps_the_settings_that_had_finished():
 def test_too_many_replications_are_refused():
     with pytest.raises(ValueError, match="10,000,000"):
         palt.study(*PIVOTAL, 10**9)
+
+
+def test_an_inspection_far_too_early_to_find_anything_does_no_harm():
+    model, params = palt.Unaccelerated("inverse_weibull"), {"shape": 4, "scale": 100}
+    early, plain = (
+        palt.study(
+            model, params, palt.Plan(80, palt.Inspections([*first, 90, 120, 160])), 300, 1
+        ).table
+        for first in ([1], [])
+    )
+    assert early["no_mle"].max() == 0
+    np.testing.assert_allclose(early["mean"], plain["mean"], rtol=0.03)
