@@ -6,6 +6,7 @@ from .bayes.posterior import load_posterior as load_posterior
 from .bayes.sampling import prior_predictive as prior_predictive
 from .bayes.sampling import sample as sample
 from .checks.comparison import compare_families as compare_families
+from .checks.comparison import compare_models as compare_models
 from .checks.estimates import compare_estimates as compare_estimates
 from .checks.goodness import check_fit as check_fit
 from .checks.goodness import residuals as residuals
@@ -13,6 +14,7 @@ from .checks.hypotheses import check_acceleration as check_acceleration
 from .checks.hypotheses import check_common_shape as check_common_shape
 from .checks.hypotheses import check_law as check_law
 from .checks.significance import Check as Check
+from .checks.terms import check_terms as check_terms
 from .data.lifedata import LifeData as LifeData
 from .errors import DataError as DataError
 from .errors import NoFiniteMLE as NoFiniteMLE
@@ -28,6 +30,7 @@ from .mle.fitting import fit as fit
 from .mle.result import Fit as Fit
 from .models.catalog import ConstantStressALT as ConstantStressALT
 from .models.catalog import ConstantStressPALT as ConstantStressPALT
+from .models.catalog import Regression as Regression
 from .models.catalog import StepStressALT as StepStressALT
 from .models.catalog import StepStressPALT as StepStressPALT
 from .models.catalog import Unaccelerated as Unaccelerated
@@ -62,6 +65,8 @@ from .plots.life import plot_survival as plot_survival
 from .plots.probability import plot_probability as plot_probability
 from .plots.stress import plot_life_stress as plot_life_stress
 from .plots.stress import plot_stress as plot_stress
+from .plots.terms import plot_effect as plot_effect
+from .plots.terms import plot_residuals as plot_residuals
 from .plots.uncertainty import plot_posterior as plot_posterior
 from .plots.uncertainty import plot_profile as plot_profile
 from .priors.between import between as between

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import palt_pymc as palt
+from palt_pymc.plans.plan import for_plan
 from tests import oracle
 
 HISTORIES = ("groups", "levels", "factors", "hazard", "law_steps", "ramp", "log", "cycle")
@@ -80,6 +81,20 @@ def _cause(build, rng, unit, families):
     return model, params | {"C": scale / oracle.alt_scale(model, params, 95)[0]}
 
 
+def _with_terms(model, params, layout, at, seed):
+    """Life also follows a category, and a number in any unit."""
+    rng = np.random.default_rng([seed, 1])
+    size = 10.0 ** rng.integers(-6, 7)
+    model = model.replace(formula="maker * size", use={"maker": "A", "size": size})
+    names = ["maker[B]", "size", "maker[B]:size"]
+    terms = dict(zip(names, rng.normal(0, 0.15, 3) / [1, size, size], strict=True))
+    units = {"maker": ["A", "A", "B", "B"], "size": size * np.array([1, 2, 1, 2])}
+    model = for_plan(model, palt.Plan(100, conditions=units, **layout))
+    params |= {x: terms[p] for x in model.parameters for p in names if x.split("[c")[0] == p}
+    at = {"stress": at, "maker": "B", "size": 2 * size}
+    return model, {x: params[x] for x in model.parameters}, layout | {"conditions": units}, at
+
+
 def case(seed, n=200, unit=None, causes=None, censoring=None):
     """The history follows from the seed in turn, so that any eight seeds in a row have them all."""
     rng = np.random.default_rng(seed)
@@ -94,6 +109,9 @@ def case(seed, n=200, unit=None, causes=None, censoring=None):
         model = palt.CompetingCauses({f"c{j}": one for j, (one, _) in enumerate(each)})
         params = {f"{k}[c{j}]": x for j, (_, one) in enumerate(each) for k, x in one.items()}
         layout["masked_fraction"] = rng.choice([0, 0.3]) or None
+
+    if seed % 3 == 2:
+        model, params, layout, at = _with_terms(model, params, layout, at, seed)
 
     end = unit * rng.uniform(1, 2)
     looks = end * np.array([0.2, 0.45, 0.7, 1])

@@ -3,10 +3,12 @@
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, special, stats
 
 import palt_pymc as palt
+from palt_pymc.plans.plan import for_plan
 
 _SHAPE_AND_SCALE = {
     "weibull": stats.weibull_min,
@@ -22,6 +24,7 @@ TYPICAL = {
     "shape": 1.4, "scale": 2.0, "lam": 0.4, "c": 1.6, "k": 0.9, "acceleration": 2.5,
     "acceleration_1": 1.7, "acceleration_2": 3.0, "P": 1.3, "P_1": 1.3, "P_2": 0.6, "Ea": 0.2,
     "B": 0.7, "shape_ratio": 1.5, "shape_slope": 0.2, "scale[shock]": 6.0, "C[coil]": 3.5,
+    "maker[B]": 0.3, "log(size)": -0.6, "shape~maker[B]": 0.25,
 }  # fmt: skip
 STEP = {"shape": 1.5, "scale": 100, "acceleration": 3}
 DESIGNS = {
@@ -45,6 +48,14 @@ DESIGNS = {
 RAMPS = {
     "slow": palt.StressProfile([0, 2], [0, 3]),
     "cycle": palt.StressProfile([0, 0.2, 0.2, 0.5], [1, 1.5, 2.5, 2], repeat=True),
+}
+
+TERMS = {"formula": "maker + log(size)", "use": {"maker": "A", "size": 1.5}}
+UNITS = {"maker": ["A", "A", "B", "B"], "size": [1, 2, 1, 2]}
+#: Each column of a formula in these tests, from a table of covariates.
+COLUMNS = {
+    "maker[B]": lambda x: 1.0 * (x["maker"] == "B"),
+    "log(size)": lambda x: np.log(x["size"]),
 }
 
 
@@ -88,6 +99,13 @@ GENERAL = {
     ),
     "causes": (_causes, {"shared": ["acceleration"]}, {"masked_fraction": 0.25}),
     "causes_on_ramps": (_causes_on_ramps, {}, {}),
+    "regression": (palt.Regression, TERMS | {"shape_formula": "maker"}, {"conditions": UNITS}),
+    "step_terms": (palt.StepStressPALT, TERMS | {"tau": 1.0}, {"conditions": UNITS}),
+    "law_terms": (
+        palt.ConstantStressALT,
+        TERMS | {"law": {"load": "inverse_power"}, "use_stress": {"load": 0.5}},
+        {"conditions": pd.DataFrame(UNITS).merge(pd.DataFrame({"load": [1, 2]}), how="cross")},
+    ),
 }
 EVERY = DESIGNS | GENERAL
 
@@ -107,6 +125,7 @@ def case(family, design, n=60, censoring=None, entry=None):
         "C": {"arrhenius": 2e-3, "two": 0.6, "two_ramps": 0.6, "law_shapes": 0.8}.get(design, 2.5)
     }
     plan = palt.Plan(n, censoring, entry=entry, **layout)
+    model = for_plan(model, plan)
     return model, {x: values.get(x) or values[x.split("[")[0]] for x in model.parameters}, plan
 
 
@@ -124,7 +143,10 @@ def law(family, p):
 
 
 def alt_scale(model, p, stress):
-    scale, laws = p["C"], np.atleast_1d(model.law)
+    scale, laws = (
+        p["C"],
+        np.atleast_1d(list(model.law.values()) if isinstance(model.law, dict) else model.law),
+    )
     slopes = [name for name in model.parameters if name.split("_")[0] in ("P", "Ea", "B")]
     for name, slope, x in zip(laws, slopes, np.reshape(stress, (-1, len(laws))).T, strict=True):
         if name == "inverse_power":
@@ -182,6 +204,11 @@ def each_cause(model, p, data, t):
     return np.swapaxes(found, 0, 1)
 
 
+def _linear(p, prefix, data):
+    names = [name for name in COLUMNS if prefix + name in p]
+    return sum(p[prefix + name] * COLUMNS[name](data.covariates).to_numpy() for name in names)
+
+
 def on_test(model, p, data, t):
     """The log survival and log density at t, under each row's conditions."""
     p = dict(p)
@@ -190,6 +217,11 @@ def on_test(model, p, data, t):
         counts = [[c in (name, None) for c in data.cause] for name in model.causes]
         log_hazard = special.logsumexp(np.where(counts, log_pdf - log_sf, -np.inf), axis=0)
         return log_sf.sum(axis=0), log_sf.sum(axis=0) + log_hazard
+    stretch = np.exp(_linear(p, "", data))
+    if "shape" in p:
+        p["shape"] = p["shape"] * np.exp(_linear(p, "shape~", data))
+    for name in {"scale", "C"} & set(p):
+        p[name] = p[name] * stretch
     if isinstance(model, palt.StepStressALT | palt.VaryingStressALT):
         return _under_profiles(model, p, data, t)
     if "shape_ratio" in p:
@@ -199,7 +231,8 @@ def on_test(model, p, data, t):
             p["shape_slope"] * (1 / model.use_stress - 1 / data.stress)
         )
     if isinstance(model, palt.ConstantStressALT):
-        p["scale"] = alt_scale(model, p, data.stress)
+        stress = data.covariates[list(model.law)] if isinstance(model.law, dict) else data.stress
+        p["scale"] = alt_scale(model, p, np.asarray(stress))
     use, age, speed = law(model.family.name, p), t, 1.0
     if isinstance(model, palt.ConstantStressPALT):
         speed = np.where(data.accelerated, p["acceleration"], 1)

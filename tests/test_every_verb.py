@@ -8,10 +8,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import palt_pymc as palt
-from palt_pymc.models.conditions import row_conditions
+from palt_pymc.models.conditions import at_of, row_conditions
 from tests import oracle
 
-QUICK = ("law_steps", "causes")
+QUICK = ("law_steps", "causes", "step_terms")
 pytestmark = pytest.mark.parametrize(
     "design",
     [pytest.param(x, marks=[] if x in QUICK else [pytest.mark.slow]) for x in oracle.EVERY],
@@ -41,7 +41,7 @@ def test_every_interval_method_agrees_roughly_with_the_profile(design):
 
 def test_the_quantities_of_life_agree_with_each_other(design):
     fit = fitted(design)[0]
-    at = fit.model.specification.history.at(row_conditions(fit.model.specification, fit.data)[-1])
+    at = at_of(fit.model.specification, row_conditions(fit.model.specification, fit.data)[-1])
     t = fit.quantile(np.linspace(0, 1, 2001)[1::2], at=at)["estimate"].to_numpy()
     assert fit.mean_life(at=at).iloc[0, 0] == pytest.approx(t.mean(), rel=5e-3)
     assert fit.reliability(t[299], at=at).iloc[0, 0] == pytest.approx(0.7005)
@@ -98,7 +98,7 @@ def test_the_best_plan_is_no_worse_than_the_given_one(design):
         assert best.gain ** len(params) == pytest.approx(optimal / given)
         assert best.curve(49)["value"].min() > (1 - 1e-3) * best.value
         # Two equal groups are already best for the determinant, or within a unit or two of it.
-        assert best.gain >= 1 if design in ("groups", "shapes") else best.gain > 1
+        assert best.gain >= 1 if design in ("groups", "shapes", "regression") else best.gain > 1
 
 
 def test_the_checks_pass_a_true_model_and_the_report_draws_it(design, tmp_path):

@@ -5,20 +5,24 @@ import pytest
 from scipy import stats
 
 import palt_pymc as palt
+from palt_pymc.likelihood.batch import as_batch
 from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.models.conditions import row_conditions
 from palt_pymc.plans.plan import plan_parameterization
 from palt_pymc.plans.simulation import simulate_batch
-from tests import oracle
 from tests.generated import case, seeds
 
 every_seed = seeds(quick=8, wide=64)
 
 
 def one_row(generated, lower, upper, cause=None):
-    at = generated.at
-    group = {"accelerated": [1]} if at == "accelerated" else {}
-    stress = {} if isinstance(at, str) else {"stress": [at]}
-    return palt.LifeData.from_intervals([lower], [upper], cause=cause, **group, **stress)
+    at = dict(generated.at) if isinstance(generated.at, dict) else {"stress": generated.at}
+    at, covariates = at.pop("stress"), {name: [x] for name, x in at.items()}
+    columns = {"accelerated": [1]} if at == "accelerated" else {}
+    columns |= {} if isinstance(at, str) else {"stress": [at]}
+    return palt.LifeData.from_intervals(
+        [lower], [upper], cause=cause, covariates=covariates, **columns
+    )
 
 
 @every_seed
@@ -29,7 +33,9 @@ def test_the_chances_of_all_that_can_be_seen_add_up_to_one(seed):
 
     def chance(lower, upper, cause):
         data = one_row(generated, lower, upper, [cause])
-        return np.exp(oracle.held_fit(model, data, params).loglik)
+        at_truth = fit._parameterization.point(params)[None]
+        likelihood = Likelihood(fit._parameterization, as_batch(model.specification, data))
+        return np.exp(likelihood(at_truth, np.zeros(1, int)).value[0])
 
     failed = np.array([chance(0, end / 3, c) + chance(end / 3, end, c) for c in model.causes])
     assert failed.sum() + fit.reliability(end, at=at).iloc[0, 0] == pytest.approx(1, abs=1e-7)
@@ -60,8 +66,8 @@ def test_the_score_has_mean_zero_and_the_information_as_its_variance(seed):
 def test_simulated_lives_follow_the_reliability_and_the_quantile_undoes_it(seed):
     generated = case(seed, n=3000, censoring="none")
     fit, at = generated.held(), generated.at
-    group = fit.data.accelerated if at == "accelerated" else np.full(len(fit.data), True)
-    lives = fit.data.time[group if isinstance(at, str) else fit.data.stress == at]
+    conditions = row_conditions(fit.model.specification, fit.data)
+    lives = fit.data.time[(conditions == conditions[-1]).all(axis=1)]
     assert stats.kstest(fit.reliability(lives, at=at)["estimate"], "uniform").pvalue > 1e-4
 
     p = np.array([1e-4, 0.1, 0.5, 0.99])

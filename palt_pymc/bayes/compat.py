@@ -55,11 +55,16 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
+def variable_name(name: str) -> str:
+    """A DataTree takes a slash for a path, so a name gets the look-alike U+2215."""
+    return name.replace("/", "∕")
+
+
 def trace_figure(chains: Array, names: Sequence[str]) -> Any:
     """ArviZ's trace plot of (chain, draw, p), as a matplotlib figure that no window holds."""
     import matplotlib.pyplot as plt
 
-    labels = [name.replace("$", r"\$") for name in names]
+    labels = [variable_name(name).replace("$", r"\$") for name in names]
     draws = {name: (("chain", "draw"), chains[..., i]) for i, name in enumerate(labels)}
     coords = {"chain": np.arange(len(chains)), "draw": np.arange(chains.shape[1])}
     idata = as_idata({"posterior": xr.Dataset(draws, coords)})

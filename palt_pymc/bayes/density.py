@@ -41,7 +41,9 @@ class Coordinates:
         causes = parameterization.specification.causes
         key = (
             form,
-            tuple((x.indices, x.named_family, tuple(x.parameters)) for x in causes),
+            tuple(
+                (x.indices, x.named_family, tuple(x.parameters), bool(x.formula)) for x in causes
+            ),
             tuple((prior.formula, prior.is_reference) for prior in priors),
         )
         self._programs = _first_like(_Programs(key, parameterization, priors, tree))
@@ -71,7 +73,9 @@ class Coordinates:
     @np.errstate(all="ignore")
     def variables(self, u: Array) -> Array:
         """The values that have the priors, at working coordinates."""
-        return np.where(self._is_reference, np.exp(u), self.parameterization.natural(u))
+        return self.parameterization.links.inverse(
+            np.where(self._is_reference, u, self.parameterization.link(u))
+        )
 
     def of(self, u: Array) -> Array:
         """The sampler's coordinates of working ones. They are 0 where a prior rules a value out."""

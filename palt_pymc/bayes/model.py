@@ -11,6 +11,7 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.type import RandomType
 
+from palt_pymc.bayes.compat import variable_name
 from palt_pymc.bayes.density import Coordinates, to_working
 from palt_pymc.bayes.distributions import LifeOnTest
 from palt_pymc.bayes.nuts import first_point
@@ -22,6 +23,7 @@ from palt_pymc.likelihood.integrals import log_likelihood_of
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
+from palt_pymc.models.binding import bound
 from palt_pymc.models.conditions import row_conditions
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Tensor
@@ -51,6 +53,7 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
     >>> [variable.name for variable in built.free_RVs]
     ['shape', 'scale', 'acceleration']
     """
+    model, data = bound(model, data)
     parameterization, batch = prepare(model, data, priors or ())
     chosen = all_priors(parameterization, count_stages(parameterization, batch), priors)
     coordinates = Coordinates(parameterization, chosen)
@@ -65,7 +68,7 @@ def build_model(coordinates: Coordinates, data: LifeData, batch: Batch, points: 
         u = _add_parameters(parameterization, priors)
         for prior, value in zip(priors, start, strict=True):
             if _is_flat(prior) or _is_cut(prior):
-                built.set_initval(built[prior.name], value)
+                built.set_initval(built[variable_name(prior.name)], value)
         _add_times(parameterization, data, u, points)
     return built
 
@@ -79,7 +82,11 @@ def _add_times(
     ends = censoring_times(specification, data)[rows]
     entry = None if data.entry is None else data.entry[rows]
     observed = {"observed": data.time[rows], "dims": "row"}
-    if len(specification.causes) == 1 and not specification.history.follows_profile:
+    if (
+        len(specification.causes) == 1
+        and not specification.history.follows_profile
+        and not specification.covariates
+    ):
         interval = (data.lower[rows], data.time[rows]) if has_intervals(data) else None
         extras = {
             "censor_at": ends,
@@ -125,12 +132,17 @@ def _add_parameters(parameterization: Parameterization, priors: Sequence[Prior])
             is_open = prior.support.upper is None
             cut = transforms.log if is_open else transforms.Interval(*prior.support)
             options["default_transform"] = cut
-        variables.append(pm.modelcontext(None).register_rv(variable, prior.name, **options))
+        variables.append(
+            pm.modelcontext(None).register_rv(variable, variable_name(prior.name), **options)
+        )
     u = to_working(parameterization, priors, variables)
     links = parameterization.to_links(u)
     for i, prior in enumerate(priors):
         if prior.is_reference:
-            pm.Deterministic(parameterization.names[i], pt.exp(links[i]))
+            pm.Deterministic(
+                variable_name(parameterization.names[i]),
+                parameterization.links[i].inverse(links[i]),
+            )
     return u
 
 

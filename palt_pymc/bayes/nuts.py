@@ -39,10 +39,12 @@ class Draws(NamedTuple):
 
 
 def run(coordinates: Coordinates, batch: Batch, settings: Settings, seed: int) -> Draws:
-    centre = first_point(coordinates, batch)
+    centre = _working_start(coordinates.parameterization, batch)
 
     def start(seed: int) -> Array:
-        return np.random.default_rng(seed).uniform(centre - 0.5, centre + 0.5)
+        # In working coordinates, where a step of one size suits a column in any unit.
+        jitter = np.random.default_rng(seed).uniform(-0.5, 0.5, len(centre))
+        return coordinates.of(centre + jitter * min(1, 2 / np.sqrt(len(centre))))
 
     def draw(points: Array) -> Draws:
         density, data = log_posterior(coordinates, batch, points)
@@ -55,8 +57,11 @@ def run(coordinates: Coordinates, batch: Batch, settings: Settings, seed: int) -
 
 def first_point(coordinates: Coordinates, batch: Batch) -> Array:
     """In the sampler's coordinates."""
-    stages = count_stages(coordinates.parameterization, batch)
-    return coordinates.of(exponential_start(coordinates.parameterization, stages)[0])
+    return coordinates.of(_working_start(coordinates.parameterization, batch))
+
+
+def _working_start(parameterization: Parameterization, batch: Batch) -> Array:
+    return exponential_start(parameterization, count_stages(parameterization, batch))[0]
 
 
 def with_checked_nodes(

@@ -38,7 +38,8 @@ class Posterior(Estimate):
     Attributes
     ----------
     idata
-        The draws, for ArviZ. With competing causes, parameters have a dimension ``cause``.
+        The draws, for ArviZ. With competing causes, parameters have a dimension ``cause``. A
+        formula's are the variable ``coefficient``, with a dimension ``term``.
     priors
         What was assumed, in words.
     warnings

@@ -1,5 +1,7 @@
 """What will become of the units that are still running."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -8,7 +10,8 @@ from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, one_of
 from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.models.conditions import row_conditions
+from palt_pymc.models.conditions import label_of, row_conditions, values_of
+from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.types import Array
 
 _LIVES_PER_DRAW = 10
@@ -37,7 +40,7 @@ def remaining_life(
     stays = one_of("condition", at, ["test", "use"]) == "test"
     for (*condition, time), count in zip(*_survivors(parameterization, data), strict=True):
         on_test = parameterization.on_test(np.array(condition))
-        later = on_test if stays else parameterization.at("use")
+        later = on_test if stays else parameterization.at(_back_at_use(specification, condition))
         # The causes are independent, so each goes on from its own age and the first ends the life.
         left = np.inf
         for before, after in zip(on_test.causes, later.causes, strict=True):
@@ -47,8 +50,17 @@ def remaining_life(
             more = rng.standard_exponential((_LIVES_PER_DRAW, len(u)))
             left = np.minimum(left, after.time_at(u, spent + more) - now)
         limits = np.quantile(left, [0.5, (1 - level) / 2, (1 + level) / 2], method="nearest")
-        table.append([specification.history.label(np.array(condition)), time, count, *limits])
+        table.append([label_of(specification, np.array(condition)), time, count, *limits])
     return pd.DataFrame(table, columns=["group", "time", "count", "estimate", "lower", "upper"])
+
+
+def _back_at_use(specification: Specification, condition: list[float]) -> dict[str, Any]:
+    """A unit keeps its covariates; or, if they are the only stress, its categories."""
+    values = values_of(specification, np.array(condition))
+    stresses = specification.law.headings if specification.law else ()
+    if specification.effects:
+        return {name: x for name, x in values.items() if name not in stresses}
+    return {name: x for name, x in values.items() if isinstance(x, str)}
 
 
 def further_failures(

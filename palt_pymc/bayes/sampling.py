@@ -18,6 +18,7 @@ from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
 from palt_pymc.likelihood.starts import exponential_start, highest_maximum
+from palt_pymc.models.binding import bound
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.newton import maximise
 from palt_pymc.numerics.types import Array, Seed
@@ -87,6 +88,7 @@ def sample(
     True
     """
     settings = Settings(draws, chains, tune, target_accept, sampler, cores)
+    model, data = bound(model, data)
     parameterization, batch = prepare(model, data, priors or ())
     keeps_units = _keeps_units(pointwise, settings.draws * settings.chains * data.n_units)
     stages = count_stages(parameterization, batch)
@@ -126,6 +128,7 @@ def sample(
     warnings = (
         *failure_warnings(model.specification, stages, wald=False),
         *data_warnings(model, data, stages),
+        *posterior._tested.warnings_at_use(posterior._centre),
         *notes,
         *diagnostics.sampling_warnings(posterior._mixing, int(statistics["diverging"].sum())),
         *diagnostics.prior_warnings(coordinates, points, loglik, mle),
@@ -209,6 +212,7 @@ def prior_predictive(
     """
     from palt_pymc.bayes.model import draw_from_priors
 
+    model, data = bound(model, data)
     parameterization, batch = prepare(model, data, priors or ())
     draws = whole("draws", draws, most=max(1, _MOST_POINTWISE // data.n_units))
     rng = np.random.default_rng(seed)

@@ -5,8 +5,9 @@ attributes: ``palt_format``, and ``palt`` with the model, priors and warnings as
 labels is stored as numbers, with the labels in the JSON.
 
 In format 1 the model is a name, with ``family``, ``options`` and ``own_family`` beside it. In
-format 2 it is one nested object, with ``own_families`` by name. A model that the first release has
-is still written as format 1, so that it opens there too.
+format 2 it is one nested object, with ``own_families`` by name. Format 3 adds formulas, as their
+text, and laws by column. A model is written in the first format that has it, so that it opens in
+earlier releases too. Those pass over the data's ``covariates``, which any format may hold.
 """
 
 import json
@@ -19,17 +20,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from palt_pymc.data.columns import as_label
 from palt_pymc.data.lifedata import COLUMNS, LifeData, columns_of, trusted
 from palt_pymc.errors import DataError
 from palt_pymc.families.family import Family
 from palt_pymc.families.registry import FAMILIES
 from palt_pymc.files import PathLike, replacing
 from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.models.binding import bound
 from palt_pymc.models.catalog import Unaccelerated
 from palt_pymc.models.model import Model
 from palt_pymc.models.stored import as_plain, from_plain
 
-FORMAT = 2
+FORMAT = 3
 _FIRST_MODELS = ("ConstantStressALT", "ConstantStressPALT", "StepStressPALT", "Unaccelerated")
 _FIRST_LAWS = ("inverse_power", "arrhenius", "eyring")
 
@@ -50,9 +53,10 @@ def write(path: PathLike, stored: Stored) -> None:
     if len({f.name for f in families}) < len(set(families)):
         raise ValueError("Two of the causes' families have one name. Name them apart to save them.")
     about: dict[str, Any] = {"model": model, "own_families": own_families}
-    has_first_laws = np.isin(model.get("law", []), _FIRST_LAWS).all()
+    has_first_laws = set(np.ravel(model.get("law", [])).astype(str)) <= set(_FIRST_LAWS)
     is_first = model["type"] in _FIRST_MODELS and "varying_shape" not in model and has_first_laws
-    if is_first:
+    version = FORMAT if _names_columns(model) else 1 if is_first else 2
+    if version == 1:
         kind = model.pop("type")
         family = model.pop("family")
         about = {"model": kind, "options": model, "family": family}
@@ -66,10 +70,42 @@ def write(path: PathLike, stored: Stored) -> None:
             values, labels = pd.factorize(values)
             about["labels"][name] = labels.tolist()
         columns[name] = ("row", "stress_column")[: values.ndim], values
-    root = xr.Dataset(attrs={"palt_format": 1 if is_first else FORMAT, "palt": json.dumps(about)})
+    about["covariates"] = []
+    for i, (name, values) in enumerate(data._covariates.items()):
+        values, entry = _as_numbers(values)
+        about["covariates"].append({"name": name, **entry})
+        columns[f"covariate_{i}"] = ("row",), values
+    root = xr.Dataset(attrs={"palt_format": version, "palt": json.dumps(about)})
     tree = xr.DataTree.from_dict({"/": root, **stored.groups, "life_data": xr.Dataset(columns)})
     with replacing(path) as draft:
         tree.to_netcdf(draft, engine="h5netcdf")
+
+
+def _names_columns(model: Mapping[str, Any]) -> bool:
+    if "causes" in model:
+        return any(map(_names_columns, model["causes"].values()))
+    has_formula = model.keys() & {"formula", "use", "shape_formula"}
+    return bool(has_formula) or isinstance(model.get("law"), Mapping)
+
+
+def _as_numbers(values: Any) -> tuple[Any, dict[str, Any]]:
+    """A covariate for NetCDF, and what the JSON needs to bring it back."""
+    if values.dtype.kind in "iuf":
+        return values, {}
+    is_category = isinstance(values, pd.Categorical)
+    codes, labels = (values.codes, values.categories) if is_category else pd.factorize(values)
+    return codes, {"labels": list(map(as_label, labels)), "is_category": is_category}
+
+
+def _from_numbers(values: Any, entry: Mapping[str, Any]) -> Any:
+    if "labels" not in entry:
+        return values
+    labels = np.array([*entry["labels"], None], dtype=object)[values]
+    return (
+        pd.Categorical(labels, list(dict.fromkeys(entry["labels"])))
+        if entry["is_category"]
+        else labels
+    )
 
 
 def read(path: PathLike, family: Family | Sequence[Family] | None) -> Stored:
@@ -102,12 +138,17 @@ def read(path: PathLike, family: Family | Sequence[Family] | None) -> Stored:
         time_unit=about.get("time_unit"),
         stress_units=tuple(about.get("stress_units", ())),
         _headings=about["headings"],
+        _covariates={
+            entry["name"]: _from_numbers(table[f"covariate_{i}"].to_numpy(), entry)
+            for i, entry in enumerate(about.get("covariates", ()))
+        },
     )
     given = [family] if isinstance(family, Family) else list(family or ())
     model = from_plain(about["model"], lambda name: _family(name, about["own_families"], given))
     if not set(given) <= {cause.named_family for cause in model.specification.causes}:
         name = model.specification.family_name
         raise DataError(f"This posterior is of the built-in {name}. Leave out family=.")
+    model, data = bound(model, data)
     priors = _ratios_as_shifts(model, groups, about["priors"])
     return Stored(model, data, groups, priors, tuple(about["warnings"]))
 

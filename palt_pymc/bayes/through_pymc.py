@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 
-from palt_pymc.bayes.compat import groups_of, without_blas_warning
+from palt_pymc.bayes.compat import groups_of, variable_name, without_blas_warning
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.model import build_model
 from palt_pymc.bayes.nuts import STATISTICS, Draws, first_point, with_checked_nodes
@@ -17,7 +17,7 @@ def run(
     coordinates: Coordinates, data: LifeData, batch: Batch, settings: Settings, seed: int
 ) -> Draws:
     parameterization, priors = coordinates.parameterization, coordinates.priors
-    names = [prior.name for prior in priors]
+    names = [variable_name(prior.name) for prior in priors]
     start = coordinates.supports.inverse(first_point(coordinates, batch))
 
     def draw(points: Array) -> Draws:

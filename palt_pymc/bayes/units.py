@@ -16,10 +16,16 @@ from palt_pymc.plans.as_run import groups_in, removals_at_failures
 
 _DIMS = ("chain", "draw", "unit")
 _CHUNK = 500_000
+_FEWEST_IN_GROUP = (
+    4  # on average, for a covariate's values to be taken as groups with their own end
+)
 
 
 def _censored_groups(specification: Specification, data: LifeData) -> list[Array]:
-    return [rows for _, rows in groups_in(specification, data) if not data.failed[rows].all()]
+    groups = list(groups_in(specification, data))
+    if specification.covariates and data.n_units < _FEWEST_IN_GROUP * len(groups):
+        groups = list(groups_in(specification, data, by_covariates=False))
+    return [rows for _, rows in groups if not data.failed[rows].all()]
 
 
 def _common_end(data: LifeData) -> float:
@@ -126,7 +132,7 @@ def _as_found(specification: Specification, data: LifeData, row: Array, lives: A
         return lives
     recorded = lives.copy()
     inspected = data.lower < data.upper
-    group = distinct_rows(row_conditions(specification, data))[1]
+    group = distinct_rows(row_conditions(specification, data)[:, : specification.history.width])[1]
     for level in np.unique(group[inspected & data.failed]):
         rows = inspected & (group == level)
         looks = np.unique([*data.lower[rows], *data.time[rows]])

@@ -1,4 +1,7 @@
-"""Parameters as ArviZ variables. Those that each cause has get a dimension of causes."""
+"""Parameters as ArviZ variables. Those that each cause has get a dimension of causes.
+
+The coefficients of formulas are one variable, with their names as labels, which hold any text.
+"""
 
 import numpy as np
 import xarray as xr
@@ -22,7 +25,10 @@ def as_dataset(specification: Specification, natural: Array) -> xr.Dataset:
     """The dimension is ``cause``; or, if only some causes have the parameter, named after it."""
     variables = {}
     coords = {"chain": np.arange(len(natural)), "draw": np.arange(natural.shape[1])}
-    for base in dict.fromkeys(parameter.base for parameter in specification.parameters):
+    if of_terms := [i for i, parameter in enumerate(specification.parameters) if parameter.term]:
+        coords["term"] = np.array(specification.names)[of_terms]
+        variables["coefficient"] = ["chain", "draw", "term"], natural[..., of_terms]
+    for base in dict.fromkeys(x.base for x in specification.parameters if not x.term):
         places = {p.cause: i for i, p in enumerate(specification.parameters) if p.base == base}
         if None in places:
             variables[base] = ["chain", "draw"], natural[..., places[None]]
@@ -37,8 +43,10 @@ def from_dataset(specification: Specification, posterior: xr.Dataset) -> Array:
     """(chain, draw, p)."""
     columns = []
     for parameter in specification.parameters:
-        variable = posterior[parameter.base]
-        if parameter.cause is not None:
+        variable = posterior["coefficient" if parameter.term else parameter.base]
+        if parameter.term:
+            variable = variable.sel(term=parameter.name)
+        elif parameter.cause is not None:
             variable = variable.sel({variable.dims[-1]: parameter.cause})
         columns.append(variable.to_numpy())
     return np.stack(columns, axis=-1)

@@ -4,8 +4,9 @@ To the law's log scale, b₀ + Σ bᵢxᵢ, it adds the squares and products Σ 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.causes import CompetingCauses
+from palt_pymc.models.model import Model, coded_like
+from palt_pymc.models.specification import Role
 from palt_pymc.numerics.newton import maximise
 from palt_pymc.numerics.types import Array
 
@@ -40,28 +43,31 @@ class Curvature:
 
     @property
     def size(self) -> int:
-        return len(self._curved(self.parameterization.model).parameters)
+        return len(self._model.parameters)
+
+    @cached_property
+    def _model(self) -> Model:
+        return coded_like(self._curved(self.parameterization.model), self.parameterization.model)
 
     def highest(self, batch: Batch, points: Array) -> Array:
         """Each data set's log-likelihood, climbing from the fitted `points` with no curvature."""
-        curved = Parameterization.for_levels(
-            self._curved(self.parameterization.model), self._with_terms(self.levels)
-        )
-        fitted = self.parameterization.natural(points)
+        curved = self.parameterization.alike(self._model, self._with_terms(self.levels))
+        fitted = self.parameterization.link(points)
         start = np.zeros((len(points), len(curved.names)))
         causes = self.parameterization.specification.causes
         for cause, wider in zip(causes, curved.specification.causes, strict=True):
-            for role in ("shape", "scale", "slope", "shape_effect"):
+            for role in get_args(Role):
                 places = cause.indices_of(role)
                 start[:, wider.indices_of(role)[: len(places)]] = fitted[:, places]
         blocks = [b._replace(conditions=self._with_terms(b.conditions)) for b in batch.blocks]
         likelihood = Likelihood(curved, Batch(tuple(blocks)), False)
-        return maximise(likelihood, curved.working(start), np.arange(len(start))).value
+        return maximise(likelihood, curved.working_of_link(start), np.arange(len(start))).value
 
-    def _with_terms(self, stresses: Array) -> Array:
+    def _with_terms(self, conditions: Array) -> Array:
+        stresses, values = np.split(conditions, [self.levels.shape[1]], axis=-1)
         covariates = _standardised(self.parameterization, self.levels, stresses)
         terms = [(covariates[i] * covariates[j])[..., None] for i, j in self.pairs]
-        return np.concatenate([stresses, *terms], axis=-1)
+        return np.concatenate([stresses, *terms, values], axis=-1)
 
     def _curved(self, model: Any) -> Any:
         if isinstance(model, CompetingCauses):

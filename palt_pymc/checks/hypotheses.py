@@ -28,6 +28,8 @@ def check_acceleration(
 ) -> Check:
     """Test that stress has no effect: every factor is 1, or every slope 0.
 
+    In a `Regression`, that is every coefficient.
+
     Parameters
     ----------
     fit
@@ -56,10 +58,10 @@ def check_acceleration(
     """
     problem = plain_problem(fit)
     parameterization = problem.parameterization
-    effects = [
-        p for p in parameterization.specification.parameters if p.role not in ("shape", "scale")
-    ]
-    none = {p.name: float(p.link.inverse(0.0)) for p in effects}
+    specification = parameterization.specification
+    # In a plain regression, the formula's terms are the stress.
+    roles = ("factor", "slope", "shape_effect") if specification.effects else ("coefficient",)
+    none = {x.name: float(x.link.inverse(0.0)) for x in specification.parameters if x.role in roles}
     if not none or set(none) & set(problem.fixed):
         raise ValueError("This fit estimates no effect of stress, so there is none to test.")
     null = Problem(problem.likelihood, {**problem.fixed, **none})
@@ -112,7 +114,10 @@ def check_common_shape(
     specification = problem.parameterization.specification
     claim = "the groups share one shape"
     if not specification.history.column or specification.history.varies_in_time:
-        raise ValueError("This test is for a constant-stress model with no fixed parameter.")
+        raise ValueError(
+            "This test is for a constant-stress model with groups or a law. For a formula's "
+            "columns, fit them in shape_formula and use check_terms."
+        )
     if specification.named("shape_effect"):
         with quietly():
             common = fitting.fit(fit.model.replace(varying_shape=False), fit.data)
@@ -190,7 +195,10 @@ def check_law(
     parameterization = problem.parameterization
     specification = parameterization.specification
     if not specification.law:
-        raise ValueError("This model has no life–stress law to test.")
+        raise ValueError(
+            "This model has no life–stress law to test. For a formula, add a square such as "
+            "I(log(x) ** 2) and use check_terms."
+        )
     claim = "the life–stress law holds"
     if (levels := specification.history.stage_levels(stages.conditions)) is None:
         raise ValueError(
@@ -213,7 +221,7 @@ def check_law(
         raise untestable(claim, f"{failures} failures are too few")
     inflation = 1.0
     if df > 0 and not specification.history.varies_in_time and specification.named("shape"):
-        terms = len(specification.named("scale", "slope"))
+        terms = len(specification.named("scale", "slope", "coefficient"))
         inflation = float(_mean_deviance(failures, terms + df) - _mean_deviance(failures, terms))
         inflation /= df
     if isinstance(larger, Curvature):
@@ -264,7 +272,7 @@ def _mean_deviance(n: Array | int, terms: int) -> Array:
 def _failure_times(fit: Fit, level: Array) -> int:
     """At how many different times failures were seen, or found, at this level."""
     data = fit.data
-    rows = (row_conditions(fit.model.specification, data) == level).all(axis=1)
+    rows = (row_conditions(fit.model.specification, data)[:, : len(level)] == level).all(axis=1)
     return len(np.unique(data.upper[rows & data.failed & (data.count > 0)]))
 
 

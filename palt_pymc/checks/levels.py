@@ -11,19 +11,34 @@ from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.catalog import StepStressPALT, Unaccelerated
 from palt_pymc.models.causes import CompetingCauses
+from palt_pymc.models.model import coded_like
 from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.newton import QuadraticModel, maximise
 from palt_pymc.numerics.types import Array
 
+_KEPT = ("shape", "coefficient", "shape_coefficient")
+
 
 def _side_by_side(parameterization: Parameterization, models: list[Any]) -> Parameterization:
-    """These models in place of the causes, with shapes shared as they were."""
+    """These models in place of the causes, with their formulas, and sharing what they shared."""
     specification = parameterization.specification
+    originals = getattr(parameterization.model, "causes", {None: parameterization.model}).values()
+    models = [
+        model.replace(formula=old.formula, shape_formula=old.shape_formula)
+        for model, old in zip(models, originals, strict=True)
+    ]
     model = models[0]
     if specification.cause_names:
-        shared = [p.name for p in specification.parameters if p.role == "shape" and p.cause is None]
+        kept = [x for x in specification.parameters if x.role in _KEPT and x.cause is None]
+        shared = list(dict.fromkeys(x.term or x.name for x in kept))
         model = CompetingCauses(dict(zip(specification.cause_names, models, strict=True)), shared)
-    return Parameterization.for_levels(model, np.empty((1, 0)))
+    return parameterization.alike(coded_like(model, parameterization.model), np.empty((1, 0)))
+
+
+def _coefficients(parameterization: Parameterization) -> list[int]:
+    """The indices of those of each cause's formulas, in turn."""
+    causes = parameterization.specification.causes
+    return [i for cause in causes for i in cause.indices_of("coefficient", "shape_coefficient")]
 
 
 def _at_level(
@@ -58,8 +73,10 @@ class FreeLevels:
         is_free = np.zeros(len(plain.names), dtype=bool)
         for cause, unstressed in zip(causes, plain.specification.causes, strict=True):
             for i, parameter in zip(unstressed.indices, unstressed.parameters, strict=True):
-                is_set_free = cause.is_stressed and (parameter.role == "scale" or free_shapes)
-                is_free[i] |= is_set_free or parameter.name == cause.varying_shape
+                is_set_free = cause.is_stressed and (
+                    parameter.role == "scale" or (free_shapes and parameter.role == "shape")
+                )
+                is_free[i] |= is_set_free or (cause.varying_shape and parameter.name == cause.shape)
         indices = np.arange(len(levels) * len(is_free)).reshape(len(levels), -1)
         indices = np.unique(np.where(is_free, indices, indices[0]), return_inverse=True)[1]
         return cls(parameterization, plain, levels, indices.reshape(len(levels), -1))
@@ -82,6 +99,9 @@ class FreeLevels:
             ):
                 start[:, indices[cause.indices_of("shape")]] = shapes
                 start[:, indices[cause.indices_of("scale")]] = log_scale[:, None]
+            start[:, indices[_coefficients(self.plain)]] = points[
+                :, _coefficients(self.parameterization)
+            ]
             likelihoods.append(Likelihood(self.plain, _rows_at(batch, level), compiled=False))
 
         def joint(u: Array, which: Array) -> QuadraticModel:
@@ -101,9 +121,10 @@ class FreeLevels:
 def _rows_at(batch: Batch, level: Array) -> Batch:
     blocks = []
     for block in batch.blocks:
-        rows = np.broadcast_to((block.conditions[0] == level).all(axis=-1), block.time.shape[1])
-        if rows.any():
-            blocks.append(block.rows(np.flatnonzero(rows))._replace(conditions=np.empty((1, 1, 0))))
+        is_there = (block.conditions[0, :, : len(level)] == level).all(axis=-1)
+        if is_there.any():
+            there = block.rows(np.flatnonzero(np.broadcast_to(is_there, block.time.shape[1])))
+            blocks.append(there._replace(conditions=there.conditions[..., len(level) :]))
     return Batch(tuple(blocks))
 
 
@@ -130,6 +151,7 @@ class FreeSteps:
 
     def highest(self, batch: Batch, points: Array) -> Array:
         start = np.zeros((len(points), self.size))
+        start[:, _coefficients(self.free)] = points[:, _coefficients(self.parameterization)]
         fitted = [_at_level(self.parameterization, points, level) for level in self.levels]
         for j, cause in enumerate(self.free.specification.causes):
             (shapes, first), *later = (at_level[j] for at_level in fitted)

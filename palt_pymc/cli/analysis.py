@@ -1,4 +1,4 @@
-"""The commands that read a finished test: fit, compare and demonstrate."""
+"""The commands that read a finished test: fit and demonstrate."""
 
 from argparse import Namespace
 from dataclasses import dataclass, field
@@ -11,7 +11,6 @@ import pandas as pd
 import palt_pymc as palt
 from palt_pymc.cli.inputs import (
     DEFAULT_FAMILY,
-    check_families,
     model_from,
     plan_of_test,
     priors_from,
@@ -21,6 +20,7 @@ from palt_pymc.cli.output import Result, about, sections
 from palt_pymc.data.lifedata import amended
 from palt_pymc.display import number
 from palt_pymc.errors import fraction, warn
+from palt_pymc.models.conditions import split_at
 from palt_pymc.models.model import Model
 from palt_pymc.report import answers, checking
 from palt_pymc.results.confidence import Confidence
@@ -45,6 +45,7 @@ class _Findings:
 def fit(args: Namespace) -> Result:
     _check_fit_flags(args)
     model, data = read_test(args)
+    split_at(model.specification, "use")  # a missing value is told before any work
     plan = plan_of_test(args, model, data)
     options = {"method": args.interval, "side": args.side, "plan": plan, "seed": args.seed}
     is_default = args.family is None and not args.cause_family
@@ -138,6 +139,9 @@ def _add_mle(findings: _Findings, mle: palt.Fit, args: Namespace, options: dict[
     findings.parameter_tables[title] = summary
     if footnote := answers.negative_limits(mle, summary):
         findings.parameter_tables[footnote] = None
+    if (terms := checking.term_tests(mle)) is not None:
+        findings.fields["terms"] = terms
+        findings.parameter_tables["Likelihood-ratio test of each term"] = terms
 
 
 def _add_posterior(findings: _Findings, posterior: "palt.Posterior", args: Namespace) -> None:
@@ -182,21 +186,6 @@ def _warn_of_doubts(
     warn(checking.check_warnings(checks))
     families = answers.other_families(mle, args.level)
     warn(answers.doubts(mle, posterior, families, args.level, **options))
-
-
-def compare(args: Namespace) -> Result:
-    check_families(*(args.families or ()))
-    model, data = read_test(args)
-    lines, fields = about(model, data)
-    table = palt.compare_families(model, data, args.families, p=args.p, level=args.level)
-    unit = f" ({data.time_unit})" if data.time_unit else ""
-    quantile = f"B{100 * args.p:g} life at use{unit}"
-    title = f"Best AICc first; the quantile is the {quantile}, with Wald bounds"
-    text = sections(lines, {title: table.drop(columns=["finite_mle", "note"]).rename_axis(None)})
-    noted = table[table["note"] != ""].reset_index()
-    notes = noted.groupby("note", sort=False)["family"].agg(", ".join)
-    text += "".join(f"\n\n{families}: {note}" for note, families in notes.items())
-    return Result(text, fields | {"p": args.p, "level": args.level, "families": table})
 
 
 def demonstrate(args: Namespace) -> Result:

@@ -100,7 +100,7 @@ def plan(args: Namespace) -> Result:
         if args.check:
             fields["check"] = size.check(seed=args.seed)
             tables[f"Simulated check at n = {size.n}"] = fields["check"].to_frame()
-    layout = vars(test) | {"censoring": repr(test.censoring), "group_sizes": test.group_sizes}
+    layout = test._arguments | {"censoring": repr(test.censoring), "group_sizes": test.group_sizes}
     return Result(sections(lines, tables), about(model)[1] | {"plan": layout} | fields)
 
 

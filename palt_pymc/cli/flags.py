@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from palt_pymc.cli.values import (
+    formula_by_name,
     inspection_times,
     number_by_name,
     numbers_by_name,
@@ -12,6 +13,7 @@ from palt_pymc.cli.values import (
     stress,
     text_by_name,
     units,
+    value_by_name,
 )
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -27,9 +29,19 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add(
         "--law",
         **_MANY,
-        help="for each stress column: inverse_power, arrhenius, eyring, exponential or reciprocal",
+        help="inverse_power, arrhenius, eyring, exponential or reciprocal; as COLUMN=LAW, or one "
+        "for each stress column in order",
     )
     add("--use-stress", **_NUMBERS, metavar="STRESS", help="the stress at use condition")
+    add("--formula", metavar="TERMS", help="that log life follows, as 'log(stroke) + method'")
+    add("--shape-formula", metavar="TERMS", help="that the log of the shape follows")
+    add(
+        "--use",
+        **_MANY,
+        type=value_by_name,
+        metavar="COLUMN=VALUE",
+        help="at use condition, for each column that a formula or a law names",
+    )
     add("--unit", type=str.upper, choices=["C", "F", "K"], help="the temperature unit")
     add(
         "--stress-levels",
@@ -58,6 +70,13 @@ def _causes(parser: argparse.ArgumentParser) -> Any:
         metavar="CAUSE=FAMILY",
         help="in place of --family",
     )
+    add(
+        "--cause-formula",
+        **_MANY,
+        type=formula_by_name,
+        metavar="CAUSE=TERMS",
+        help="in place of --formula",
+    )
     return add
 
 
@@ -76,6 +95,7 @@ def _reader(parser: argparse.ArgumentParser) -> None:
         add(f"--{role}", metavar="COLUMN")
     add("--start", metavar="COLUMN", help="dates or clock readings from which lives count")
     add("--stress", **_MANY, metavar="COLUMN")
+    add("--covariates", **_MANY, metavar="COLUMN", help="those of --formula are taken as such")
     add("--ignore", **_MANY, metavar="COLUMN")
     add("--failed", **_MANY, metavar="LABEL", help="the status that means a failure")
     add("--accelerated", **_MANY, metavar="LABEL", help="the group that was accelerated")
@@ -117,11 +137,12 @@ def _test(parser: argparse.ArgumentParser) -> None:
     add("--n", **_MANY, type=int, required=True, help="the number of units; several in a study")
     add("--accelerated-fraction", type=float, metavar="SHARE", help="for a constant-stress PALT")
     add("--stress", **_MANY, type=stress, help="the levels of an ALT; two stresses as 170/200")
+    add("--conditions", metavar="FILE", help="a CSV table with a row for each group of the test")
     add(
         "--allocation",
         **_NUMBERS,
         metavar="SHARE",
-        help="of each level or profile (default: equal)",
+        help="of each level, profile or condition (default: equal)",
     )
     add("--entry", type=float, metavar="TIME", help="when units come under observation")
 
@@ -212,6 +233,13 @@ def _fit(parser: argparse.ArgumentParser) -> None:
 
 def _compare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--families", **_MANY, metavar="FAMILY", help="default: twelve of them")
+    parser.add_argument(
+        "--laws",
+        **_MANY,
+        metavar="LAW",
+        help="rank these in place of --law; for several stresses as arrhenius/inverse_power",
+    )
+    parser.add_argument("--formulas", **_MANY, metavar="TERMS", help="rank these, or 1 for none")
     _quantile(parser)
 
 

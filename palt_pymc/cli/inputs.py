@@ -11,12 +11,16 @@ import palt_pymc as palt
 from palt_pymc.data.lifedata import amended, census
 from palt_pymc.errors import one_of
 from palt_pymc.families.registry import as_family
+from palt_pymc.models.binding import bound
 from palt_pymc.models.headings import require_suited_laws
 from palt_pymc.models.model import Model
 from palt_pymc.plans.as_run import plan_as_run
 from palt_pymc.plans.censoring import Censoring
-from palt_pymc.plans.plan import group_conditions
+from palt_pymc.plans.plan import for_plan, group_conditions
+from palt_pymc.reading.covariates import values_in
 from palt_pymc.reading.profile_table import ProfileTable
+from palt_pymc.reading.roles import ROLES, as_list
+from palt_pymc.reading.table import read_table
 
 DEFAULT_FAMILY = "weibull"
 _BY_GROUP = (
@@ -44,13 +48,17 @@ def check_families(*names: str | None) -> None:
 
 def _one_cause(
     args: Namespace, has_groups: bool, table: ProfileTable | None
-) -> Callable[[str], Model]:
-    """The model, but for its family."""
+) -> Callable[..., Model]:
+    """The model, but for its family and its formulas."""
     for name, needed in _NEEDS.items():
         if getattr(args, name) and not getattr(args, needed):
             raise ValueError(f"{flag(name)} needs {flag(needed)}.")
-    if args.law and not args.use_stress:
-        raise ValueError("--law needs --use-stress, the stress at which life is wanted.")
+    laws = _laws(args)
+    if laws and not args.use_stress and not (isinstance(laws, dict) and args.use):
+        raise ValueError(
+            "--law needs --use-stress, the stress at which life is wanted. With --law COLUMN=LAW, "
+            "--use COLUMN=VALUE serves too."
+        )
     is_unpaired = bool(args.law) != bool(args.stress_levels)
     if args.tau and (is_unpaired or args.stress_profile or (args.law and args.tamper)):
         raise ValueError(
@@ -58,7 +66,7 @@ def _one_cause(
             "--law, and not --stress-profile or --tamper. For one that starts at use, give --tau "
             "alone."
         )
-    law = {"law": args.law, "use_stress": args.use_stress, "unit": args.unit}
+    law = {"law": laws, "use_stress": args.use_stress, "unit": args.unit}
     if args.varying_shape and (args.tau or args.stress_profile or not (args.law or has_groups)):
         raise ValueError("--varying-shape is for a constant-stress test with groups or levels.")
     if args.stress_levels:
@@ -75,7 +83,36 @@ def _one_cause(
         return partial(palt.ConstantStressALT, varying_shape=args.varying_shape, **law)
     if has_groups:
         return partial(palt.ConstantStressPALT, varying_shape=args.varying_shape)
-    return palt.Unaccelerated
+    return _at_use
+
+
+def _at_use(family: str, formula: str | None = None, **others: Any) -> Model:
+    if formula is None:
+        return palt.Unaccelerated(family, **others)
+    return palt.Regression(family, formula, **others)
+
+
+def _laws(args: Namespace) -> list[str] | dict[str, str] | None:
+    pairs = [text.rpartition("=") for text in args.law or ()]
+    if not any(column for column, _, _ in pairs):
+        return args.law
+    by_column = {column.strip("`"): law for column, _, law in pairs}
+    if "" in by_column or len(by_column) < len(pairs):
+        raise ValueError("In --law, name a column of its own for every law, or for none.")
+    return by_column
+
+
+def _formulas(args: Namespace, cause: str | None = None) -> dict[str, Any]:
+    formula = dict(args.cause_formula or ()).get(cause, args.formula)
+    use = dict(args.use) if args.use else None
+    return {"formula": formula, "use": use, "shape_formula": args.shape_formula}
+
+
+def _formula_columns(args: Namespace) -> list[str]:
+    texts = [args.formula, args.shape_formula, *dict(args.cause_formula or ()).values()]
+    texts += getattr(args, "formulas", None) or []
+    models = [palt.Regression(DEFAULT_FAMILY, text) for text in texts if text is not None]
+    return list(dict.fromkeys(x.name for model in models for x in model.specification.covariates))
 
 
 def model_from(
@@ -86,18 +123,19 @@ def model_from(
     build = _one_cause(args, has_groups, table or _profiles(args))
     family = args.family or DEFAULT_FAMILY
     if not causes:
-        if families or args.shared or args.unaccelerated:
+        if families or args.shared or args.unaccelerated or args.cause_formula:
             raise ValueError(
-                "--shared, --unaccelerated and --cause-family need --by-cause or --causes."
+                "--shared, --unaccelerated, --cause-family and --cause-formula need --by-cause or "
+                "--causes."
             )
-        return build(family)
+        return build(family, **_formulas(args))
     unaccelerated = args.unaccelerated or ()
-    for name in [*families, *unaccelerated]:
+    for name in [*families, *unaccelerated, *dict(args.cause_formula or ())]:
         one_of("cause", name, causes)
     models = {}
     for name in causes:
-        build_cause = palt.Unaccelerated if name in unaccelerated else build
-        models[name] = build_cause(families.get(name, family))
+        build_cause = _at_use if name in unaccelerated else build
+        models[name] = build_cause(families.get(name, family), **_formulas(args, name))
     return palt.CompetingCauses(models, args.shared or ())
 
 
@@ -117,19 +155,25 @@ def _read_file(args: Namespace) -> palt.LifeData:
         if None in sizes and len(args.n_units) > 1:
             raise ValueError("Give --n-units as one number, or as GROUP=N for each group.")
         options["n_units"] = sizes.get(None, sizes)
+    if isinstance(laws := _laws(args), dict) and not (args.tau or args.stress_profile):
+        options["stress"] = args.stress or list(laws)
+    # A formula's columns get no part by their headings, but keep one that a flag gives them.
+    taken = [str(x) for name in (*ROLES, "ignore", "covariates") for x in as_list(options[name])]
+    named = [name for name in _formula_columns(args) if name not in taken]
+    options["covariates"] = [*as_list(args.covariates), *named]
     return palt.read_data(sys.stdin.buffer if args.file == "-" else args.file, **options)
 
 
 def read_test(args: Namespace) -> tuple[Model, palt.LifeData]:
     check_families(args.family)
     table = _profiles(args)
-    _one_cause(args, True, table)(DEFAULT_FAMILY)  # wrong usage is told before the file is read
+    _one_cause(args, True, table)(DEFAULT_FAMILY, **_formulas(args))  # wrong usage comes first
     data = _read_file(args)
     has_levels = data.stress is not None and (data.stress != data.stress[0]).any()
     if has_levels and not (args.law or args.tau or data.accelerated is not None):
         raise ValueError(
             f"The file has {census(data).rpartition('; ')[2]}. Give --law and --use-stress for an "
-            "ALT, --tau for a step-stress test, or --ignore for that column."
+            "ALT, --tau for a step-stress test, put that column in --formula, or give --ignore."
         )
     if table:
         table.require_time_unit(data.time_unit)
@@ -142,7 +186,7 @@ def read_test(args: Namespace) -> tuple[Model, palt.LifeData]:
     model = model_from(args, data.accelerated is not None, data.causes if by_cause else (), table)
     if table:
         require_suited_laws(model, table.headings)
-    return model, data
+    return bound(model, data)
 
 
 def plan_of_test(args: Namespace, model: Model, data: palt.LifeData) -> palt.Plan | None:
@@ -160,11 +204,19 @@ def planned_tests(args: Namespace) -> tuple[Model, list[dict[str, float]], list[
         raise ValueError("Only a study takes several values of --n, or of a parameter.")
     scheme: Any = _censoring(args)
     layout = args.accelerated_fraction, args.stress, args.allocation, args.entry
-    model = model_from(args, args.accelerated_fraction is not None, args.causes or ())
+    conditions = _conditions(args.conditions) if args.conditions else None
+    has_groups = args.accelerated_fraction is not None or "accelerated" in list(conditions or ())
+    model = model_from(args, has_groups, args.causes or ())
     if isinstance(scheme, dict):
         scheme = _in_order(scheme, model, args)
-    plans = [palt.Plan(n, scheme, *layout, masked_fraction=args.masked_fraction) for n in args.n]
-    return model, parameter_sets(args.params), plans
+    options = {"masked_fraction": args.masked_fraction, "conditions": conditions}
+    plans = [palt.Plan(n, scheme, *layout, **options) for n in args.n]
+    return for_plan(model, plans[0]), parameter_sets(args.params), plans
+
+
+def _conditions(path: str) -> dict[str, Any]:
+    table = read_table(path, (), None, None, None)
+    return {name: values_in(table, i, None) for i, name in enumerate(table.names)}
 
 
 def _in_order(schemes: dict[str, Censoring], model: Model, args: Namespace) -> list[Censoring]:

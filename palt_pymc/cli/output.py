@@ -16,7 +16,7 @@ import pandas as pd
 from palt_pymc.data.lifedata import LifeData, census
 from palt_pymc.display import as_text, printable
 from palt_pymc.files import replacing, writable
-from palt_pymc.models.headings import law_pairs, laws_in_words, stress_headings
+from palt_pymc.models.headings import law_pairs, laws_in_words, stress_headings, use_in_words
 from palt_pymc.models.model import Model
 from palt_pymc.models.stored import as_plain
 
@@ -53,6 +53,8 @@ def about(model: Model, data: LifeData | None = None) -> tuple[list[str], dict[s
     if laws := laws_in_words(model, headings):
         lines.append(laws)
         fields["laws"] = law_pairs(model, headings)
+    if use := use_in_words(model):
+        lines.append(use)
     return lines, fields
 
 
@@ -76,7 +78,7 @@ def check_destinations(args: Namespace) -> None:
     targets = [writable(path) for path in given if path is not None]
     if len(set(targets)) < len(targets):
         raise ValueError("Two outputs have the same name. Give each its own.")
-    sources = [getattr(args, name, None) for name in ("file", "stress_profile")]
+    sources = [getattr(args, name, None) for name in ("file", "stress_profile", "conditions")]
     for target, source in product(targets, filter(None, sources)):
         try:
             source_stat = os.fstat(0) if source == "-" else Path(source).expanduser().stat()

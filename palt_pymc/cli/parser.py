@@ -15,6 +15,7 @@ _COMMANDS = {
         "palt fit test.csv --tau 60 --bayes --prior acceleration=2:20",
         "palt fit oven.xlsx --family lognormal --law arrhenius --unit C --use-stress 40",
         "palt fit steps.csv --tau 25 35 --stress-levels 2 3 4 --law inverse_power --use-stress 1.5",
+        "palt fit springs.csv --formula 'log(stroke) + method' --use stroke=20 method=New",
         "palt fit modes.csv --tau 50 --by-cause --shared acceleration --side lower --level 0.9",
     ),
     "demonstrate": (
@@ -22,7 +23,11 @@ _COMMANDS = {
         f"palt demonstrate htol.csv {_OVEN} --level 0.6",
         f"palt demonstrate {_OVEN} --claim 0.99 --mission 50000 --test-stress 125 --duration 1000",
     ),
-    "compare": ("rank the families on one test", "palt compare test.csv --tau 60"),
+    "compare": (
+        "rank families, laws or formulas on one test",
+        "palt compare test.csv --tau 60",
+        "palt compare test.csv --laws inverse_power exponential --use-stress 20",
+    ),
     "simulate": ("write one simulated test as CSV", f"palt simulate {_STEP} --n 40 --seed 1"),
     "study": (
         "run a Monte Carlo study",
@@ -57,7 +62,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, groups in FLAGS.items():
         summary, *lines = _COMMANDS[name]
         command = commands.add_parser(name, help=summary, description=summary, **examples(*lines))
-        command.set_defaults(cause_family=None, shared=None, unaccelerated=None)
+        command.set_defaults(cause_family=None, cause_formula=None, shared=None, unaccelerated=None)
         for add in groups:
             add(command)
     return root

@@ -1,13 +1,14 @@
 """The values of flags that are more than one number."""
 
 import argparse
+import re
 from typing import Any
 
 
 def number_by_name(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
+    name, _, value = text.rpartition("=")
     try:
-        return name, float(value)
+        return name, float(value if name else "")
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
 
@@ -26,8 +27,24 @@ def text_by_name(text: str) -> tuple[str, str]:
     return name, family
 
 
+def value_by_name(text: str) -> tuple[str, float | str]:
+    """A number or a label. A label that looks like a number still finds its level."""
+    name, is_pair, value = text.partition("=")
+    if not is_pair:
+        raise argparse.ArgumentTypeError(f"{text!r} is not COLUMN=VALUE")
+    is_number = re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", value)
+    return name.strip("`"), float(value) if is_number else value
+
+
+def formula_by_name(text: str) -> tuple[str, str]:
+    name, is_pair, formula = text.partition("=")
+    if not is_pair:
+        raise argparse.ArgumentTypeError(f"{text!r} is not CAUSE=TERMS")
+    return name, formula
+
+
 def range_by_name(text: str) -> tuple[str, list[float]]:
-    name, _, values = text.partition("=")
+    name, _, values = text.rpartition("=")
     try:
         low, high = map(float, values.split(":"))
     except ValueError:

@@ -1,5 +1,6 @@
 """Checking one column of a test's data."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,27 @@ def labels(name: str, values: Any, rows: int) -> Array:
     """Text, with None where a label is missing or empty."""
     codes, distinct = pd.factorize(_shaped(name, np.array(values, dtype=object), rows))
     return np.array([*(as_label(x) or None for x in distinct), None], dtype=object)[codes]
+
+
+def named_columns(table: Any, rows: int) -> dict[str, Any]:
+    """A copy of each column of a DataFrame or a dict. Any pandas category keeps its order."""
+    if table is None:
+        return {}
+    if not isinstance(table, pd.DataFrame | Mapping):
+        raise DataError("covariates must be a DataFrame, or a dict of columns by name.")
+    columns = {}
+    for name, values in table.items():
+        if str(name) in columns:
+            raise DataError(f"Two columns are called {str(name)!r}. Name them apart.")
+        _shaped(str(name), np.empty(np.shape(values), dtype=bool), rows)
+        series = values if isinstance(values, pd.Series) else pd.Series(values)
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            columns[str(name)] = series.array.copy()
+        elif series.dtype.kind in "iuf" and not isinstance(series.dtype, np.dtype):
+            columns[str(name)] = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        else:
+            columns[str(name)] = series.to_numpy(copy=True)
+    return columns
 
 
 def as_label(value: object) -> str:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from palt_pymc.data.columns import flags, labels, numbers, require
+from palt_pymc.data.columns import flags, labels, named_columns, numbers, require
 from palt_pymc.errors import DataError
 from palt_pymc.numerics.types import Array
 
 MAX_COUNT = 10**9
 COLUMNS = ("lower", "upper", "count", "accelerated", "stress", "entry", "cause", "profile")
-NOTES = ("time_unit", "stress_units", "reading", "warnings", "_headings")
+NOTES = ("time_unit", "stress_units", "reading", "warnings", "_headings", "_covariates")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -32,13 +32,15 @@ class LifeData:
     accelerated
         For a constant-stress PALT, whether the row is in the accelerated group.
     stress
-        For an ALT, the stress of each row; two columns for two stresses.
+        For an ALT, the stress of each row; a column for each stress.
     entry
         The time on test at which the unit came under observation (left truncation).
     cause
         The cause of each failure. It is None for a survivor, and for a masked failure.
     profile
         The name of the stress profile that each row ran on.
+    covariates
+        A DataFrame, or a dict of columns, for formulas and laws to name. Rows go by position.
     time_unit, stress_unit
         Text for tables and axes, such as ``"h"`` and ``"°C"``. Nothing is converted.
 
@@ -74,6 +76,7 @@ class LifeData:
     reading: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     _headings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    _covariates: Mapping[str, Any] = field(default_factory=dict)
 
     def __init__(
         self,
@@ -86,12 +89,14 @@ class LifeData:
         cause: ArrayLike | Sequence[str | None] | None = None,
         profile: ArrayLike | None = None,
         *,
+        covariates: Any = None,
         time_unit: str | None = None,
         stress_unit: str | Sequence[str] | None = None,
     ) -> None:
         times = numbers("time", time)
         upper = np.where(flags("failed", failed, len(times)), times, np.inf)
         columns = _checked("time", times, upper, count, accelerated, stress, entry, cause, profile)
+        columns["_covariates"] = named_columns(covariates, len(times))
         _fill(self, columns | _units(time_unit, stress_unit))
 
     @classmethod
@@ -106,6 +111,7 @@ class LifeData:
         cause: ArrayLike | Sequence[str | None] | None = None,
         profile: ArrayLike | None = None,
         *,
+        covariates: Any = None,
         time_unit: str | None = None,
         stress_unit: str | Sequence[str] | None = None,
     ) -> Self:
@@ -120,6 +126,7 @@ class LifeData:
         columns = _checked(
             "lower", lowers, uppers, count, accelerated, stress, entry, cause, profile
         )
+        columns["_covariates"] = named_columns(covariates, len(lowers))
         data = cls.__new__(cls)
         _fill(data, columns | _units(time_unit, stress_unit))
         return data
@@ -149,11 +156,19 @@ class LifeData:
         """The known causes of failure, in the order in which they first appear."""
         return () if self.cause is None else tuple(pd.factorize(self.cause[self.count > 0])[1])
 
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """A copy of the columns that a formula may name, if there are any."""
+        return pd.DataFrame(self._covariates, copy=True) if self._covariates else None
+
     def __len__(self) -> int:
         return len(self.lower)
 
-    def to_frame(self) -> pd.DataFrame:
-        """The tidy table that `read_data` reads."""
+    def to_frame(self, *, all_columns: bool = False) -> pd.DataFrame:
+        """The tidy table that `read_data` reads.
+
+        Columns of a file that the reader gave no part are left out, unless you ask for all.
+        """
         columns: dict[str, Any]
         if has_intervals(self):
             columns = {"lower": self.lower, "upper": np.where(self.failed, self.upper, np.nan)}
@@ -163,10 +178,16 @@ class LifeData:
         if self.accelerated is not None:
             columns["group"] = np.where(self.accelerated, "accelerated", "use")
         if self.stress is not None:
-            for i, column in enumerate(self.stress.reshape(len(self), -1).T):
-                columns[f"stress{i + 1}" if i else "stress"] = column
+            stresses = self.stress.reshape(len(self), -1).T
+            columns |= dict(zip(tidy_names(self, "stress"), stresses, strict=True))
         rest = {name: getattr(self, name) for name in ("entry", "cause", "profile")}
-        return pd.DataFrame(columns | {name: x for name, x in rest.items() if x is not None})
+        columns |= {name: x for name, x in rest.items() if x is not None}
+        shown = ("covariates", "kept") if all_columns else ("covariates",)
+        hidden = {x for role, names in self._headings.items() if role not in shown for x in names}
+        for name, values in self._covariates.items():
+            if name not in hidden and not np.array_equal(columns.get(name, ()), values):
+                columns[f"{name} (covariate)" if name in columns else name] = values
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
         return "\n".join([f"LifeData: {census(self)}", *self.reading])
@@ -230,6 +251,26 @@ def _units(time: str | None, stress: str | Sequence[str] | None) -> dict[str, An
     return {"time_unit": time and str(time), "stress_units": tuple(map(str, stresses))}
 
 
+def tidy_names(data: LifeData, column: str) -> list[str]:
+    if column != "stress" or data.stress is None:
+        return ["group" if column == "accelerated" else column]
+    return ["stress", *(f"stress{i}" for i in range(2, data.stress[0].size + 1))]
+
+
+def column_named(data: LifeData, name: str) -> Any:
+    """A covariate; or else a stress, the group or the profile, under its name in the tidy table."""
+    if name in data._covariates:
+        return data._covariates[name]
+    tidy = data.to_frame().filter(regex=r"^(stress\d*|group|profile)$")
+    if name in tidy:
+        return tidy[name].to_numpy()
+    known = ", ".join(map(repr, list(data._covariates or tidy)[:40]))
+    raise DataError(
+        f"There is no column {name!r}. "
+        + (f"These can be named: {known}." if known else "Give it in covariates=, or in the file.")
+    )
+
+
 def has_intervals(data: LifeData) -> bool:
     return bool((data.failed & (data.lower < data.upper)).any())
 
@@ -281,4 +322,4 @@ def _fill(data: LifeData, fields: Mapping[str, Any]) -> None:
     for value in fields.values():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
-    vars(data).update({"_headings": {}, **fields})
+    vars(data).update({"_headings": {}, "_covariates": {}, **fields})

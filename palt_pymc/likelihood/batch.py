@@ -111,7 +111,7 @@ def row_blocks(specification: Specification, data: LifeData) -> Iterator[tuple[A
             time = times[rows][None]
             upper = data.upper[rows][None] if kind == "interval" else time
             weight = data.count[rows][None].astype(float)
-            of_rows = conditions.take(rows, axis=0) if len(conditions) > 1 else conditions
+            of_rows = conditions.T.take(rows, axis=1).T if len(conditions) > 1 else conditions
             yield rows, Block(kind, time, upper, weight, of_rows[None], cause)
 
 
@@ -130,7 +130,9 @@ def as_batch(specification: Specification, data: LifeData) -> Batch:
 
 
 def _merge_equal(keys: list[Array], weight: Array) -> tuple[Array, Array]:
-    """The first of each set of equal rows, and the total weight of that set."""
+    """One row of each distinct kind, and the total weight of that kind."""
+    if len(keys) > 4 and len(np.unique(keys[-1])) > len(weight) / 2:  # little would merge
+        return np.arange(len(weight)), weight
     order = np.lexsort(keys)
     ordered = np.array(keys).take(order, axis=1)
     is_new = np.ones(len(order), dtype=bool)
@@ -167,11 +169,13 @@ def _join_kind(parts: list[Block]) -> Block:
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """The distinct rows in rising order, and the index of each row among them."""
     index = np.zeros(len(rows), dtype=int)
-    for column in rows.T:
+    for i, column in enumerate(rows.T):
         levels = np.unique(column)
         index = index * len(levels) + np.searchsorted(levels, column)
-    if rows.shape[1] > 1:
-        index = np.unique(index, return_inverse=True)[1]
+        if i:
+            seen, index = np.unique(index, return_inverse=True)
+            if len(seen) == len(rows):
+                break
     distinct = np.empty((index.max() + 1, rows.shape[1]))
     distinct[index] = rows
     return distinct, index

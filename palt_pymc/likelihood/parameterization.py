@@ -14,16 +14,17 @@ import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.families.links import Links
+from palt_pymc.likelihood.centring import scalings_of
 from palt_pymc.likelihood.distribution import LifeDistribution
 from palt_pymc.likelihood.regressions import CauseRegression
-from palt_pymc.models.conditions import At, cause_number, condition_at, conditions_of
+from palt_pymc.models.conditions import At, cause_number, condition_at, conditions_of, split_at
 from palt_pymc.models.histories import History
 from palt_pymc.models.model import Model
-from palt_pymc.models.specification import Cause, Specification
+from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.differences import value_and_gradient
 from palt_pymc.numerics.types import Array, Point
-from palt_pymc.regression.scaling import Scaling
+from palt_pymc.regression.scaling import Scalings
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,28 +32,38 @@ class Parameterization:
     """A model with a scaling for each cause. Arrays have the parameters on their last axis."""
 
     model: Model
-    scalings: tuple[Scaling, ...]
+    scalings: tuple[Scalings, ...]
 
     @classmethod
-    def for_levels(cls, model: Model, levels: Array, typical: Array | None = None) -> Self:
-        """Scaled to the `levels` of stress, and centred on the `typical` ones."""
+    def for_levels(
+        cls, model: Model, levels: Array, typical: Array | None = None, values: Array | None = None
+    ) -> Self:
+        """Scaled to the `levels` of stress and the covariates' `values`, if there are any.
+
+        The stress is centred on its `typical` levels.
+        """
         specification = model.specification
         typical = levels if typical is None else typical
-        scalings = []
-        for cause in specification.causes:
-            scaling = _scaling(cause, levels, typical)
-            scalings.append(scaling if is_centred(specification, cause) else scaling.uncentred())
-        return cls(model, tuple(scalings))
+        causes = specification.causes
+        return cls(
+            model, tuple(scalings_of(specification, x, levels, typical, values) for x in causes)
+        )
 
     @classmethod
     def for_data(cls, model: Model, data: LifeData) -> Self:
         """Centred on the levels at which the units left the test."""
         specification, history = model.specification, model.specification.history
-        if not specification.law:
-            return cls(model, (Scaling(),) * len(specification.causes))
+        if not specification.law and not specification.covariates:
+            return cls(model, (Scalings(),) * len(specification.causes))
         conditions = conditions_of(specification, data)
         levels = history.levels(conditions, data.time.max())
-        return cls.for_levels(model, levels, history.level_when(conditions, data.time))
+        at_exit = history.level_when(conditions, data.time)
+        return cls.for_levels(model, levels, at_exit, conditions[:, history.width :])
+
+    def alike(self, model: Model, levels: Array) -> Self:
+        """For another model with the same causes and formulas, at other `levels` of stress."""
+        pairs = zip(self.scalings, self.for_levels(model, levels).scalings, strict=True)
+        return type(self)(model, tuple(old._replace(stress=new.stress) for old, new in pairs))
 
     @cached_property
     def specification(self) -> Specification:
@@ -70,20 +81,23 @@ class Parameterization:
 
     def on_test(self, conditions: Array) -> LifeDistribution:
         """Of units on test, with their conditions on the last axis."""
-        causes = [each.under(each.cause.history, conditions) for each in self.regressions]
+        values = conditions[..., self.specification.history.width :]
+        causes = [each.under(each.cause.history, conditions, values) for each in self.regressions]
         return LifeDistribution(tuple(causes))
 
-    def at_levels(self, levels: Array) -> LifeDistribution:
-        """Of units that stay at these levels of stress."""
-        return LifeDistribution(tuple(each.under(History(), levels) for each in self.regressions))
+    def at_levels(self, levels: Array, values: Array) -> LifeDistribution:
+        """Of units that stay at these levels of stress, and have these coded covariates."""
+        causes = [each.under(History(), levels, values) for each in self.regressions]
+        return LifeDistribution(tuple(causes))
 
     def at(self, at: At, cause: str | None = None) -> LifeDistribution:
         """Of a unit that lives `at` one condition, under all causes or under one alone."""
+        stress, values = split_at(self.specification, at)
         distributions = []
         for each in self.acting(cause):
             ignores_stress = self.specification.effects and not each.cause.is_stressed
-            history, condition = condition_at(each.cause, "use" if ignores_stress else at)
-            distributions.append(each.under(history, condition))
+            history, condition = condition_at(each.cause, "use" if ignores_stress else stress)
+            distributions.append(each.under(history, condition, values))
         return LifeDistribution(tuple(distributions))
 
     def baseline(self, cause: str | None = None) -> LifeDistribution:
@@ -112,7 +126,7 @@ class Parameterization:
 
     @cached_property
     def _works_in_links(self) -> bool:
-        return self.is_linear and not any(scaling.spreads for scaling in self.scalings)
+        return all(each.works_in_links for each in self.regressions)
 
     def to_links(self, u: Point) -> list[Any]:
         """For one array or tensor of each coordinate."""
@@ -168,21 +182,3 @@ class Parameterization:
         if missing := [name for name in self.names if name not in values]:
             raise ValueError(f"{self.model!r} also needs a value for {', '.join(missing)}.")
         return self.working(np.array(list(values.values())))
-
-
-def _scaling(cause: Cause, levels: Array, typical: Array) -> Scaling:
-    if not (law := cause.law):
-        return Scaling()
-    levels, typical = (x[~law.at_rest(x).any(axis=1)] for x in (levels, typical))
-    if not len(typical):
-        typical = levels
-    return Scaling.of(law.columns(levels), law.columns(typical), law.offset(typical))
-
-
-def is_centred(specification: Specification, cause: Cause) -> bool:
-    """Causes that share C but not their law meet at a column of 0, and nowhere else."""
-    return all(
-        other.effect == cause.effect and other.indices_of("slope") == cause.indices_of("slope")
-        for other in specification.causes
-        if other.indices_of("scale") == cause.indices_of("scale")
-    )

@@ -9,6 +9,7 @@ from palt_pymc.data.lifedata import LifeData
 from palt_pymc.likelihood.batch import Batch, as_batch
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.conditions import cause_codes, conditions_of
+from palt_pymc.models.estimability import require_distinct_columns
 from palt_pymc.models.headings import require_suited_laws, stress_headings
 from palt_pymc.models.model import Model
 from palt_pymc.models.suitability import require_contrast, require_possible_stresses
@@ -18,20 +19,18 @@ from palt_pymc.numerics.backend import coordinates
 def prepare(
     model: Model, data: LifeData, known: Collection[str] = ()
 ) -> tuple[Parameterization, Batch]:
-    """`known` parameters need not be estimable from the data."""
-    if not isinstance(model, Model) or not isinstance(data, LifeData):
-        raise TypeError(
-            "Give a model, such as StepStressPALT('weibull', tau=5), and then LifeData. "
-            "palt.read_data makes LifeData from a file or a DataFrame."
-        )
+    """For a model and data that are `bound`. `known` parameters need not be estimable."""
     specification = model.specification
     require_suited_laws(model, stress_headings(data))
     require_possible_stresses(specification, data)
     parameterization = Parameterization.for_data(model, data)
     if specification.law and specification.history.varies_in_time:
         _refuse_failures_at_rest(parameterization, data)
-    if not set(specification.effects) <= set(specification.spelt_out(dict.fromkeys(known))):
+    known = set(specification.spelt_out(dict.fromkeys(known)))
+    if not known.issuperset(specification.effects):
         require_contrast(specification, data)
+    if specification.covariates:
+        require_distinct_columns(specification, data, known)
     return parameterization, as_batch(specification, data)
 
 

@@ -12,7 +12,8 @@ from palt_pymc.numerics.types import Array
 class Stages(NamedTuple):
     """Arrays are (data set, stage), and `by_cause` has the known causes before that.
 
-    `conditions` are those of the groups. Where all units share steps, each step is a stage.
+    `conditions` are those of the groups, without covariates. Where all units share steps, each step
+    is a stage.
     """
 
     failures: Array
@@ -40,8 +41,9 @@ def count_stages(
         for j in range(len(specification.causes)):
             failed.append(_weights(blocks, [block.cause == j for block in blocks]))
 
+    width = specification.history.width
     if steps := specification.history.steps:
-        conditions = blocks[0].conditions[0, :1]
+        conditions = blocks[0].conditions[0, :1, :width]
         counts_by, time_by = [], []
         for end in (*steps, np.inf):
             if truth is None:
@@ -54,7 +56,10 @@ def count_stages(
         time_at_risk = _increments(time_by)
     else:
         # One condition for each row. The overhead of broadcast_to shows in a single fit.
-        rows = [x.conditions[0].repeat(x.time.shape[1] // x.conditions.shape[1], 0) for x in blocks]
+        rows = [
+            x.conditions[0, :, :width].repeat(x.time.shape[1] // x.conditions.shape[1], axis=0)
+            for x in blocks
+        ]
         conditions, stage = distinct_rows(np.concatenate(rows))
         cell = (np.arange(len(batch))[:, None] * len(conditions) + stage).ravel()
 

@@ -17,7 +17,10 @@ _WEAK = 0.5  # a working variance above this leaves room for a second peak, or a
 
 @np.errstate(all="ignore")
 def exponential_start(parameterization: Parameterization, stages: Stages) -> Array:
-    """Shapes of 1, and a least-squares fit of log life to each stage's time per failure."""
+    """Shapes of 1, and a least-squares fit of log life to each stage's time per failure.
+
+    A formula's coefficients start at 0.
+    """
     size = len(parameterization.names)
     start = np.zeros((len(stages.failures), size))
     n_estimates = np.zeros(size)

@@ -8,6 +8,7 @@ Here ℓₐ and ℓₐᵦ are a row's derivatives in its inputs ηₐ, and Xₐ 
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from palt_pymc.likelihood.terms import Terms
 from palt_pymc.numerics.backend import map_leaves
 from palt_pymc.numerics.expansion import Expansion
 from palt_pymc.numerics.types import Array, Point
-from palt_pymc.regression.predictor import Predictor
+from palt_pymc.regression.predictor import LinearPredictor, Predictor
 
 TILE = 8192  # values per NumPy call: enough to hide its overhead, few enough to stay in cache
 _MOST_NARROW = 8  # coefficients, above which a matrix product beats a product for each entry
@@ -40,12 +41,37 @@ class Unpadded(NamedTuple):
         return self.rows.expand(u, order).mapped(lambda x: np.where(self.weight > 0, x, 0))
 
 
+class _Stacked(NamedTuple):
+    """A linear predictor with its columns as the rows of one matrix, which is also its Jacobian."""
+
+    indices: list[int]
+    matrix: Array
+    offset: Any
+
+    @classmethod
+    def of(cls, predictor: Predictor, n_rows: int) -> Predictor:
+        if not isinstance(predictor, LinearPredictor) or len(predictor.columns) < 2:
+            return predictor
+        matrix = _as_matrix(list(predictor.columns.values()), n_rows)
+        return cls(list(predictor.columns), matrix, predictor.offset)
+
+    def expand(self, u: Point, order: int) -> Expansion:
+        coefficients = np.array([u[i] for i in self.indices]).T
+        value = (coefficients[0] if coefficients.ndim > 1 else coefficients) @ self.matrix
+        gradient = dict(zip(self.indices, self.matrix, strict=True))
+        return Expansion(value + self.offset, gradient, {}, order)
+
+
 class RowSum:
     """Of one function over some rows. `weight` is (data set, row), or (row) for one data set."""
 
     def __init__(
         self, rows: Predictor, weight: Array, size: int, order: int, tile: int = TILE
     ) -> None:
+        self._is_wide = size > _MOST_NARROW and order > 0
+        if self._is_wide and isinstance(rows, Terms) and weight.ndim == 1:
+            stacked = [_Stacked.of(predictor, len(weight)) for predictor in rows.predictors]
+            rows = rows._replace(predictors=tuple(stacked))
         self._rows, self._weight, self._size, self._order = rows, weight, size, order
         self._points_at_once = max(1, tile // weight.shape[-1])
 
@@ -61,8 +87,8 @@ class RowSum:
             self._add(sums[part].T, list(points[part].T[..., None]), rows, weight)
 
     def _add(self, sums: Array, u: Point, rows: Predictor, weight: Array) -> None:
-        if self._size > _MOST_NARROW and self._order and isinstance(rows, Terms):
-            sums += _by_matrix_products(*rows.stages(u, self._order), weight, sums.shape, len(u))
+        if self._is_wide and isinstance(rows, Terms):
+            sums += _by_matrix_products(rows, u, self._order, weight, sums.shape)
         else:
             _add_weighted(sums, rows.expand(u, self._order).entries(self._size), weight)
 
@@ -134,17 +160,24 @@ def _of_data_sets(tree: Any, which: Array) -> Any:
 
 
 def _by_matrix_products(
-    outer: Expansion, inner: list[Expansion], weight: Array, shape: tuple[int, ...], size: int
+    terms: Terms, u: Point, order: int, weight: Array, shape: tuple[int, ...]
 ) -> Array:
     """The formula of this module, as an array of `shape`: (entry) or (entry, point)."""
+    outer, inner = terms.stages(u, order)
+    size = len(u)
     rows = (*shape[1:], weight.shape[-1])
     gradient = np.zeros((*shape[1:], size))
     hessian = np.zeros((*shape[1:], size, size))
     indices = [np.array(list(x.gradient), dtype=int) for x in inner]
-    jacobians = [_as_matrix(list(x.gradient.values()), weight.shape[-1]) for x in inner]
+    jacobians = [
+        predictor.matrix
+        if isinstance(predictor, _Stacked)
+        else _as_matrix(list(x.gradient.values()), rows[-1])
+        for predictor, x in zip(terms.predictors, inner, strict=True)
+    ]
 
     for a, first in outer.gradient.items():
-        weighted = np.broadcast_to(weight * first, rows)
+        weighted = weight * first
         gradient[..., indices[a]] += (jacobians[a] @ weighted[..., None])[..., 0]
         for (i, j), entry in inner[a].hessian.items():
             hessian[..., i, j] += (entry * weighted).sum(axis=-1)
@@ -154,9 +187,12 @@ def _by_matrix_products(
         if a != b:
             hessian[..., indices[b][:, None], indices[a]] += block.mT
 
-    value = np.broadcast_to(outer.value * weight, rows).sum(axis=-1, keepdims=True)
-    entries = np.concatenate([value, gradient, hessian[..., *np.triu_indices(size)]], axis=-1)
+    value = (outer.value * weight).sum(axis=-1, keepdims=True)
+    entries = np.concatenate([value, gradient, hessian[..., *_triangle(size)]], axis=-1)
     return entries.T[: shape[0]]
+
+
+_triangle = cache(np.triu_indices)
 
 
 def _as_matrix(columns: list[Any], n_rows: int) -> Array:

@@ -17,7 +17,8 @@ from palt_pymc.errors import DataError, fraction, positive, warn, whole
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
-from palt_pymc.models.conditions import At, condition_at, conditions_of, level_at
+from palt_pymc.models.binding import bound
+from palt_pymc.models.conditions import At, condition_at, conditions_of, level_at, split_at
 from palt_pymc.models.model import Model
 from palt_pymc.models.specification import Cause
 from palt_pymc.numerics.roots import bisect_positive
@@ -156,7 +157,8 @@ def demonstrate(
     >>> round(shown.hazard(1000)["upper_fit"].item())
     51
     """
-    parameterization, batch = prepare(model, data, getattr(model, "parameters", ()))
+    model, data = bound(model, data)
+    parameterization, batch = prepare(model, data, model.parameters)
     values, level = _known(parameterization, known), fraction("level", level)
     warnings = data_warnings(model, data, count_stages(parameterization, batch))
     if has_intervals(data):
@@ -230,13 +232,15 @@ def demonstration_plan(
         raise ValueError("Give either n, to find the duration, or duration, to find n.")
     cause = model.specification.stressed_cause
     at = _usual_condition(cause) if at is None else at
+    if any(x.levels for x in model.specification.covariates) and not model.specification.is_coded:
+        raise ValueError("A formula's categories need their levels. Give a fit's model, fit.model.")
     parameterization = Parameterization.for_levels(model, level_at(cause.effect, "use")[None])
     on_test = parameterization.at(at)
     in_use = parameterization.at("use")
     time = positive("time", time)
     if cause.law:
         until = math.inf if duration is None else positive("duration", duration)
-        history, condition = condition_at(cause, at)
+        history, condition = condition_at(cause, split_at(model.specification, at)[0])
         warn(use_stress_warnings(model, history.levels(condition[None], until)))
     claimed = -math.log(fraction("reliability", reliability))
     point = _solve(
@@ -276,7 +280,7 @@ def demonstration_plan(
 def _usual_condition(cause: Cause) -> str:
     if cause.history.varies_in_time:
         return "test"
-    if cause.law:
+    if cause.law or (cause.formula and not cause.is_stressed):
         raise ValueError("Give the stress of the test as at= (--test-stress).")
     return "accelerated" if cause.is_stressed else "use"
 

@@ -3,9 +3,12 @@
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, has_intervals
+from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.likelihood.stages import Stages
+from palt_pymc.models.conditions import cause_codes, row_conditions
 from palt_pymc.models.specification import Cause, Specification
 from palt_pymc.numerics.types import Array
+from palt_pymc.regression.covariates import in_words
 
 _WAY_ON = "hold a parameter with fixed=, or use priors (palt.sample, or --bayes)"
 _VAGUE = 1.5  # a standard error of a log
@@ -29,11 +32,34 @@ def why_no_maximum(
             "(--unaccelerated) if stress does not act on it, or use priors (palt.sample, or "
             "--bayes)."
         )
+    for j in order:
+        if level := _level_with_no_failure(specification, j, data):
+            of_cause = f" of the cause {causes[j].name!r}" if len(causes) > 1 else ""
+            return (
+                f"No finite MLE: no unit failed{of_cause} with {level}, so its life has no upper "
+                "bound. Merge that level with another, or use priors (palt.sample, or --bayes)."
+            )
     failure_times = data.time[data.failed & (data.count > 0)]
     if failure_times.min() == data.time.max() and not has_intervals(data):
         reason = "the only failure time is the longest time, so nothing shows the spread of life"
         return f"No finite MLE: {reason}. Run the test longer, {_WAY_ON}."
     return _ridge(specification, causes[order[0]], data, moved)
+
+
+def _level_with_no_failure(specification: Specification, j: int, data: LifeData) -> str | None:
+    """A level of a category, or a cell of two that interact, in words."""
+    cause = specification.causes[j]
+    values = row_conditions(specification, data)[:, specification.history.width :]
+    may_be_this = np.isin(cause_codes(specification, data), [-1, j])
+    failures = np.where(data.failed & may_be_this, data.count, 0)
+    for term in (*cause.formula.terms, *cause.shape_formula.terms):
+        places = [i for i in map(cause.terms.category_of, term.factors) if i is not None]
+        cells, cell = distinct_rows(values[:, places])
+        if places and not (by_cell := np.bincount(cell, failures)).all():
+            covariates = [specification.covariates[i] for i in places]
+            pairs = zip(covariates, cells[by_cell.argmin()], strict=True)
+            return in_words((covariate.name, covariate.value(code)) for covariate, code in pairs)
+    return None
 
 
 def _ridge(specification: Specification, cause: Cause, data: LifeData, moved: Array) -> str:
@@ -86,14 +112,18 @@ def fit_warnings(specification: Specification, links: Array, link_errors: Array)
     """What the fitted values themselves show."""
     vague, negative = [], []
     for parameter, link, error in zip(specification.parameters, links, link_errors, strict=True):
-        # C and lam refer to a stress of 1 or a time of 1, which may be far from any data.
-        is_remote = parameter.role == "scale" and parameter.base != "scale"
-        if parameter.is_positive and not is_remote and error > _VAGUE:
+        if parameter.is_positive and error > _VAGUE and not specification.is_remote(parameter):
             vague.append(parameter.name)
         if parameter.role == "slope" and link < 0:
             negative.append(parameter.name)
     warnings = [
         f"{x} is negative: life rises with stress. Check the stress column." for x in negative
+    ]
+    warnings += [
+        f"{parameter.name} is beyond floating point, and shows as 0 or inf. Answers about life are "
+        "not affected. To see it, bring the columns nearer to 0, as in I(year - 2020)."
+        for parameter, link in zip(specification.parameters, links, strict=True)
+        if parameter.is_positive and abs(link) > 700
     ]
     if vague:
         warnings.insert(

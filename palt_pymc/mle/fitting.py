@@ -15,8 +15,10 @@ from palt_pymc.mle import diagnosis
 from palt_pymc.mle.penalty import Penalised
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
+from palt_pymc.models.binding import bound
 from palt_pymc.models.model import Model
 from palt_pymc.results.data_warnings import data_warnings, failure_warnings
+from palt_pymc.results.extrapolation import TestedRegion
 
 
 def fit(
@@ -69,6 +71,7 @@ def fit(
             "the status column. If none did, palt.demonstrate (palt demonstrate) bounds their life."
         )
     fixed = dict({} if fixed is None else fixed)
+    model, data = bound(model, data)
     parameterization, batch = prepare(model, data, known=[*fixed, *(priors or ())])
     specification = parameterization.specification
     fixed = parameterization.checked(fixed)
@@ -99,7 +102,7 @@ def fit(
     warnings = (
         *failure_warnings(specification, stages, wald=True),
         *data_warnings(model, data, stages),
-        *(with_prior.warnings() if with_prior else ()),
+        *TestedRegion(parameterization, data).warnings_at_use(optimum.point[0]),
         *diagnosis.fit_warnings(specification, links, np.sqrt(covariance.diagonal())),
     )
     warn(warnings)

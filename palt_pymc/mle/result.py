@@ -91,13 +91,15 @@ class Fit(Estimate):
     @property
     def se(self) -> pd.Series:
         """Standard errors from the observed information. A fixed parameter has 0."""
-        se = self._stretch * np.sqrt(self._covariance.diagonal())
+        with np.errstate(all="ignore"):
+            se = self._stretch * np.sqrt(self._covariance.diagonal())
         return pd.Series(se, self._index, name="se", copy=False)
 
     @property
     def cov(self) -> pd.DataFrame:
         """The inverse of the observed information, on the natural scale."""
-        covariance = self._covariance * np.outer(self._stretch, self._stretch)
+        with np.errstate(all="ignore"):
+            covariance = self._covariance * np.outer(self._stretch, self._stretch)
         return pd.DataFrame(covariance, self._index, self._index)
 
     @property

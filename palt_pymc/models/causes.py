@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any, Self
 
 from palt_pymc.data.columns import as_label
-from palt_pymc.models.model import Model, arguments
+from palt_pymc.models.model import Model, arguments, coded_like
 from palt_pymc.models.specification import Cause, Specification
 
 
@@ -24,7 +25,7 @@ class CompetingCauses(Model):
         stress does not act on is `Unaccelerated`.
     shared
         Parameters that have one value for all the causes that have them. The others are named
-        for their cause, as in ``shape[seal]``.
+        for their cause, as in ``shape[seal]``. A formula's term is shared by its name.
 
     Raises
     ------
@@ -76,7 +77,7 @@ class CompetingCauses(Model):
         for name, model in causes.items():
             relevant = {key: value for key, value in changes.items() if key in arguments(model)}
             changed[name] = model.replace(**relevant)
-        return type(self)(changed, shared)
+        return coded_like(type(self)(changed, shared), self)
 
 
 def _require_one_test(causes: list[Cause]) -> None:
@@ -92,14 +93,22 @@ def _require_one_test(causes: list[Cause]) -> None:
         )
     if len({cause.law.unit for cause in causes if cause.law and cause.law.unit}) > 1:
         raise ValueError("The causes act in one test, so give them one temperature unit.")
+    for first, second in combinations(causes, 2):
+        for name in first.use.keys() & second.use.keys():
+            if as_label(first.use[name]) != as_label(second.use[name]):
+                raise ValueError(f"The causes act in one unit, so give {name!r} one value at use.")
 
 
 def _require_shareable(name: str, causes: list[Cause], shared: Sequence[str]) -> None:
     every = [parameter for cause in causes for parameter in cause.parameters]
-    counts = Counter(parameter.name for parameter in every)
+    counts = Counter(
+        x for c in causes for x in dict.fromkeys(p.term or p.name for p in c.parameters)
+    )
     common = [candidate for candidate in counts if counts[candidate] >= min(2, len(causes))]
     if name not in common:
         raise ValueError(f"{name!r} is not a parameter of two causes. These are: {common}.")
+    if any(parameter.term == name for parameter in every):
+        return
 
     parameter, *unlike = {parameter for parameter in every if parameter.name == name}
     if unlike:

@@ -36,6 +36,10 @@ class Steps(History):
         change_times = tuple(conditions[..., i] for i in range(len(self.tau)))
         return StepExposure(constant.negated(), log_rates, change_times)
 
+    @property
+    def width(self) -> int:
+        return len(self.tau)
+
     def planned(self, value: Any) -> Array:
         return np.array([self.tau])
 
@@ -79,6 +83,7 @@ class Profiles(History):
 
     varies_in_time = True
     follows_profile = True
+    width = 1
 
     def exposure(
         self, conditions: Array, constant: LinearPredictor, effect: Effect, stress: StressPredictor
@@ -115,7 +120,7 @@ class Profiles(History):
 
     def levels(self, conditions: Array, until: float = np.inf) -> Array:
         met = []
-        for number in np.unique(conditions).astype(int):
+        for number in np.unique(conditions[:, 0]).astype(int):
             profile = self.profiles[number]
             times, at_knots = knots_of(profile)
             between = np.linspace(0, min(until, times[-1]), 33)

@@ -1,22 +1,24 @@
 """From the data's columns, and from what users give as ``at=``, to a model's numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from palt_pymc.data.columns import coded
-from palt_pymc.data.lifedata import LifeData
+from palt_pymc.data.columns import RowError, coded
+from palt_pymc.data.lifedata import LifeData, column_named
 from palt_pymc.errors import DataError, one_of
 from palt_pymc.exposure.profiles import StressProfile, knots_of
 from palt_pymc.models.changing import Profiles
-from palt_pymc.models.histories import History, level_name
+from palt_pymc.models.histories import History, Levels, level_name
 from palt_pymc.models.specification import Cause, Specification
 from palt_pymc.numerics.types import Array
+from palt_pymc.regression.covariates import in_words
 from palt_pymc.regression.effects import Effect, Factors, Laws
 
 #: "use", "accelerated", "test", the number of a step, a stress, or a profile or its name.
-At: TypeAlias = str | float | Sequence[float] | StressProfile
+#: A mapping gives columns by name, and may hold one of those others under "stress".
+At: TypeAlias = str | float | Sequence[float] | StressProfile | Mapping[str, Any]
 
 OUT_OF_RANGE = (
     "is outside the law's range: a power or reciprocal law needs more than 0, a thermal one 0 K."
@@ -35,7 +37,103 @@ def conditions_of(specification: Specification, data: LifeData) -> Array:
     history = specification.history
     if history.column and getattr(data, history.column) is None and len(history.group_names) != 1:
         raise DataError(_IF_MISSING[history.column].format(", ".join(history.group_names)))
-    return history.conditions(data)
+    conditions = history.conditions(data)
+    if not specification.covariates:
+        return conditions
+    of_history = np.broadcast_to(conditions, (len(data), conditions.shape[1])).T
+    coded_columns = [x.coded(column_named(data, x.name)) for x in specification.covariates]
+    conditions = np.array([*of_history, *coded_columns]).T
+    if fault := _undefined(specification, conditions[:, -len(coded_columns) :]):
+        raise RowError(*fault)
+    return conditions
+
+
+def _undefined(specification: Specification, values: Array) -> tuple[int, str, str] | None:
+    matrices = [x for cause in specification.causes for x in (cause.terms, cause.shape_terms)]
+    return next(filter(None, (matrix.undefined(values) for matrix in matrices)), None)
+
+
+def columns_for(specification: Specification, conditions: Array) -> dict[str, Any]:
+    """The reverse of `conditions_of`: the fields of data whose rows have these conditions."""
+    history = specification.history
+    columns: dict[str, Any] = history.columns(conditions)
+    covariates = {}
+    if headings := getattr(history, "headings", ()):
+        covariates = dict(zip(headings, history.levels(conditions).T, strict=True))
+        columns = {}
+    for covariate, codes in zip(
+        specification.covariates, conditions.T[history.width :], strict=True
+    ):
+        covariates[covariate.name] = covariate.decoded(codes)
+    return columns | {"_covariates": covariates}
+
+
+def values_of(specification: Specification, condition: Array) -> dict[str, Any]:
+    """The covariates of one condition, by name."""
+    pairs = zip(specification.covariates, condition[specification.history.width :], strict=True)
+    return {covariate.name: covariate.value(code) for covariate, code in pairs}
+
+
+def label_of(specification: Specification, condition: Array) -> str:
+    history = specification.history
+    if not specification.covariates:
+        return history.label(condition)
+    values = in_words(values_of(specification, condition).items())
+    return f"{history.label(condition)}, {values}" if history.column else values
+
+
+def at_of(specification: Specification, condition: Array) -> At:
+    """What users give as ``at=`` for this condition."""
+    stress = specification.history.at(condition)
+    if not specification.covariates:
+        return stress
+    values = values_of(specification, condition)
+    return values if stress == "use" else {stress_key(specification): stress} | values
+
+
+def stress_key(specification: Specification) -> str:
+    """It gives way to a column of that name."""
+    return "test" if any(x.name == "stress" for x in specification.covariates) else "stress"
+
+
+def split_at(specification: Specification, at: At) -> tuple[Any, Array]:
+    """Where the unit lives as to stress, and its coded covariates. The rest is as at use."""
+    law = specification.law
+    headings = law.headings if law else ()
+    named = dict(at.items()) if hasattr(at, "items") else {stress_key(specification): at}
+    known = [*(x.name for x in specification.covariates), *headings, stress_key(specification)]
+    for name in named:
+        one_of("column", name, dict.fromkeys(known))
+
+    stress = "use" if known[-1] in headings else named.pop(known[-1], "use")
+    if not hasattr(at, "items"):
+        stress, named = at, {}
+    is_steady = (
+        stress == "use" if isinstance(stress, str) else not isinstance(stress, StressProfile)
+    )
+    if law and headings and is_steady:
+        if not isinstance(stress, str):
+            named = dict(zip(headings, level_at(law, stress).tolist(), strict=True)) | named
+        stress = [_value_at(specification, named, name) for name in headings]
+    elif named.keys() & set(headings):
+        raise ValueError("Give the stresses by name, or a profile, and not both.")
+    elif any(x.name in headings for x in specification.covariates):
+        raise ValueError("A stress that is in the formula too cannot follow a profile.")
+
+    codes = [x.code(_value_at(specification, named, x.name)) for x in specification.covariates]
+    values = np.array(codes)
+    if codes and (fault := _undefined(specification, values[None])):
+        raise ValueError(fault[-1])
+    return stress, values
+
+
+def _value_at(specification: Specification, named: Mapping[str, Any], name: str) -> Any:
+    if name not in named and name not in specification.use:
+        raise ValueError(
+            f"Life needs a value for the column {name!r}, and none is assumed. Give it in the "
+            f"model's use= (--use {name}=VALUE), or in at=."
+        )
+    return named[name] if name in named else specification.use[name]
 
 
 def row_conditions(specification: Specification, data: LifeData) -> Array:
@@ -79,7 +177,8 @@ def condition_at(cause: Cause, at: At) -> tuple[History, Array]:
             return cause.history, condition
         if at == "test" and (names := cause.history.group_names):
             raise ValueError(f"The test has several profiles. Give one: {', '.join(names)}.")
-    return History(), level_at(cause.effect, at)
+    level = level_at(cause.effect, at)
+    return Levels(len(level)), level
 
 
 def level_at(effect: Effect, at: Any) -> Array:
@@ -89,7 +188,11 @@ def level_at(effect: Effect, at: Any) -> Array:
 def _group_at(factors: Factors, at: Any) -> Array:
     if isinstance(at, int | float | np.number) and at in range(factors.count + 1):
         return np.array([at], dtype=float)
-    numbers = {"use": 0, "accelerated": factors.count} if factors.count else {"use": 0}
+    if not factors.count and not (isinstance(at, str) and at == "use"):
+        raise ValueError(
+            f"Unknown condition {at!r}. Give 'use', or the columns of a formula as a dict."
+        )
+    numbers = {"use": 0, "accelerated": factors.count}
     return np.array([numbers[one_of("condition", at, numbers)]], dtype=float)
 
 

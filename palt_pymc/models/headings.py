@@ -7,6 +7,7 @@ from palt_pymc.data.lifedata import LifeData
 from palt_pymc.data.units import is_temperature
 from palt_pymc.errors import DataError
 from palt_pymc.models.model import Model
+from palt_pymc.regression.covariates import in_words
 from palt_pymc.regression.laws import LAWS
 
 
@@ -18,6 +19,7 @@ def law_pairs(model: Model, headings: Sequence[str]) -> list[dict[str, Any]]:
     """Each law, with the number and the heading of its stress, and the value of that at use."""
     pairs = []
     for effect in (cause.law for cause in model.specification.causes if cause.law):
+        headings = effect.headings or headings
         for i, law in enumerate(effect.names):
             pair = {
                 "law": law,
@@ -42,6 +44,13 @@ def laws_in_words(model: Model, headings: Sequence[str]) -> str | None:
     return f"Laws: {'; '.join(phrases)}." if phrases else None
 
 
+def use_in_words(model: Model) -> str | None:
+    """The covariates of the unit whose life is stated."""
+    specification = model.specification
+    names = [x.name for x in specification.covariates if x.name in specification.use]
+    return f"At use: {in_words((x, specification.use[x]) for x in names)}." if names else None
+
+
 def stress_name(pair: dict[str, Any]) -> str:
     return repr(pair["column"]) if pair["column"] else f"stress {pair['stress']}"
 
@@ -49,24 +58,25 @@ def stress_name(pair: dict[str, Any]) -> str:
 def require_suited_laws(model: Model, headings: Sequence[str]) -> None:
     """Laws go with columns by position, so refuse a thermal law on what is no temperature."""
     pairs = [pair for pair in law_pairs(model, headings) if pair["column"]]
+    is_named = any(cause.law and cause.law.headings for cause in model.specification.causes)
     thermal = [pair for pair in pairs if LAWS[pair["law"]].is_thermal]
     taken = [pair["column"] for pair in thermal]
     passed_over = [name for name in headings if name not in taken and is_temperature(name)]
     for pair in thermal:
         verdict = is_temperature(pair["column"])
-        if verdict or (verdict is None and not passed_over):
+        if verdict or (verdict is None and (is_named or not passed_over)):
             continue
         problem = (
             f"The {pair['law']} law is for a temperature, but it would act on {stress_name(pair)}"
         )
         if passed_over:
             problem += f", and not on {passed_over[0]!r}"
-        if len(headings) == 1:
+        if len(headings) == 1 or is_named:
             raise DataError(
                 f"{problem}. Choose another law, or name the temperature's column (--stress). If "
                 "this is a temperature, say so in its heading."
             )
         raise DataError(
             f"{problem}. Give the laws (--law) and the use stresses (--use-stress) in the order "
-            f"of the columns: {', '.join(map(repr, headings))}."
+            f"of the columns: {', '.join(map(repr, headings))}; or name each, as --law COLUMN=LAW."
         )

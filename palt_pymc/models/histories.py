@@ -1,7 +1,8 @@
 """Stress histories: what happens to each unit on test.
 
 A unit's *condition* is the row of numbers that says so: its group, its stresses, its change times
-or the number of its profile. A *stage* is a group, a stress level, a step or a profile.
+or the number of its profile. The covariates of any formula follow those, and no history reads them.
+A *stage* is a group, a stress level, a step or a profile.
 """
 
 from collections.abc import Callable
@@ -45,6 +46,11 @@ class History:
     # From data and plans to conditions, and back.
 
     @property
+    def width(self) -> int:
+        """How many numbers of a condition are this history's."""
+        return 0
+
+    @property
     def column(self) -> str | None:
         """The column of the data that tells units apart."""
         return None
@@ -84,10 +90,10 @@ class History:
 
     def levels(self, conditions: Array, until: float = np.inf) -> Array:
         """The levels of stress that such units meet."""
-        return conditions
+        return conditions[..., : self.width]
 
     def level_when(self, conditions: Array, t: Array) -> Array:
-        return conditions
+        return self.levels(conditions)
 
     def stage_levels(self, conditions: Array) -> Array | None:
         """The one level of each stage, if it has one."""
@@ -116,6 +122,7 @@ class History:
 class Groups(History):
     """The condition is 0 at use, and 1 under stress."""
 
+    width = 1
     column = "accelerated"
     plan_field = "accelerated_fraction"
     choice = "split"
@@ -139,8 +146,12 @@ class Groups(History):
         return self.label(condition)
 
 
+@dataclass(frozen=True)
 class Levels(History):
-    """The condition is the stresses."""
+    """The condition is the stresses. With `headings` they are among the data's covariates."""
+
+    width: int = 1
+    headings: tuple[str, ...] = ()
 
     column = "stress"
     choice = "levels"
@@ -149,7 +160,7 @@ class Levels(History):
         return np.asarray(data.stress).reshape(len(data), -1)
 
     def columns(self, conditions: Array) -> dict[str, Array]:
-        return {"stress": conditions[:, 0] if conditions.shape[1] == 1 else conditions}
+        return {"stress": conditions[:, 0] if self.width == 1 else self.levels(conditions)}
 
     def planned(self, value: Any) -> Array:
         return np.reshape(value, (len(value), -1))
@@ -158,10 +169,10 @@ class Levels(History):
         return {"stress": self.columns(conditions)["stress"].tolist(), "allocation": sizes}
 
     def label(self, condition: Array) -> str:
-        return level_name(condition)
+        return level_name(self.levels(condition))
 
     def at(self, condition: Array) -> Any:
-        return condition.tolist()
+        return self.levels(condition).tolist()
 
 
 def level_name(level: Any) -> str:

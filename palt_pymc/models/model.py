@@ -1,10 +1,14 @@
 """What every model has in common."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from palt_pymc.models.specification import Specification
+from palt_pymc.regression.covariates import Covariate
+
+AnyModel = TypeVar("AnyModel", bound="Model")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -25,12 +29,15 @@ class Model(ABC):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of the parameters, in the order of every table."""
+        """The names of the parameters, in the order of every table.
+
+        The levels of a formula's categories come from the data, so see ``fit.model`` for those.
+        """
         return self.specification.names
 
     def replace(self, **changes: Any) -> Self:
         """The same model with some arguments changed, such as ``family=`` or ``tau=``."""
-        return type(self)(**arguments(self) | changes)
+        return coded_like(type(self)(**arguments(self) | changes), self)
 
     def __repr__(self) -> str:
         (_, first), *rest = arguments(self).items()
@@ -40,7 +47,26 @@ class Model(ABC):
 
 
 def arguments(model: Model) -> dict[str, Any]:
-    return {field.name: getattr(model, field.name) for field in fields(model)}
+    in_order = sorted(fields(model), key=lambda field: bool(field.kw_only))
+    return {field.name: getattr(model, field.name) for field in in_order}
+
+
+def with_coding(model: AnyModel, covariates: tuple[Covariate, ...]) -> AnyModel:
+    """An equal model, which knows the levels of its categories."""
+    old, coded = model.specification, copy(model)
+    vars(coded)["_specification"] = Specification.of(old.title, old.causes, old.shared, covariates)
+    return coded
+
+
+def coded_like(model: AnyModel, other: Model) -> AnyModel:
+    """With the levels that `other` knows, if its formulas take the same columns alike."""
+    mine, theirs = model.specification, other.specification
+    known = {covariate.name: covariate for covariate in theirs.covariates}
+    if mine.is_coded or not theirs.is_coded or any(x.name not in known for x in mine.covariates):
+        return model
+    if mine.categories != theirs.categories & {x.name for x in mine.covariates}:
+        return model
+    return with_coding(model, tuple(known[covariate.name] for covariate in mine.covariates))
 
 
 def one_or_all(values: Any) -> Any:

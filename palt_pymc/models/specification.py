@@ -1,28 +1,35 @@
 """What a model is made of: its causes of failure, and the table of their parameters."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 from palt_pymc.errors import one_of
 from palt_pymc.families.family import Family, ScaleAlias, link_of, with_scale
 from palt_pymc.families.links import IDENTITY, LOG, Link
 from palt_pymc.models.histories import History
+from palt_pymc.regression.covariates import Covariate
 from palt_pymc.regression.effects import Effect, Laws, numbered
+from palt_pymc.regression.formula import Formula
+from palt_pymc.regression.matrix import DesignMatrix
 
-#: A "scale" is the intercept of log life, and a "factor" or a "slope" is a coefficient of it. A
-#: "shape" is any other parameter of the family, and a "shape_effect" is a coefficient of one.
-Role: TypeAlias = Literal["shape", "scale", "factor", "slope", "shape_effect"]
+#: A "scale" is the intercept of log life, and a "shape" is any other parameter of the family.
+#: Stress acts on those by a "factor" or a "slope", and by a "shape_effect". A formula acts on them
+#: by a "coefficient" and by a "shape_coefficient".
+Role: TypeAlias = Literal[
+    "shape", "scale", "factor", "slope", "shape_effect", "coefficient", "shape_coefficient"
+]
 
 
 class Parameter(NamedTuple):
-    """`cause` is None unless the parameter belongs to one of several."""
+    """`cause` is None unless it belongs to one of several. A coefficient has a `term`."""
 
     base: str
     link: Link
     role: Role
     cause: str | None = None
+    term: str | None = None
 
     @property
     def name(self) -> str:
@@ -42,18 +49,24 @@ class Cause:
     effect: Effect
     #: Whether stress multiplies the hazard. Otherwise it multiplies the rate of exposure.
     on_hazard: bool = False
-    #: The parameter of the family that follows the stress too.
-    varying_shape: str | None = None
+    #: Whether the `shape` follows the stress too.
+    varying_shape: bool = False
+    formula: Formula = field(default_factory=Formula)
+    shape_formula: Formula = field(default_factory=Formula)
+    #: The value of each covariate at use condition.
+    use: Mapping[str, Any] = field(default_factory=dict, hash=False)
     name: str | None = None
+    #: Those of the whole model.
+    covariates: tuple[Covariate, ...] = ()
     #: Where its `parameters` stand among those of the whole model.
     indices: tuple[int, ...] = ()
 
     @cached_property
     def family(self) -> Family:
-        """The family that fits run in. A law needs it to have a scale."""
+        """The family that fits run in. A law or a formula needs it to have a scale."""
         given = self.named_family
         family = given.base if isinstance(given, ScaleAlias) else given
-        return with_scale(family) if self.law else family
+        return with_scale(family) if self.law or self.formula else family
 
     @cached_property
     def law(self) -> Laws | None:
@@ -63,7 +76,24 @@ class Cause:
     def alias(self) -> ScaleAlias | None:
         """The family, if it reports its scale as another parameter."""
         given = self.named_family
-        return given if isinstance(given, ScaleAlias) and not self.law else None
+        is_regression = self.law or self.formula or self.shape_formula
+        return given if isinstance(given, ScaleAlias) and not is_regression else None
+
+    @cached_property
+    def shape(self) -> str:
+        """The parameter of the family that stress or a formula may act on, beside the scale."""
+        shapes = [name for name in self.family.parameters if name != "scale"]
+        if not shapes:
+            raise ValueError(f"{self.named_family.name} has no shape to vary. Use weibull.")
+        return "shape" if "shape" in shapes else shapes[0]
+
+    @cached_property
+    def terms(self) -> DesignMatrix:
+        return DesignMatrix(self.formula, self.covariates)
+
+    @cached_property
+    def shape_terms(self) -> DesignMatrix:
+        return DesignMatrix(self.shape_formula, self.covariates)
 
     @property
     def is_stressed(self) -> bool:
@@ -75,6 +105,13 @@ class Cause:
         if len({parameter.base for parameter in parameters}) < len(parameters):
             names = self.effect.coefficients
             raise ValueError(f"The family and the model both use a name in {names}.")
+        taken = {"time", *(parameter.base for parameter in parameters)}
+        for column in self.terms.layout:
+            name = f"`{column.name}`" if column.name in taken else column.name
+            parameters.append(Parameter(name, IDENTITY, "coefficient", term=column.term.name))
+        for column in self.shape_terms.layout:
+            name, term = f"{self.shape}~{column.name}", f"{self.shape}~{column.term.name}"
+            parameters.append(Parameter(name, IDENTITY, "shape_coefficient", term=term))
         return parameters
 
     def _of_family(self) -> list[Parameter]:
@@ -93,15 +130,15 @@ class Cause:
         return [Parameter(name, LOG, "factor") for name in self.effect.coefficients]
 
     def _of_varying_shape(self) -> list[Parameter]:
-        if self.varying_shape is None:
+        if not self.varying_shape:
             return []
         if self.law:
             ending, link = "slope", IDENTITY
-        elif link_of(self.family, self.varying_shape) == LOG:
+        elif link_of(self.family, self.shape) == LOG:
             ending, link = "ratio", LOG
         else:
             ending, link = "shift", IDENTITY
-        names = numbered([f"{self.varying_shape}_{ending}"] * len(self.effect.coefficients))
+        names = numbered([f"{self.shape}_{ending}"] * len(self.effect.coefficients))
         return [Parameter(name, link, "shape_effect") for name in names]
 
     def indices_of(self, *roles: Role) -> list[int]:
@@ -112,28 +149,42 @@ class Cause:
 
 @dataclass(frozen=True)
 class Specification:
-    """Causes side by side, whose hazards add. All that stress acts on share one `history`."""
+    """Causes side by side, whose hazards add. All that stress acts on share one `history`.
+
+    Which `covariates` are categories, and with what levels, is a guess until it `is_coded`.
+    """
 
     title: str
     history: History
     causes: tuple[Cause, ...]
     parameters: tuple[Parameter, ...]
+    shared: tuple[str, ...]
+    covariates: tuple[Covariate, ...]
+    is_coded: bool
 
     @classmethod
-    def of(cls, title: str, causes: Sequence[Cause], shared: Collection[str] = ()) -> Self:
+    def of(
+        cls,
+        title: str,
+        causes: Sequence[Cause],
+        shared: Collection[str] = (),
+        coding: tuple[Covariate, ...] | None = None,
+    ) -> Self:
         """Each parameter stands where it first appears."""
-        table: list[Parameter] = []
+        covariates = coding or _guessed_covariates(causes)
+        table: dict[Parameter, int] = {}
         placed = []
         for cause in causes:
+            cause = replace(cause, covariates=covariates)
             indices = []
             for parameter in cause.parameters:
-                if parameter.base not in shared:
+                if parameter.base not in shared and parameter.term not in shared:
                     parameter = parameter._replace(cause=cause.name)
-                if parameter not in table:
-                    table.append(parameter)
-                indices.append(table.index(parameter))
+                indices.append(table.setdefault(parameter, len(table)))
             placed.append(replace(cause, indices=tuple(indices)))
-        return cls(title, _first_stressed(placed).history, tuple(placed), tuple(table))
+        history = _first_stressed(placed).history
+        is_coded = bool(coding) or not covariates
+        return cls(title, history, tuple(placed), tuple(table), tuple(shared), covariates, is_coded)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -162,7 +213,29 @@ class Specification:
     @property
     def has_use(self) -> bool:
         """Whether the use condition is known."""
-        return self.stressed_cause.effect.use is not None
+        has_values = all(covariate.name in self.use for covariate in self.covariates)
+        return has_values and self.stressed_cause.effect.use is not None
+
+    @cached_property
+    def use(self) -> dict[str, Any]:
+        return {name: value for cause in self.causes for name, value in cause.use.items()}
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return [x for cause in self.causes for x in (cause.formula, cause.shape_formula)]
+
+    @property
+    def categories(self) -> set[str]:
+        """The columns that some formula puts in ``C()``."""
+        return {name for formula in self.formulas for name in formula.categories}
+
+    def is_remote(self, parameter: Parameter) -> bool:
+        """Whether it refers to a column of 0 or a time of 1, which may be far from any data."""
+        i = self.parameters.index(parameter)
+        holders = [cause for cause in self.causes if i in cause.indices]
+        if parameter.role == "scale":
+            return parameter.base != "scale" or any(cause.formula for cause in holders)
+        return any(cause.shape_formula and parameter.base == cause.shape for cause in holders)
 
     @property
     def family_name(self) -> str:
@@ -182,3 +255,13 @@ class Specification:
 
 def _first_stressed(causes: Sequence[Cause]) -> Cause:
     return next((cause for cause in causes if cause.is_stressed), causes[0])
+
+
+def _guessed_covariates(causes: Sequence[Cause]) -> tuple[Covariate, ...]:
+    guessed = {}
+    for cause in causes:
+        for formula in (cause.formula, cause.shape_formula):
+            for name in formula.columns:
+                is_category = name in formula.categories or isinstance(cause.use.get(name), str)
+                guessed[name] = Covariate(name, ("", "…") if is_category else ())
+    return tuple(guessed.values())

@@ -14,13 +14,18 @@ from palt_pymc.models.model import Model, arguments
 def as_plain(value: Any) -> Any:
     """A model becomes its ``type`` and its arguments, with a family as its name."""
     if isinstance(value, Model):
-        given = {k: x for k, x in arguments(value).items() if x is not False}
+        given = {k: x for k, x in arguments(value).items() if not _is_left_out(k, x)}
         return {"type": type(value).__name__, **as_plain(given)}
     if isinstance(value, Mapping):
         return {name: as_plain(x) for name, x in value.items()}
     if isinstance(value, StressProfile):
         return asdict(value)
     return value.name if isinstance(value, Family) else value
+
+
+def _is_left_out(name: str, value: Any) -> bool:
+    """A model that does without a later argument is stored as its first release stored it."""
+    return value is False or (value is None and name in ("formula", "use", "shape_formula"))
 
 
 def from_plain(plain: Mapping[str, Any], family: Callable[[str], Family]) -> Model:

@@ -18,7 +18,7 @@ _COARSE = 2.0**-12
 def value_and_gradient(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
     """Value and gradient. `function` maps (…, p) to (…), and must broadcast over a first axis."""
     dimension = points.shape[-1]
-    values = _around(function, points, _stencil(dimension)[: 1 + 2 * dimension])
+    values = _around(function, points, _along_axes(dimension))
     return values[0], _gradient(values, dimension)
 
 
@@ -43,11 +43,15 @@ def _gradient(values: Array, dimension: int) -> Array:
 
 
 @cache
+def _along_axes(dimension: int) -> Array:
+    unit = np.eye(dimension)
+    return np.vstack([np.zeros(dimension), _FINE * unit, -_FINE * unit])
+
+
+@cache
 def _stencil(dimension: int) -> Array:
     unit = np.eye(dimension)
     corners = [
         (a * unit[:, None] + b * unit).reshape(-1, dimension) for a in (1, -1) for b in (1, -1)
     ]
-    return np.vstack(
-        [np.zeros(dimension), _FINE * unit, -_FINE * unit, _COARSE * np.vstack(corners)]
-    )
+    return np.vstack([_along_axes(dimension), _COARSE * np.vstack(corners)])

@@ -77,11 +77,12 @@ class Shared(Choice):
 
 
 class Allocation(Shared):
-    """Each coordinate is the logit of its profile's share of the units that are left."""
+    """Each coordinate is the logit of its group's share of the units that are left."""
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(f"share_{name}" for name in (self.plan.profile or ())[:-1])
+        groups = self.plan.profile or range(1, len(self.plan.group_sizes) + 1)
+        return tuple(f"share_{name}" for name in groups[:-1])
 
     @property
     def given(self) -> Array:

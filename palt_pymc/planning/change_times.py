@@ -29,6 +29,11 @@ _ALMOST_ALL = float(scipy.special.expit(REACH))
 _MOST_KINKS = 40
 
 
+def _with_times(cell: Cell, times: Array) -> Cell:
+    covariates = np.tile(cell.condition[times.shape[1] :], (len(times), 1))
+    return cell._replace(condition=np.hstack([times, covariates]))
+
+
 @dataclass(frozen=True)
 class ChangeTimes(Choice):
     """`guess` holds the planning values, in working coordinates."""
@@ -52,7 +57,8 @@ class ChangeTimes(Choice):
         return times
 
     def cells(self, x: Array) -> list[Cell]:
-        return [self.given_cells[0]._replace(condition=self.values(x))]
+        times = self.values(x)
+        return [_with_times(cell, times) for cell in self.given_cells]
 
     def realise(self, point: Array, criterion: Function) -> tuple[Model, Plan]:
         return self.model.replace(tau=self.values(point[None])[0]), self.plan
@@ -166,7 +172,7 @@ class ChangeTimes(Choice):
         return times
 
     def _group(self, times: Array) -> Group:
-        cell = self.given_cells[0]._replace(condition=times)
+        cell = _with_times(self.given_cells[0], times)
         return life_and_group(self.parameterization, np.tile(self.guess, (len(times), 1)), cell)[1]
 
     def _held(self, times: Array, i: int) -> tuple[Group, Array]:

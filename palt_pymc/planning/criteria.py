@@ -9,12 +9,13 @@ import numpy as np
 from palt_pymc.errors import fraction, one_of
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.mle.profile import link_se
+from palt_pymc.models.model import Model, coded_like
 from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.newton import invert_positive
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.planning.failures import Simulation, is_simulated
 from palt_pymc.planning.information import REPEATS, expected_information, monte_carlo_error
-from palt_pymc.plans.plan import Cell, Plan, group_conditions
+from palt_pymc.plans.plan import Cell, Plan, for_plan, group_conditions
 from palt_pymc.results import quantities
 from palt_pymc.results.estimate import Estimate
 from palt_pymc.results.quantities import Quantity
@@ -30,6 +31,11 @@ CRITERIA = {
 }
 _DRAWS = 200
 _CHUNK = 500
+
+
+def planned_model(model: Model, guess: Guess, plan: Plan) -> Model:
+    """With the levels of its categories: those of an estimate, or else the plan's."""
+    return for_plan(coded_like(model, guess.model) if isinstance(guess, Estimate) else model, plan)
 
 
 def planning_points(parameterization: Parameterization, guess: Guess, seed: Seed) -> Array:

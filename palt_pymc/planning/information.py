@@ -67,7 +67,7 @@ def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.Dat
     scale    1.0
     """
     parameterization = plan_parameterization(model, plan)
-    groups = cells(model, plan)
+    groups = cells(parameterization.model, plan)
     u = parameterization.point(params)[None]
     jacobian = np.linalg.inv(parameterization.natural_jacobian(u)[0])
     runs = [Simulation(), *REPEATS] if any(map(is_simulated, groups)) else [Simulation()]

@@ -10,14 +10,21 @@ import pandas as pd
 from palt_pymc.display import Displayed, number
 from palt_pymc.errors import warn
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.models.conditions import level_at
+from palt_pymc.models.conditions import label_of, level_at
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.global_search import global_minimum
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.planning.allocations import Allocation, LowLevel, Split
 from palt_pymc.planning.change_times import ChangeTimes
 from palt_pymc.planning.choices import Choice
-from palt_pymc.planning.criteria import CRITERIA, Criterion, Guess, from_log, planning_points
+from palt_pymc.planning.criteria import (
+    CRITERIA,
+    Criterion,
+    Guess,
+    from_log,
+    planned_model,
+    planning_points,
+)
 from palt_pymc.planning.failures import is_simulated
 from palt_pymc.planning.information import stage_chances
 from palt_pymc.plans.plan import Plan, cells, group_conditions, plan_parameterization, suited
@@ -137,8 +144,8 @@ def optimal_plan(
     """Find the test that tells the most.
 
     It chooses a step test's change times, a constant-stress PALT's accelerated fraction, an ALT's
-    lower stress and allocation, or the shares of several profiles. The result is never worse than
-    your own plan, unless `within` or `compromise` rules that plan out.
+    lower stress and allocation, or the shares of several profiles or conditions. The result is
+    never worse than your own plan, unless `within` or `compromise` rules that plan out.
 
     Parameters
     ----------
@@ -174,6 +181,7 @@ def optimal_plan(
     >>> round(palt.optimal_plan(model, params, palt.Plan(100)).model.tau, 1)
     69.3
     """
+    model = planned_model(model, params, plan)
     parameterization = plan_parameterization(model, plan)
     plan = suited(model, plan)
     centre, *draws = planning_points(parameterization, params, seed)
@@ -248,6 +256,8 @@ def _choice_for(
     law = model.specification.law
     if isinstance(plan.entry, tuple):
         raise ValueError("An optimal plan needs one entry time for all units.")
+    if plan.conditions is not None and kind != "times":
+        kind = None  # the shares of the conditions are all that there is to choose
     if kind == "levels" and law:
         if len(law.names) > 1 or len(set(plan._schemes)) > 1:
             raise ValueError(
@@ -272,7 +282,7 @@ def _choice_for(
 
 def _off_by(parameterization: Parameterization, point: Array, i: int, factor: float) -> Array:
     factors = np.where(np.arange(len(point)) == i, factor, 1)
-    if parameterization.specification.law:
+    if parameterization.specification.law or parameterization.specification.covariates:
         return np.where(parameterization.is_positive, point + np.log(factors), point * factors)
     return parameterization.working(parameterization.natural(point) * factors)
 
@@ -285,16 +295,23 @@ def _search(judge: Criterion, choice: Choice, points: Array, tolerance: float) -
 
 def _stages(judge: Criterion, points: Array, model: Model, plan: Plan) -> pd.DataFrame:
     groups = cells(model, plan)
-    chance = stage_chances(judge.parameterization, points, groups).reshape(len(points), -1)
-    units: Any = np.array([cell.n for cell in groups])
+    specification = model.specification
+    chance = stage_chances(judge.parameterization, points, groups)  # (point, group, step)
+    units: Any = np.array([cell.n for cell in groups])[:, None]
+    failures = units * chance.mean(axis=0)
     empty = (1 - chance) ** units
-    if not model.specification.history.steps:  # a group that waits for a failure will see one
+    conditions = group_conditions(model, plan)
+    if specification.history.steps:
+        names = specification.history.stage_names(conditions)
+        units, failures, empty = units.sum(), failures.sum(axis=0), empty.prod(axis=1)
+    else:
+        names = [label_of(specification, condition) for condition in conditions]
+        # A group that waits for a failure will see one.
         may_be_empty = [np.isfinite(c.censoring._end) or is_simulated(c) for c in groups]
-        empty = np.where(may_be_empty, empty, 0.0)
-    table = {
-        "units": np.broadcast_to(units, chance.shape[1]),
-        "expected_failures": units * chance.mean(axis=0),
-        "p_no_failure": empty.mean(axis=0),
-    }
-    names = model.specification.history.stage_names(group_conditions(model, plan))
+        units, failures, empty = (
+            units[:, 0],
+            failures[:, 0],
+            np.where(may_be_empty, empty[..., 0], 0),
+        )
+    table = {"units": units, "expected_failures": failures, "p_no_failure": empty.mean(axis=0)}
     return pd.DataFrame(table, pd.Index(names, name="stage"))

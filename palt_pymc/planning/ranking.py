@@ -7,7 +7,7 @@ import pandas as pd
 
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
-from palt_pymc.planning.criteria import Criterion, Guess, from_log, planning_points
+from palt_pymc.planning.criteria import Criterion, Guess, from_log, planned_model, planning_points
 from palt_pymc.planning.information import stage_chances
 from palt_pymc.plans.plan import Plan, cells, plan_parameterization
 from palt_pymc.plans.simulation import batch_sizes, simulate_batch
@@ -61,6 +61,7 @@ def rank_plans(
     plans = [] if isinstance(plans, Plan) else list(plans)
     if not plans:
         raise ValueError("Give a list of plans to rank.")
+    model = planned_model(model, params, plans[0])
     entropy = int(np.random.default_rng(seed).integers(2**63))
     rows = []
     log_values = np.empty(len(plans))

@@ -14,7 +14,7 @@ from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.mle.intervals import normal_multiple
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
-from palt_pymc.planning.criteria import Criterion, Guess, planning_points
+from palt_pymc.planning.criteria import Criterion, Guess, planned_model, planning_points
 from palt_pymc.planning.information import stage_chances
 from palt_pymc.plans.plan import MAX_UNITS, Plan, cells, plan_parameterization, suited
 from palt_pymc.results import quantities
@@ -137,6 +137,7 @@ def sample_size(
     >>> palt.sample_size(model, params, palt.Plan(100, palt.TypeI(90)), precision=1.3).n
     167
     """
+    model = planned_model(model, params, plan)
     parameterization = plan_parameterization(model, plan)
     plan = suited(model, plan)
     centre, *draws = planning_points(parameterization, params, seed)

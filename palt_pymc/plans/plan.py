@@ -15,6 +15,7 @@ from palt_pymc.models.conditions import require_in_range
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.censoring import Censoring
+from palt_pymc.plans.conditions import coded_conditions, crossed
 from palt_pymc.plans.schemes import Complete
 
 MAX_UNITS = 10_000_000
@@ -25,7 +26,7 @@ _FIELDS = {
 }
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Plan:
     """A test before it is run.
 
@@ -49,6 +50,10 @@ class Plan:
         then shares out. By default all are run, with equal shares.
     masked_fraction
         With competing causes, the chance that a failure's cause is not found.
+    conditions
+        A DataFrame, or a dict of columns, with a row for each group that `allocation` shares out.
+        It has the columns that a formula or a law names, and any ``stress``, ``accelerated`` or
+        ``profile``. If one of those is given as an argument, it is crossed with every row.
 
     Raises
     ------
@@ -70,6 +75,7 @@ class Plan:
     entry: float | Sequence[float] | None = None
     profile: Sequence[str] | None = None
     masked_fraction: float | None = None
+    conditions: Any = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -92,6 +98,10 @@ class Plan:
                 raise ValueError(f"profile must list distinct names, not {self.profile}.")
         if self.masked_fraction:
             fraction("masked_fraction", self.masked_fraction)
+        if self.conditions is not None:
+            groups = {name: values[name] for name in (*_FIELDS, "allocation")}
+            values["conditions"], values["allocation"] = crossed(self.conditions, **groups)
+            values |= dict.fromkeys(_FIELDS)
         if self.allocation is not None:
             values["allocation"] = tuple(positive("A share", x) for x in self.allocation)
             self._check_allocation(self.allocation)
@@ -110,8 +120,8 @@ class Plan:
                 raise
 
     def _check_allocation(self, shares: Sequence[float]) -> None:
-        if len(shares) != len(self.stress or self.profile or shares):
-            raise ValueError("allocation needs one share for each level in stress, or profile.")
+        if len(shares) != (self._n_listed or len(shares)):
+            raise ValueError("allocation needs one share for each stress, profile or condition.")
         if not np.isclose(sum(shares), [1, self.n], rtol=2e-3).any():
             raise ValueError(f"allocation must add up to 1 or to n, not {sum(shares):g}.")
         if self.accelerated_fraction is not None:
@@ -135,7 +145,15 @@ class Plan:
     @property
     def _groups(self) -> int:
         listed = self.censoring if isinstance(self.censoring, tuple) else None
-        return len(self.stress or self.profile or listed or [0])
+        return self._n_listed or len(listed or [0])
+
+    @property
+    def _n_listed(self) -> int:
+        return (
+            len(self.stress or self.profile or ())
+            if self.conditions is None
+            else len(self.conditions)
+        )
 
     @property
     def _shares(self) -> Array:
@@ -167,8 +185,24 @@ class Plan:
         return [scheme or Complete() for scheme in schemes]
 
     def __repr__(self) -> str:
+        listed = [f"{name}={x!r}" for name, x in self._arguments.items() if x is not None]
+        return f"Plan({', '.join(listed)})"
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """With the conditions as a dict of lists."""
         given = {field.name: getattr(self, field.name) for field in fields(self)}
-        return f"Plan({', '.join(f'{k}={v!r}' for k, v in given.items() if v is not None)})"
+        return (
+            given
+            if self.conditions is None
+            else given | {"conditions": self.conditions.to_dict("list")}
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and self._arguments == other._arguments
+
+    def __hash__(self) -> int:
+        return hash((self.n, self.censoring, self.allocation))
 
 
 def _frozen(values: Any) -> Any:
@@ -225,35 +259,59 @@ def suited(model: Model, plan: Plan) -> Plan:
             f"plan must be a Plan, such as Plan(n=100, censoring=TypeI(6)), not {plan!r}."
         )
     specification = model.specification
-    if specification.history.group_names and plan.profile is None:
-        plan = replace(plan, profile=specification.history.group_names)
-    for name, kind in _FIELDS.items():
-        if specification.history.plan_field == name and getattr(plan, name) is None:
-            raise ValueError(f"A plan for {kind} needs {name}=.")
-        if specification.history.plan_field != name and getattr(plan, name) is not None:
-            raise ValueError(f"The plan has {name}=, which is for {kind}, not {model!r}.")
-    if not specification.history.plan_field and len(plan.group_sizes) > 1:
-        raise ValueError(
-            f"{model!r} has one group, so its plan takes one censoring scheme and no allocation."
-        )
+    if plan.conditions is None:
+        plan = _with_groups_named(model, plan)
     if plan.masked_fraction and not specification.cause_names:
         raise ValueError("masked_fraction is for CompetingCauses.")
     plan._check_schemes()
     return plan
 
 
+def _with_groups_named(model: Model, plan: Plan) -> Plan:
+    history = model.specification.history
+    if covariates := [covariate.name for covariate in model.specification.covariates]:
+        raise ValueError(
+            f"This model's plan needs conditions= (--conditions), with the columns {covariates}."
+        )
+    if history.group_names and plan.profile is None:
+        plan = replace(plan, profile=history.group_names)
+    for name, kind in _FIELDS.items():
+        if history.plan_field == name and getattr(plan, name) is None:
+            raise ValueError(f"A plan for {kind} needs {name}=.")
+        if history.plan_field != name and getattr(plan, name) is not None:
+            raise ValueError(f"The plan has {name}=, which is for {kind}, not {model!r}.")
+    if not history.plan_field and len(plan.group_sizes) > 1:
+        raise ValueError(
+            f"{model!r} has one group, so its plan takes one censoring scheme and no allocation."
+        )
+    return plan
+
+
+def for_plan(model: Model, plan: Plan) -> Model:
+    """The model with the levels of the plan's categories, unless it knows them already."""
+    plan = suited(model, plan)
+    return model if model.specification.is_coded else coded_conditions(model, plan.conditions)[0]
+
+
 def group_conditions(model: Model, plan: Plan) -> Array:
     plan = suited(model, plan)
     specification = model.specification
-    field = specification.history.plan_field
-    conditions = specification.history.planned(field and getattr(plan, field))
+    history = specification.history
+    if plan.conditions is None:
+        conditions = history.planned(history.plan_field and getattr(plan, history.plan_field))
+    else:
+        conditions = coded_conditions(model, plan.conditions)[1]
+    stresses = conditions[:, : conditions.shape[1] - len(specification.covariates)]
     for cause in specification.causes:
-        if cause.law and not cause.history.varies_in_time:
-            require_in_range(cause.law, conditions)
+        if cause.law and not history.varies_in_time:
+            require_in_range(cause.law, stresses)
     return conditions
 
 
 def plan_parameterization(model: Model, plan: Plan) -> Parameterization:
+    model = for_plan(model, plan)
+    history = model.specification.history
     conditions = group_conditions(model, plan)
     end = max(scheme._end for scheme in plan._schemes)
-    return Parameterization.for_levels(model, model.specification.history.levels(conditions, end))
+    levels = history.levels(conditions, end)
+    return Parameterization.for_levels(model, levels, values=conditions[:, history.width :])

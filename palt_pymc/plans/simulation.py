@@ -10,6 +10,7 @@ from palt_pymc.likelihood.batch import Batch, Block, join, packed
 from palt_pymc.likelihood.distribution import LifeDistribution
 from palt_pymc.likelihood.integrals import log_cause_chances
 from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.models.conditions import columns_for
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.plans.plan import Cell, Plan, cells, plan_parameterization
@@ -50,6 +51,7 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
     LifeData: 40 units, 30 failed, 10 still running
     """
     parameterization = plan_parameterization(model, plan)
+    model = parameterization.model
     rng = np.random.default_rng(seed)
     u = parameterization.point(params)[None]
     parts = []
@@ -73,7 +75,7 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
         count=count.astype(np.int64),
         entry=None if plan.entry is None else entry,
         cause=names[cause.astype(int)] if model.specification.cause_names else None,
-        **model.specification.history.columns(table[:, 5:].copy()),
+        **columns_for(model.specification, table[:, 5:].copy()),
     )
 
 

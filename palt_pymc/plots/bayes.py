@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from palt_pymc.bayes.variables import from_dataset
-from palt_pymc.plots.empirical import curves
+from palt_pymc.plots.empirical import curves, has_few_groups
 from palt_pymc.plots.style import NotPlottable, axes, heading, legend, plain
 
 if TYPE_CHECKING:
@@ -47,6 +47,8 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
 
 def plot_predictive(posterior: "Posterior", ax: Axes | None = None) -> Axes:
     """Survival in tests of this size drawn from the posterior, under the observed curve."""
+    if not has_few_groups(posterior.model, posterior.data):
+        raise NotPlottable("The conditions are too many for a curve each.")
     ax = axes(ax)
     parameterization = posterior._parameterization
     rng = np.random.default_rng(0)

@@ -5,14 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from palt_pymc.data.lifedata import LifeData, has_intervals
+from palt_pymc.data.lifedata import LifeData, has_intervals, trusted
+from palt_pymc.likelihood.batch import distinct_rows
+from palt_pymc.models.conditions import (
+    At,
+    at_of,
+    conditions_of,
+    label_of,
+    row_conditions,
+    stress_key,
+    values_of,
+)
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
 from palt_pymc.plans.as_run import groups_in
 from palt_pymc.plots.style import NotPlottable, plain
+from palt_pymc.results.estimate import Estimate
 
 _MOST_POINTS = 400
 _MOST_GROUPS = 12
+_MOST_NAMED_GROUPS = 4  # their labels list each covariate, and so are long
 
 
 class Curve(NamedTuple):
@@ -34,13 +46,50 @@ class Curve(NamedTuple):
 
 def curves(model: Model, data: LifeData) -> Iterator[Curve]:
     """One for each group, level or profile."""
-    history = model.specification.history
-    groups = list(groups_in(model.specification, data))
+    specification = model.specification
+    groups = list(groups_in(specification, data))
     if len(groups) > _MOST_GROUPS:
         raise NotPlottable(f"This plot shows at most {_MOST_GROUPS} stress levels. Group them.")
     for condition, rows in groups:
-        label = plain(history.label(condition)) if history.plan_field else "on test"
-        yield curve_of(label, history.at(condition), data, rows)
+        has_name = specification.history.plan_field or specification.covariates
+        label = plain(label_of(specification, condition)) if has_name else "on test"
+        yield curve_of(label, at_of(specification, condition), data, rows)
+
+
+def has_few_groups(model: Model, data: LifeData) -> bool:
+    """Whether each can have a curve of its own."""
+    n_groups = len(distinct_rows(row_conditions(model.specification, data)[data.count > 0])[0])
+    most = _MOST_NAMED_GROUPS if model.specification.covariates else _MOST_GROUPS
+    return n_groups == 1 or n_groups <= min(most, data.n_units / 3)
+
+
+def reference_condition(result: Estimate) -> At:
+    """Use; or, if the model has none, the highest stress with the covariates of the last row."""
+    specification = result.model.specification
+    if specification.has_use:
+        return "use"
+    conditions = conditions_of(specification, result.data)
+    levels = specification.history.levels(conditions, result.data.time.max())
+    stress = levels.max(axis=0).tolist() if specification.law else "use"
+    if not specification.covariates:
+        return stress
+    return {stress_key(specification): stress} | values_of(specification, conditions[-1])
+
+
+def curve_in_age(result: Estimate, at: At) -> Curve:
+    """Of all units, each at the time that is as likely to be survived `at` one condition."""
+    data = result.data
+    parameterization = result._parameterization
+    u = result._centre
+    on_test = parameterization.on_test(conditions_of(parameterization.specification, data))
+    steady = parameterization.at(at)
+    ages = {}
+    for name in ("lower", "upper", "entry"):
+        t = getattr(data, name)
+        if t is not None:
+            age = steady.time_at(u, on_test.cumulative_hazard(u, t))
+            ages[name] = np.where((t > 0) & (t < np.inf), age, t)
+    return curve_of("", at, trusted(**ages, count=data.count))
 
 
 def curve_of(label: str, at: Any, data: LifeData, rows: Array | None = None) -> Curve:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from palt_pymc.display import number
 from palt_pymc.models.conditions import At
 from palt_pymc.numerics.types import Array
-from palt_pymc.plots.empirical import curves
+from palt_pymc.plots.empirical import curve_in_age, curves, has_few_groups, reference_condition
 from palt_pymc.plots.style import (
     NotPlottable,
     axes,
@@ -29,6 +29,8 @@ def plot_survival(
     result: Estimate, ax: Axes | None = None, level: float = 0.95, **options: Any
 ) -> Axes:
     """Kaplan–Meier (Turnbull for inspections) against the fitted curve of each group.
+
+    Where the conditions are many, each unit is plotted at the age at use that the fit gives it.
 
     Parameters
     ----------
@@ -50,7 +52,13 @@ def plot_survival(
     'surviving'
     """
     ax = axes(ax)
-    groups = list(curves(result.model, result.data))
+    xlabel = heading(result.data, "time")
+    on_test = has_few_groups(result.model, result.data)
+    if on_test:
+        groups = list(curves(result.model, result.data))
+    else:
+        groups = [curve_in_age(result, reference_condition(result))]
+        xlabel = f"age {place(groups[0].at)}: {xlabel}"
     for i, curve in enumerate(groups):
         alone = len(groups) == 1
         steps = [x for x in result.model.specification.history.steps if x < curve.end]
@@ -59,9 +67,10 @@ def plot_survival(
         band(ax, t, fitted, options, color=f"C{i}", label="fitted" if alone else curve.label)
         style: Any = {"color": "black", "label": "observed"} if alone else {"color": f"C{i}"}
         ax.step(*curve.staircase, where="post", linewidth=1, **style)
-    mark_changes(ax, result)
-    ax.set(xlabel=heading(result.data, "time"), ylabel="surviving", ylim=(-0.02, 1.02))
-    ax.set_title("Survival on test: observed and fitted")
+    if on_test:
+        mark_changes(ax, result)
+    ax.set(xlabel=xlabel, ylabel="surviving", ylim=(-0.02, 1.02))
+    ax.set_title(f"Survival {'on test' if on_test else 'by age'}: observed and fitted")
     legend(ax, result)
     return ax
 
@@ -177,7 +186,9 @@ def plot_causes(
     unit = plain(f" {result.data.time_unit or ''}".rstrip())
     rows = [
         (f"test: {c.label}" if c.label != "on test" else c.label, c.at, c.end)
-        for c in curves(result.model, result.data)
+        for c in (
+            curves(result.model, result.data) if has_few_groups(result.model, result.data) else ()
+        )
     ]
     if result.model.specification.has_use:
         rows.append(("at use", "use", result.quantile(0.1).iloc[0, 0] if t is None else t))

@@ -7,10 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from palt_pymc.data.lifedata import LifeData, trusted
-from palt_pymc.models.conditions import At, conditions_of
+from palt_pymc.models.conditions import At
 from palt_pymc.numerics.types import Array
-from palt_pymc.plots.empirical import Curve, curve_of, curves
+from palt_pymc.plots.empirical import (
+    Curve,
+    curve_in_age,
+    curves,
+    has_few_groups,
+    reference_condition,
+)
 from palt_pymc.plots.style import (
     axes,
     band,
@@ -31,8 +36,8 @@ def plot_probability(
 ) -> Axes:
     """The fraction failed on the family's own probability paper, where steady stress is a line.
 
-    An ALT also shows the line at use. Where the stress changed under a law, each unit is plotted at
-    the age at use that the fitted law gives it.
+    An ALT also shows the line at use. Where the stress changed under a law, or the conditions are
+    many, each unit is plotted at the age at use that the fit gives it.
 
     Parameters
     ----------
@@ -54,15 +59,16 @@ def plot_probability(
     law = specification.law
     history = specification.history
     xlabel = heading(result.data, "time")
-    in_age = bool(law and history.varies_in_time)
+    in_age = bool(law and history.varies_in_time) or not has_few_groups(result.model, result.data)
     if in_age:
-        at = _reference_stress(result)
-        groups = [curve_of("", at, _in_age(result, at))]
+        at = reference_condition(result)
+        groups = [curve_in_age(result, at)]
         xlabel = f"age {place(at)}: {xlabel}"
     else:
         groups = list(curves(result.model, result.data))
     low, high = _fractions_shown(groups)
-    height = _paper(result, "use" if history.varies_in_time and not in_age else groups[-1].at)
+    steady = reference_condition(result)
+    height = _paper(result, steady if history.varies_in_time and not in_age else groups[-1].at)
 
     first = min(curve.time.min(initial=curve.end) for curve in groups)
     ends = [first / 1.5, max(curve.end for curve in groups) * 1.15]
@@ -70,7 +76,7 @@ def plot_probability(
         (curve.at, f"C{i}", curve.label if len(groups) > 1 else "fitted")
         for i, curve in enumerate(groups)
     ]
-    if law and law.use and not in_age:
+    if (law or specification.covariates) and specification.has_use and not in_age:
         lines.append(("use", "black", "use"))
         ends[1] = max(ends[1], result.quantile(min(high, 0.6))["estimate"].iloc[0])
     changes = np.array(() if in_age else history.steps)
@@ -81,10 +87,11 @@ def plot_probability(
         fitted = (1 - result.reliability(t, level, at=at, **options)).apply(height)
         band(ax, t, fitted, options, color=colour, label=label)
     for i, curve in enumerate(groups):
-        _mark_failures(ax, curve, changes, height, i)
-    if len(changes):
+        _mark_failures(ax, curve, changes if len(groups) == 1 else np.empty(0), height, i)
+    if len(changes) and not specification.covariates:
         at_use = height(1 - result.reliability(t)["estimate"])
         ax.plot(t, at_use, "--", color="C0", label="at use throughout")
+    if len(changes):
         mark_changes(ax, result)
 
     ticks = _percent_ticks(height, low, high)
@@ -94,16 +101,6 @@ def plot_probability(
     log_axis(ax, "x")
     legend(ax, result)
     return ax
-
-
-def _reference_stress(result: Estimate) -> At:
-    """Use, or the highest stress of the test if the model has no use stress."""
-    specification = result.model.specification
-    if specification.has_use:
-        return "use"
-    conditions = conditions_of(specification, result.data)
-    levels = specification.history.levels(conditions, result.data.time.max())
-    return levels.max(axis=0).tolist()
 
 
 def _fractions_shown(groups: list[Curve]) -> tuple[float, float]:
@@ -159,19 +156,3 @@ def _mark_failures(
             label = f"failures in step {k}"
         points = curve.time[step == k], height(1 - curve.position[step == k])
         ax.plot(*points, "o", ms=4, color=f"C{colour + k}", label=label)
-
-
-def _in_age(result: Estimate, at: At) -> LifeData:
-    """Each time as the time `at` a steady stress that is as likely to be survived."""
-    data = result.data
-    parameterization = result._parameterization
-    u = result._centre
-    on_test = parameterization.on_test(conditions_of(parameterization.specification, data))
-    steady = parameterization.at(at)
-    ages = {}
-    for name in ("lower", "upper", "entry"):
-        t = getattr(data, name)
-        if t is not None:
-            age = steady.time_at(u, on_test.cumulative_hazard(u, t))
-            ages[name] = np.where((t > 0) & (t < np.inf), age, t)
-    return trusted(**ages, count=data.count)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.exposure.profiles import StressProfile, knots_of
 from palt_pymc.likelihood.batch import distinct_rows
-from palt_pymc.models.conditions import row_conditions
+from palt_pymc.models.conditions import row_conditions, split_at
 from palt_pymc.numerics.types import Array
 from palt_pymc.plots.style import NotPlottable, axes, band, fineness, heading, log_axis, plain
 from palt_pymc.results.estimate import Estimate
@@ -47,13 +47,13 @@ def plot_stress(result: Estimate, ax: Axes | None = None, *, stress: int = 0) ->
     if not specification.history.profile_of(conditions[0]):
         raise NotPlottable("Stress against time is for StepStressALT and VaryingStressALT.")
     ax = axes(ax)
-    (groups, index) = distinct_rows(conditions)
+    groups, index = distinct_rows(conditions[:, : specification.history.width])
     for i, condition in enumerate(groups):
         if profile := specification.history.profile_of(condition):
             t, levels = _outline(profile, data.time[index == i].max())
             label = plain(specification.history.label(condition)) if len(groups) > 1 else None
             ax.plot(t, levels[:, stress], label=label)
-    _mark_units(
+    mark_units(
         ax, data, data.time, specification.history.level_when(conditions, data.time)[:, stress]
     )
     ax.set(
@@ -116,6 +116,10 @@ def plot_life_stress(
     law = specification.law
     if not law:
         raise NotPlottable("Life against stress is for a model with a law. Try plot_probability.")
+    if any(covariate.name in law.headings for covariate in specification.covariates):
+        raise NotPlottable(
+            "A stress is in the formula too, so its law is no line. Use plot_effect."
+        )
     ax = axes(ax)
     conditions = row_conditions(specification, data)
     tested = specification.history.level_when(conditions, data.time)
@@ -145,8 +149,10 @@ def plot_life_stress(
         band(ax, x, rows, options, label=f"{100 * fraction:g}% failed")
     # A unit is shown at the time that gives, at a steady stress, the hazard that it reached.
     reached = parameterization.on_test(conditions).cumulative_hazard(u, data.time)
-    lives = parameterization.at_levels(np.where(varies, tested, use)).time_at(u, reached)
-    _mark_units(ax, data, tested[:, stress], np.where(ageing & (data.time > 0), lives, np.nan))
+    lives = parameterization.at_levels(
+        np.where(varies, tested, use), split_at(specification, use.tolist())[1]
+    ).time_at(u, reached)
+    mark_units(ax, data, tested[:, stress], np.where(ageing & (data.time > 0), lives, np.nan))
     if law.use:
         ax.axvline(use[stress], color="grey", linestyle=":", label="use")
     margin = (np.ptp(ends) or 1e-3) * np.array([-0.04, 0.04])
@@ -175,7 +181,7 @@ def _stress_heading(result: Estimate, i: int) -> str:
     return text
 
 
-def _mark_units(ax: Axes, data: LifeData, x: Array, y: Array) -> None:
+def mark_units(ax: Axes, data: LifeData, x: Array, y: Array) -> None:
     shown = (data.count > 0) & (np.arange(len(data)) % (1 + len(data) // _MOST_MARKS) == 0)
     for rows, marker, label in ((data.failed, "x", "failed"), (~data.failed, "^", "still running")):
         rows = rows & shown

@@ -1,6 +1,8 @@
 """What the plots have in common."""
 
 import re
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from palt_pymc.mle.intervals import SIMULATING, method_name
 from palt_pymc.mle.result import Fit
 from palt_pymc.models.conditions import At
 from palt_pymc.models.histories import level_name
+from palt_pymc.regression.covariates import in_words
 from palt_pymc.results.estimate import Estimate
 
 
@@ -60,6 +63,9 @@ def bounds_label(result: Estimate, level: float, options: dict[str, Any]) -> str
 def place(at: At) -> str:
     if isinstance(at, StressProfile):
         return "under the profile"
+    if isinstance(at, Mapping):
+        values = {name: x for name, x in at.items() if isinstance(x, str | Real) and x != "use"}
+        return f"at {plain(in_words(values.items()))}"
     if isinstance(at, str):
         return {"accelerated": "under stress", "test": "on test"}.get(at, f"at {plain(at)}")
     return f"at {level_name(np.atleast_1d(at))}"
@@ -72,7 +78,11 @@ def mark_changes(ax: Axes, result: Estimate) -> None:
 
 def legend(ax: Axes, result: Estimate) -> None:
     has_levels = result.model.specification.history.column == "stress"
-    has_one_stress = has_levels and result.data.stress_units[1:] == ()
+    has_one_stress = (
+        has_levels
+        and result.data.stress_units[1:] == ()
+        and not result.model.specification.covariates
+    )
     title = heading(result.data, "stress") if has_one_stress else None
     ax.legend(title=title, fontsize="small", title_fontsize="small")
 

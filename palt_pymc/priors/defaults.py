@@ -8,7 +8,8 @@ import numpy as np
 from palt_pymc.errors import DataError
 from palt_pymc.families.links import IDENTITY, LOG
 from palt_pymc.families.stable import log, normal_log_density
-from palt_pymc.likelihood.parameterization import Parameterization, is_centred
+from palt_pymc.likelihood.centring import is_centred
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.regressions import CauseRegression
 from palt_pymc.likelihood.stages import Stages
 from palt_pymc.numerics.types import Tensor
@@ -17,6 +18,7 @@ from palt_pymc.priors.prior import Formula, Prior
 #: The sd of each default: of the log of a positive parameter, and otherwise per sd of its column.
 _LOG_SD = {"scale": 3.0, "shape": 1.5, "factor": 3.0, "shape_effect": 1.0}
 _SD = {"shape": 10.0, "slope": 10.0, "shape_effect": 1.0}
+_SD |= {"coefficient": _SD["slope"], "shape_coefficient": _SD["shape_effect"]}
 
 
 def _normal(x: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
@@ -53,19 +55,20 @@ def _default(
 ) -> Prior:
     specification, cause = parameterization.specification, regression.cause
     parameter = specification.parameters[i]
+    is_remote = specification.is_remote(parameter)
+    if is_remote and not is_centred(specification, cause, parameter.role):
+        raise ValueError(f"Causes that share {parameter.name} but not their terms need its prior.")
+    name = parameter.name
+    if is_remote:
+        base = "scale" if parameter.role == "scale" else parameter.base
+        name = parameter._replace(base=f"reference_{base}").name
     if parameter.role == "scale":
-        if cause.law and not is_centred(specification, cause):
-            raise ValueError(
-                f"Causes that share {parameter.name} but not their law need its prior."
-            )
-        is_reference = parameter.base != "scale"
-        name = parameter._replace(base="reference_scale").name if is_reference else parameter.name
         numbers = np.log(stages.typical_life), _LOG_SD["scale"]
-        return Prior(name, LOG_NORMAL, numbers, LOG, is_reference=is_reference)
+        return Prior(name, LOG_NORMAL, numbers, LOG, is_reference=is_remote)
     if parameter.is_positive:
-        return Prior(parameter.name, LOG_NORMAL, (0.0, _LOG_SD[parameter.role]), LOG)
-    spread = regression.spreads.get(i, 1.0)
-    return Prior(parameter.name, NORMAL, (0.0, _SD[parameter.role] / spread), IDENTITY)
+        return Prior(name, LOG_NORMAL, (0.0, _LOG_SD[parameter.role]), LOG, is_reference=is_remote)
+    sd = _SD[parameter.role] / regression.spreads.get(i, 1.0)
+    return Prior(name, NORMAL, (0.0, sd), IDENTITY, is_reference=is_remote)
 
 
 def require_enough_priors(parameterization: Parameterization, priors: Sequence[Prior]) -> None:

@@ -34,7 +34,7 @@ class Prior:
     #: The user's PyMC distribution, and that in words.
     given: Any = None
     text: str = ""
-    #: Whether it is on the scale at the centre of the tested stresses, in place of C or lam.
+    #: Whether it is on the value at the centre of the test, in place of a remote one such as C.
     is_reference: bool = False
 
     def log_density(self, values: Array) -> Array:

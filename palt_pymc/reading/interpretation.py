@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from palt_pymc.data.columns import RowError
 from palt_pymc.data.lifedata import LifeData, columns_of, trusted
@@ -45,6 +46,7 @@ def interpret(
             for k in ("stress", "accelerated", "profile")
             if k in extras
         ]
+        keys += [pd.factorize(table.columns[i])[0] for i in roles.get("covariates", ())]
         rows, lower, upper, count = from_tallies(table, roles, numbers, keys, layout)
         extras = {name: x[rows] for name, x in extras.items()} | {"count": count}
     elif "time" in roles:

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from palt_pymc.data.lifedata import LifeData, columns_of, trusted
+from palt_pymc.data.lifedata import LifeData, amended
 from palt_pymc.errors import DataError, one_of, option, warn
 from palt_pymc.reading import clock_times, leftovers, lists, tallies
+from palt_pymc.reading.covariates import kept_columns
 from palt_pymc.reading.headings import role_of
 from palt_pymc.reading.interpretation import interpret
 from palt_pymc.reading.roles import ROLES, Roles, as_list, assign, given_roles, unused
@@ -16,6 +17,8 @@ from palt_pymc.reading.table import Table, read_table
 
 #: A simulated step-stress test: Weibull, shape 1.5, scale 100, acceleration 3, tau 60, end 90.
 EXAMPLE = Path(__file__).with_name("simulated_step_stress.csv")
+
+_PARTS = (*ROLES, "covariates")
 
 #: A heading, or a position counted from 1.
 Column: TypeAlias = str | int | None
@@ -35,6 +38,7 @@ def read_data(
     start: Column = None,
     cause: Column = None,
     profile: Column = None,
+    covariates: Column | Sequence[Column] = None,
     ignore: Column | Sequence[Column] = None,
     failed: Any = None,
     accelerated: Any = None,
@@ -59,6 +63,9 @@ def read_data(
         The path of a text table or a workbook, an open file, pasted lines or a DataFrame.
     time, status, lower, upper, count, group, stress, entry, cause, profile, ignore
         Columns, by heading or by position from 1.
+    covariates
+        Columns for a formula that must get no other part, whatever their headings. All columns but
+        the times, the status and the count are kept in the result's `covariates` anyway.
     start
         The column of dates or clock readings from which each life is counted.
     failed, accelerated
@@ -98,7 +105,9 @@ def read_data(
     if layout is not None:
         one_of("layout", layout, ["columns", *tallies.LAYOUTS])
     table = without_summaries(read_table(source, named, sheet, encoding, separator))
-    given = given_roles(table, dict(zip(ROLES, columns, strict=True)), as_list(ignore))
+    given = given_roles(
+        table, dict(zip(ROLES, columns, strict=True)) | {"covariates": covariates}, as_list(ignore)
+    )
     table, roles = _tidy(table, given, layout, dates, decimal, failed is not None)
     for value, name, role in ((failed, "failed", "status"), (accelerated, "accelerated", "group")):
         if value is not None and role not in roles:
@@ -112,6 +121,7 @@ def read_data(
         "time_unit": time_unit or data.time_unit,
         "stress_units": tuple(as_list(stress_unit)) or data.stress_units,
     }
+    data = amended(data, _covariates=kept_columns(table, roles, rows, decimal))
     if n_units is not None or end_time is not None:
         before = data.n_units
         data = with_survivors(data, n_units, end_time)
@@ -121,10 +131,14 @@ def read_data(
             "The file has no status column, so every unit is taken as failed. If it leaves out "
             f"survivors, give {option('n_units')} and {option('end_time')}."
         )
-    headings = {role: tuple(table.names[i] for i in roles[role]) for role in ROLES if role in roles}
+    headings = {
+        role: tuple(table.names[i] for i in roles[role]) for role in _PARTS if role in roles
+    }
+    used = {name for names in headings.values() for name in names}
+    headings["kept"] = tuple(name for name in data._covariates if name not in used)
     warn(doubts)
-    return trusted(
-        **columns_of(data),
+    return amended(
+        data,
         **units,
         reading=tuple(notes),
         warnings=tuple(doubts),
@@ -192,7 +206,7 @@ def _column_notes(table: Table, roles: Roles, legends: dict[str, str]) -> list[s
     used = [
         f"{role} from {' and '.join(repr(table.names[i]) for i in roles[role])}"
         + (f" ({legends[role]})" if role in legends else "")
-        for role in (*ROLES, *tallies.TALLIES)
+        for role in (*_PARTS, *tallies.TALLIES)
         if role in roles
     ]
     ignored = sorted([*unused(table, roles), *roles.get("ignore", ())])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from palt_pymc.data.columns import as_label
 from palt_pymc.data.lifedata import LifeData, columns_of, stress_is_step
@@ -21,6 +22,7 @@ def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> Life
             f"The end time {end_time:g} is before the longest time, {data.time.max():g}."
         )
     columns: dict[str, Any] = {name: list(x) for name, x in columns_of(data).items()}
+    covariates = {name: list(x) for name, x in data._covariates.items()}
     for place, total in n_units.items() if isinstance(n_units, Mapping) else [(None, n_units)]:
         rows, condition = _group(data, place)
         missing = whole("n_units", total) - data.count[rows].sum()
@@ -33,7 +35,11 @@ def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> Life
         row |= {"cause": None} | condition
         for name, values in columns.items() if missing else ():
             values.append(row[name])
-    return LifeData.from_intervals(**columns)
+        for name, values in covariates.items() if missing else ():
+            # The survivors have a covariate's value only if all their group has that one.
+            seen = pd.unique(data._covariates[name][rows])
+            values.append(seen[0] if len(seen) == 1 else np.nan)
+    return LifeData.from_intervals(**columns, covariates=covariates)
 
 
 def _group(data: LifeData, place: Any) -> tuple[Any, dict[str, Any]]:

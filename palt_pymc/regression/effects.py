@@ -46,11 +46,15 @@ class Factors:
 
 @dataclass(frozen=True)
 class Laws:
-    """A life–stress law for each stress, by name. Temperatures are in `unit`."""
+    """A life–stress law for each stress, by name. Temperatures are in `unit`.
+
+    With no `headings`, the laws go with the data's stresses by position.
+    """
 
     names: tuple[str, ...]
     unit: str | None
     use: tuple[float, ...] | None = None
+    headings: tuple[str, ...] = ()
 
     @cached_property
     def each(self) -> list[Law]:

@@ -14,7 +14,7 @@ from palt_pymc.errors import quietly
 from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.mle.intervals import method_name
 from palt_pymc.mle.result import Fit
-from palt_pymc.models.conditions import conditions_of, row_conditions
+from palt_pymc.models.conditions import at_of, conditions_of, label_of, row_conditions
 from palt_pymc.models.histories import level_name
 from palt_pymc.plans.as_run import UnclearPlan, plan_as_run
 from palt_pymc.plans.plan import Plan
@@ -89,11 +89,10 @@ def shares(result: Estimate, level: float, **options: Any) -> pd.DataFrame | Non
     if len(specification.cause_names) < 2:
         return None
     groups, index = distinct_rows(row_conditions(specification, data))
-    history = specification.history
     places = {}
     for i, condition in enumerate(groups[:12]):
-        name = f"on test ({history.label(condition)})" if len(groups) > 1 else "on test"
-        places[name] = history.at(condition), data.time[index == i].max()
+        name = f"on test ({label_of(specification, condition)})" if len(groups) > 1 else "on test"
+        places[name] = at_of(specification, condition), data.time[index == i].max()
     places["at use, up to the B10 life"] = "use", result.quantile(0.1).iloc[0, 0]
     tables = {
         name: result.cause_shares(t, level, at=at, **options) for name, (at, t) in places.items()

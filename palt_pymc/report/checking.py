@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import pandas as pd
+
 from palt_pymc.checks.goodness import check_fit
 from palt_pymc.checks.hypotheses import check_acceleration, check_common_shape, check_law
 from palt_pymc.checks.significance import Check
+from palt_pymc.checks.terms import check_terms
 from palt_pymc.errors import quietly
 from palt_pymc.mle.result import Fit
 from palt_pymc.numerics.types import Seed
@@ -100,3 +103,14 @@ def failed(checks: dict[str, Check | str]) -> dict[str, str]:
 
 def check_warnings(checks: dict[str, Check | str]) -> list[str]:
     return [f"{verdict} {advice}" for verdict, advice in failed(checks).items()]
+
+
+def term_tests(fit: Fit) -> pd.DataFrame | None:
+    """None where there is no formula, or none of its terms can be tested."""
+    if not fit.model.specification.covariates:
+        return None
+    try:
+        with quietly():
+            return check_terms(fit).drop(columns="method")
+    except ValueError:
+        return None

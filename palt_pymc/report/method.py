@@ -6,6 +6,19 @@ from palt_pymc.models.specification import Specification
 
 
 def assumptions(specification: Specification) -> str:
+    sentences = (
+        [_stress(specification)] if specification.effects or not specification.covariates else []
+    )
+    for cause in specification.causes:
+        of_cause = f" of the cause {cause.name}" if cause.name else ""
+        for subject, formula in (("life", cause.formula), ("the shape", cause.shape_formula)):
+            names = [term.name for term in formula.terms] + [x.text for x in formula.offsets]
+            if names:
+                sentences.append(f"The log of {subject}{of_cause} is linear in {', '.join(names)}.")
+    return " ".join(sentences)
+
+
+def _stress(specification: Specification) -> str:
     cause = specification.stressed_cause
     history = _history(specification.history)
     if cause.law:

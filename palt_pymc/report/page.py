@@ -17,7 +17,7 @@ from palt_pymc.errors import quietly
 from palt_pymc.files import PathLike, replacing
 from palt_pymc.mle.intervals import method_name
 from palt_pymc.mle.result import Fit
-from palt_pymc.models.headings import laws_in_words, stress_headings
+from palt_pymc.models.headings import laws_in_words, stress_headings, use_in_words
 from palt_pymc.numerics.types import Seed
 from palt_pymc.plans.plan import Plan
 from palt_pymc.report import answers, checking
@@ -157,6 +157,8 @@ def _add_fit(
     summary = fit.summary(level)
     evidence.tables["Parameters"] = summary
     evidence.footnote = answers.negative_limits(fit, summary)
+    if (terms := checking.term_tests(fit)) is not None:
+        evidence.tables["Likelihood-ratio test of each term"] = terms
     evidence.checks = checking.all_checks(fit, options["plan"], options["seed"])
     families = answers.other_families(fit, level)
     evidence.doubts = answers.doubts(fit, posterior, families, level, **options)
@@ -172,6 +174,7 @@ def _test_description(result: Estimate) -> dict[str, Any]:
         "specification": specification,
         "census": census(data),
         "laws": laws_in_words(result.model, stress_headings(data)),
+        "use": use_in_words(result.model),
         "reading": data.reading,
         "unit": printable(f" {data.time_unit}") if data.time_unit else "",
         "time_heading": printable(data._headings.get("time", [""])[0]),
@@ -198,6 +201,6 @@ def _template() -> jinja2.Template:
 def _cell(value: float | str, row: str, column: str) -> str:
     if isinstance(value, str):
         return value
-    if row.startswith("reliability"):
+    if row.startswith("reliability at "):
         return answers.percent(value, side_of(column))
     return f"{value:.3f}" if column == "r_hat" else answers.rough(value, side_of(column))

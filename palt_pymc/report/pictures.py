@@ -2,22 +2,26 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from palt_pymc.errors import quietly
 from palt_pymc.mle.result import Fit
-from palt_pymc.plots import life, probability, stress, uncertainty
+from palt_pymc.plots import life, probability, stress, terms, uncertainty
 from palt_pymc.plots.style import NotPlottable
 from palt_pymc.results.estimate import Estimate
 
 if TYPE_CHECKING:
     from palt_pymc.bayes.posterior import Posterior
+
+_MOST_COLUMNS = 8
 
 
 class Picture(NamedTuple):
@@ -69,7 +73,11 @@ def _plots(
         partial(life.plot_causes, main, **banded),
         partial(stress.plot_stress, main),
     ]
+    for covariate in main.model.specification.covariates[:_MOST_COLUMNS]:
+        plots.append(partial(terms.plot_effect, main, covariate.name, **banded))
     if fit:
+        for name in terms.columns_of_model(fit)[:_MOST_COLUMNS]:
+            plots.append(partial(terms.plot_residuals, fit, name))
         plots.append(partial(uncertainty.plot_profile, fit, level=level))
     if posterior:
         from palt_pymc.plots import bayes
@@ -93,6 +101,11 @@ def _trace(posterior: "Posterior") -> Picture:
 
 def _source(figure: Figure, form: str) -> str:
     image = io.BytesIO()
-    figure.savefig(image, format=form, dpi=110, metadata={"Date": None} if form == "svg" else None)
+    # In SVG the text stays text, so the browser's fonts draw any script that ours lack.
+    with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(
+            image, format=form, dpi=110, metadata={"Date": None} if form == "svg" else None
+        )
     kind = "svg+xml" if form == "svg" else form
     return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"

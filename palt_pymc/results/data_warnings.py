@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from palt_pymc.data.lifedata import LifeData, stress_is_step
+from palt_pymc.data.lifedata import LifeData, stress_is_step, tidy_names
 from palt_pymc.data.units import temperature_unit
 from palt_pymc.likelihood.stages import Stages
 from palt_pymc.models.headings import stress_headings
@@ -76,10 +76,14 @@ def _ignored_columns(model: Model, data: LifeData) -> list[str]:
     specification = model.specification
     history = model.specification.history
     warnings = []
+    named = {covariate.name for covariate in specification.covariates}
     words = {"accelerated": "groups", "stress": "stress levels", "profile": "stress profiles"}
     for column, word in words.items():
         values = getattr(data, column)
         if values is None or (values == values[0]).all():
+            continue
+        headings = data._headings.get("group" if column == "accelerated" else column, ())
+        if history.column != column and named.issuperset(headings or tidy_names(data, column)):
             continue
         lists_exit_stress = column == "stress" and history.varies_in_time
         if lists_exit_stress and (specification.law or stress_is_step(data)):

@@ -1,6 +1,7 @@
 """The questions that a fit and a posterior both answer."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
 from palt_pymc.results import quantities
 from palt_pymc.results.confidence import Confidence
+from palt_pymc.results.extrapolation import TestedRegion
 from palt_pymc.results.quantities import Quantity
 
 
@@ -46,6 +48,13 @@ class Estimate(Displayed):
 
     @abstractmethod
     def summary(self, level: float = 0.95) -> pd.DataFrame: ...
+
+    @cached_property
+    def _tested(self) -> TestedRegion:
+        return TestedRegion(self._parameterization, self.data)
+
+    def _warn_if_far(self, at: At) -> None:
+        warn(self._tested.warnings(self._centre, at))
 
     def _table(self, quantity: Quantity, level: float, side: str, **options: Any) -> pd.DataFrame:
         bounds = self._bounds(quantity, Confidence.checked(level, side), **options)
@@ -81,7 +90,8 @@ class Estimate(Displayed):
         at
             Where the unit lives: ``"use"``, ``"accelerated"``, the number of a step, or ``"test"``
             for the test's own steps or profile. Under a law it may also be a stress, the name of
-            one of the model's profiles, or any `StressProfile`.
+            one of the model's profiles, or any `StressProfile`. A dict gives columns by name, and
+            any of those others under ``"stress"``. What it leaves out is as at use.
         side
             ``"lower"`` or ``"upper"`` gives a one-sided bound. The other limit is then the end of
             the range.
@@ -95,9 +105,9 @@ class Estimate(Displayed):
         DataFrame
             A row for each time, with the columns ``estimate``, ``lower`` and ``upper``.
         """
-        return self._table(
-            quantities.reliability(self._parameterization, t, at, cause), level, side, **options
-        )
+        quantity = quantities.reliability(self._parameterization, t, at, cause)
+        self._warn_if_far(at)
+        return self._table(quantity, level, side, **options)
 
     def quantile(
         self,
@@ -113,9 +123,9 @@ class Estimate(Displayed):
 
         The other arguments and the result are as in `reliability`.
         """
-        return self._table(
-            quantities.quantile(self._parameterization, p, at, cause), level, side, **options
-        )
+        quantity = quantities.quantile(self._parameterization, p, at, cause)
+        self._warn_if_far(at)
+        return self._table(quantity, level, side, **options)
 
     def hazard(
         self,
@@ -131,9 +141,9 @@ class Estimate(Displayed):
 
         The other arguments and the result are as in `reliability`.
         """
-        return self._table(
-            quantities.hazard(self._parameterization, t, at, cause), level, side, **options
-        )
+        quantity = quantities.hazard(self._parameterization, t, at, cause)
+        self._warn_if_far(at)
+        return self._table(quantity, level, side, **options)
 
     def mean_life(
         self,
@@ -148,9 +158,9 @@ class Estimate(Displayed):
 
         The arguments and the result are as in `reliability`.
         """
-        table = self._table(
-            quantities.mean_life(self._parameterization, at, cause), level, side, **options
-        )
+        quantity = quantities.mean_life(self._parameterization, at, cause)
+        self._warn_if_far(at)
+        table = self._table(quantity, level, side, **options)
         if np.isinf(table["estimate"].iloc[0]) and not np.isfinite(table["lower"].iloc[0]):
             median = self.quantile(0.5, level, at=at, side=side, cause=cause, **options)
             table["lower"], table["upper"] = median["lower"].iloc[0] / 2, np.inf
@@ -173,6 +183,7 @@ class Estimate(Displayed):
         `reliability`.
         """
         quantity = quantities.acceleration_factor(self._parameterization, at, cause)
+        self._warn_if_far(at)
         return self._table(quantity, level, side, **options)
 
     def cause_shares(
@@ -205,7 +216,10 @@ class Estimate(Displayed):
 
 
 def require_same_test(first: Estimate, second: Estimate) -> None:
-    if first.model != second.model or not first.data.to_frame().equals(second.data.to_frame()):
+    tables = [
+        x.data.to_frame(all_columns=bool(x.model.specification.covariates)) for x in (first, second)
+    ]
+    if first.model != second.model or not tables[0].equals(tables[1]):
         raise ValueError("The fit and the posterior must come from the same model and data.")
 
 

@@ -14,7 +14,7 @@ from palt_pymc.likelihood import integrals
 from palt_pymc.likelihood.distribution import LifeDistribution
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.regressions import CauseRegression
-from palt_pymc.models.conditions import At, cause_number, level_at
+from palt_pymc.models.conditions import At, cause_number, level_at, split_at
 from palt_pymc.models.histories import level_name
 from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.types import Array
@@ -165,23 +165,33 @@ def acceleration_factor(
     Where there is no one factor, it is the ratio of the median lives; or, if stress multiplies the
     hazard, that of the cumulative hazards at the median life at use.
     """
-    history = parameterization.specification.history
-    if isinstance(at, str) and at != "use" and history.named(at) is not None:
+    specification = parameterization.specification
+    stress, values = split_at(specification, at)
+    if (
+        isinstance(stress, str)
+        and stress != "use"
+        and specification.history.named(stress) is not None
+    ):
         raise ValueError(
             "The factor changes during the test. Give at='accelerated', a step or a stress."
         )
-    there = parameterization.at(at, cause)
-    use = parameterization.at("use", cause)
+    there, use = parameterization.at(at, cause), parameterization.at("use", cause)
     acting = parameterization.acting(cause)
     causes = [each.cause for each in acting]
     effects = {(x.effect, x.on_hazard, tuple(x.indices_of("factor", "slope"))) for x in causes}
     tampers = [x.on_hazard for x in causes if x.is_stressed]
-    if len(effects) > 1 and all(tampers):
+    has_other_values = not np.array_equal(values, split_at(specification, "use")[1])
+    if len(effects) > 1 and all(tampers) and not has_other_values:
         return _single("acceleration_factor", partial(_log_hazard_ratio, there, use))
-    if len(effects) > 1 or any(x.varying_shape for x in causes) or there.follows_profile:
+
+    has_one_factor = len(effects) == 1 and not there.follows_profile
+    has_one_factor &= not any(x.varying_shape for x in causes)
+    if has_other_values:
+        has_one_factor &= len(causes) == 1 and not causes[0].shape_formula and not any(tampers)
+    if not has_one_factor:
         return _single("acceleration_factor", lambda u: _log_median(use, u) - _log_median(there, u))
-    at_use = _log_scale(acting[0], "use")
-    at_stress = _log_scale(acting[0], at if tampers else "use")
+    at_use = _log_scale(parameterization, acting[0], "use")
+    at_stress = _log_scale(parameterization, acting[0], at)
     return _single("acceleration_factor", lambda u: at_use(u) - at_stress(u))
 
 
@@ -201,12 +211,17 @@ def scales(parameterization: Parameterization, at: At) -> list[Quantity]:
     for each in parameterization.regressions:
         if each.cause.law:
             name = f"scale[{each.cause.name}]" if each.cause.name else "scale"
-            result.append(_single(f"{name}({where})", _log_scale(each, at)))
+            result.append(_single(f"{name}({where})", _log_scale(parameterization, each, at)))
     return result
 
 
-def _log_scale(regression: CauseRegression, at: At) -> Callable[[Array], Array]:
-    log_life = regression.intercept.plus(regression.stress(level_at(regression.cause.effect, at)))
+def _log_scale(
+    parameterization: Parameterization, regression: CauseRegression, at: At
+) -> Callable[[Array], Array]:
+    stress, values = split_at(parameterization.specification, at)
+    log_life = regression.constant(values)
+    if regression.cause.is_stressed:
+        log_life = log_life.plus(regression.stress(level_at(regression.cause.effect, stress)))
     return lambda u: log_life(coordinates(u)) + np.zeros(u.shape[:-1])
 
 

@@ -16,7 +16,7 @@ def levels_reached(model: Model, data: LifeData, conditions: Array) -> Array:
     history = model.specification.history
     if not history.varies_in_time:
         return history.levels(conditions)
-    groups = groups_in(model.specification, data)
+    groups = groups_in(model.specification, data, by_covariates=False)
     return np.vstack([history.levels(x[None], data.time[rows].max()) for x, rows in groups])
 
 

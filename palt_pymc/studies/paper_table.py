@@ -36,7 +36,7 @@ def paper_table(
     side = {"set": table["params"] + 1} if "params" in table else {}
     side["n"] = table["n"]
     for name in (x.name for x in fields(Plan) if x.name != "n"):
-        if len(set(labels := [_short(getattr(plan, name)) for plan in plans])) > 1:
+        if len(set(labels := [_short(plan._arguments[name]) for plan in plans])) > 1:
             side[name] = table["plan"].map(labels.__getitem__)
     side |= {"parameter": table["parameter"], "true": table["true"].map("{:.4g}".format)}
     return cells.set_axis(pd.MultiIndex.from_frame(pd.DataFrame(side)))

@@ -74,7 +74,9 @@ class Experiment:
             known |= self.params
         else:
             known = {k: v for k, v in known.items() if not k.startswith("scale")}
-            known |= {name: self.params[name] for name in self.model.specification.effects}
+            specification = self.model.specification
+            effects = specification.named("factor", "slope", "coefficient")
+            known |= {name: self.params[name] for name in effects}
         wanted = self.targets(plan_parameterization(self.fitted, plan), plan)
         return {name: known.get(name, np.nan) for quantity in wanted for name in quantity.names}
 

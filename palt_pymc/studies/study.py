@@ -18,7 +18,7 @@ from palt_pymc.families.family import Family
 from palt_pymc.mle.intervals import METHODS, SIMULATING
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Seed
-from palt_pymc.plans.plan import Plan, cells, plan_parameterization
+from palt_pymc.plans.plan import Plan, cells, for_plan, plan_parameterization
 from palt_pymc.plans.simulation import batch_sizes
 from palt_pymc.results.confidence import Confidence
 from palt_pymc.studies.estimators import Bayes
@@ -98,6 +98,7 @@ def study(
     plans = (plan,) if not isinstance(plan, Iterable) else tuple(plan)
     if not plans:
         raise ValueError("Give a Plan, or a list of them.")
+    model = for_plan(model, plans[0])
     for each in plans:
         cells(model, each)
     if scales and not model.specification.law:

@@ -66,20 +66,38 @@ def lifelines_groups(time, failed, accelerated):
     return np.exp(logs.to_numpy() * [1, 1, -1]), fit.standard_errors_
 
 
-def survreg_groups(time, failed, accelerated, repeats):
-    """Estimates and seconds a fit, timed inside R; or None where R is not installed."""
+def lifelines_regression(frame):
+    """The Weibull's coefficients, for the columns after time and failed."""
+    from lifelines import WeibullAFTFitter
+
+    columns = list(frame)[2:]
+    fit = WeibullAFTFitter().fit(frame, "time", "failed", formula=" + ".join(columns))
+    return fit.params_["lambda_"][columns].to_numpy(), fit.standard_errors_
+
+
+def survreg(frame, family, repeats):
+    """Its sigma and coefficients, and seconds a fit, timed inside R; or None without R."""
     if not shutil.which("Rscript"):
         return None
     with tempfile.TemporaryDirectory() as folder:
-        columns = {"time": time, "failed": failed * 1, "group": accelerated * 1}
-        pd.DataFrame(columns).to_csv(Path(folder, "data.csv"), index=False)
-        script = f"""library(survival); d <- read.csv("data.csv")
-            run <- function() survreg(Surv(time, failed) ~ group, d, dist = "loglogistic")
-            f <- run(); took <- system.time(for (i in 1:{repeats}) run())[["elapsed"]]
-            cat(1 / f$scale, exp(coef(f) * c(1, -1)), took / {repeats})"""
-        text = subprocess.check_output(["Rscript", "-e", script], cwd=folder, text=True)
-    *estimates, seconds = map(float, text.split())
+        frame.astype(float).to_csv(Path(folder, "data.csv"), index=False)
+        script = f"""
+            library(survival); d <- read.csv('data.csv')
+            one <- function() survreg(Surv(time, failed) ~ ., d, dist = '{family}')
+            fit <- one(); took <- system.time(for (i in 1:{repeats}) one())[['elapsed']]
+            cat(fit$scale, coef(fit), took / {repeats})"""
+        Path(folder, "fit.R").write_text(script)
+        done = subprocess.run(["Rscript", "fit.R"], cwd=folder, capture_output=True, check=True)
+    *estimates, seconds = map(float, done.stdout.split())
     return np.array(estimates), seconds
+
+
+def survreg_groups(time, failed, accelerated, repeats):
+    frame = pd.DataFrame({"time": time, "failed": failed, "group": accelerated})
+    if not (result := survreg(frame, "loglogistic", repeats)):
+        return None
+    (sigma, intercept, effect), seconds = result
+    return np.array([1 / sigma, np.exp(intercept), np.exp(-effect)]), seconds
 
 
 def by_hand_in_pymc(time, failed, sampler, seed):

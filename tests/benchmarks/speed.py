@@ -2,7 +2,8 @@
 
 pip install ".[bench]" && python tests/benchmarks/speed.py [PART ...]
 
-The parts are the functions in `PARTS`. Only fits, studies, cold and profiles need the peers.
+The parts are the functions in `PARTS`. Only fits, studies, cold, profiles and regression need
+ the peers.
 """
 
 import logging
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from functools import partial
 from itertools import cycle
@@ -22,6 +24,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import numpy as np  # noqa: E402
+import pandas as pd  # noqa: E402
 import peers  # noqa: E402
 
 import palt_pymc as palt  # noqa: E402
@@ -192,6 +195,37 @@ def profiles():
         print(f"fit of {rows} rows on a log of {knots} knots: {took:.3f} s")
 
 
+def covariates(rows, columns=20):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(rng.normal(size=(rows, columns))).add_prefix("x")
+    life = rng.weibull(1.5, rows) * np.exp(4 + frame @ rng.normal(0, 0.2, columns))
+    frame.insert(0, "failed", life < 80)
+    frame.insert(0, "time", np.minimum(life, 80))
+    return frame
+
+
+def regression():
+    def fit(frame):
+        model = palt.Regression("weibull", " + ".join(list(frame)[2:]))
+        result = palt.fit(model, palt.LifeData(frame["time"], frame["failed"], covariates=frame))
+        return result.params.iloc[2:], result.se
+
+    frame, work = covariates(10_000), "20 covariates, 10,000 rows"
+    np.testing.assert_allclose(peers.lifelines_regression(frame)[0], fit(frame)[0], atol=1e-4)
+    ours, theirs = in_turns(partial(fit, frame), partial(peers.lifelines_regression, frame), 5, 5)
+    show(work, ours, "lifelines", theirs)
+    if result := peers.survreg(frame, "weibull", 10):
+        np.testing.assert_allclose(result[0][2:], fit(frame)[0], atol=1e-5)
+        show(work, seconds(partial(fit, frame), 10), "survreg", result[1])
+    for rows in (100_000, 1_000_000):
+        frame = covariates(rows)
+        took = seconds(partial(fit, frame), 1)
+        tracemalloc.start()
+        fit(frame)
+        print(f"{rows} rows: {took:.2f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+        tracemalloc.stop()
+
+
 def causes():
     one, params, plan = STEP
     other = {"shape": 3, "scale": 130, "acceleration": 2}
@@ -258,7 +292,8 @@ def bayes_study():
 
 
 PARTS = (
-    scaling, fits, studies, cold, profiles, causes, schemes, first_sample, nuts, bayes_study, plan,
+    scaling, fits, studies, cold, profiles, regression, causes, schemes, first_sample, nuts,
+    bayes_study, plan,
 )  # fmt: skip
 
 if __name__ == "__main__":

@@ -1,0 +1,116 @@
+"""`check_terms`: a likelihood-ratio test of each term of a model."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from palt_pymc.checks.significance import Check, plain_problem, significance
+from palt_pymc.errors import warn
+from palt_pymc.mle.result import Fit
+from palt_pymc.mle.search import Problem
+from palt_pymc.models.specification import Specification
+from palt_pymc.numerics.newton import Optimum
+from palt_pymc.numerics.types import Array, Seed
+from palt_pymc.plans.plan import Plan
+
+_FAILURES_PER_PARAMETER = 5
+
+
+def check_terms(
+    fit: Fit, replications: int = 0, seed: Seed = None, plan: Plan | None = None
+) -> pd.DataFrame:
+    """Test each term of the formulas, and each law, by the likelihood ratio.
+
+    A term that is part of a higher one, as ``x`` is of ``x:z`` or of ``I(x ** 2)``, is tested with
+    that higher one left out. So no test depends on a column's origin, or on the order of levels.
+
+    Parameters
+    ----------
+    fit, seed, plan
+        As in `check_acceleration`.
+    replications
+        By default the p-values come from the chi-squared law. With few failures those are too
+        small, so ask for 999 simulated tests.
+
+    Returns
+    -------
+    DataFrame
+        ``statistic``, ``df``, ``p_value`` and its ``method`` for each term. A small p-value says
+        that the term matters.
+
+    Raises
+    ------
+    ValueError
+        If the fit estimates no term.
+
+    Examples
+    --------
+    >>> model = palt.Regression("weibull", "log(volts) + line")
+    >>> plan = palt.Plan(80, conditions={"volts": [2, 2, 4, 4], "line": ["A", "B", "A", "B"]})
+    >>> params = {"shape": 2, "scale": 500, "log(volts)": -2, "line[B]": 0}
+    >>> table = palt.check_terms(palt.fit(model, palt.simulate(model, params, plan, seed=1)))
+    >>> (table["p_value"] < 0.01).to_dict()
+    {'log(volts)': True, 'line': False}
+    """
+    problem = plain_problem(fit)
+    checks = {}
+    for name, (tested, higher) in dict(_terms(fit.model.specification)).items():
+        tested, higher = (
+            [x for x in names if x not in problem.fixed] for names in (tested, higher)
+        )
+        if tested:
+            checks[name] = _test(fit, name, tested, higher, replications, seed, plan)
+    if not checks:
+        raise ValueError(
+            "This fit estimates no term of a formula, and no law. For an acceleration factor, use "
+            "check_acceleration."
+        )
+    if not replications and fit.data.n_failures < _FAILURES_PER_PARAMETER * fit._n_free:
+        warn(["With so few failures these p-values are too small. Give replications=999."])
+    table = pd.DataFrame(list(checks.values()), pd.Index(checks, name="term"))
+    return table.drop(columns="hypothesis")
+
+
+def _terms(specification: Specification) -> Iterator[tuple[str, tuple[list[str], list[str]]]]:
+    """Each term's name, its coefficients, and those of the terms that contain it."""
+    for cause in specification.causes:
+        for i in cause.indices_of("slope"):
+            yield specification.names[i], ([specification.names[i]], [])
+        for matrix, indices in (
+            (cause.terms, cause.indices_of("coefficient")),
+            (cause.shape_terms, cause.indices_of("shape_coefficient")),
+        ):
+            pairs = [
+                (x.term, specification.parameters[i])
+                for x, i in zip(matrix.layout, indices, strict=True)
+            ]
+            for term, first in dict(pairs).items():
+                tested = [parameter.name for other, parameter in pairs if other == term]
+                higher = [parameter.name for other, parameter in pairs if other.contains(term)]
+                yield first._replace(base=str(first.term)).name, (tested, higher)
+
+
+def _test(
+    fit: Fit,
+    name: str,
+    tested: list[str],
+    higher: list[str],
+    replications: int,
+    seed: Seed,
+    plan: Plan | None,
+) -> Check:
+    problem = fit._problem
+    with_term = Problem(problem.likelihood, {**problem.fixed, **dict.fromkeys(higher, 0.0)})
+    without = Problem(problem.likelihood, {**with_term.fixed, **dict.fromkeys(tested, 0.0)})
+
+    def statistic(tests: Problem, held: Optimum) -> Array:
+        return 2 * (with_term.on(tests.likelihood).search(held.point).value - held.value)
+
+    # The coefficients start afresh, since those that are left may be far from right on their own.
+    start = fit._optimum.point.copy()
+    start[:, [i for i, x in enumerate(fit.model.specification.parameters) if x.term]] = 0
+    optimum = without.search(start)
+    claim = f"{name} has no effect"
+    return significance(
+        claim, statistic, len(tested), fit, without, optimum, replications, seed, plan
+    )
