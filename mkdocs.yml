@@ -37,6 +37,7 @@ nav:
   - Manual:
       - data.md
       - models.md
+      - formulas.md
       - profiles.md
       - causes.md
       - demonstration.md
