@@ -1,11 +1,12 @@
 """`compare_families` and `compare_models`: which fits best, and how much the choice matters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from palt_pymc.data.columns import as_label
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, NoFiniteMLE, fraction, quietly, warn
 from palt_pymc.families.family import Family
@@ -154,7 +155,9 @@ def _ranked(
     weight = np.exp(-table["delta_aicc"] / 2)
     table.insert(4, "weight", weight / weight.sum())
     table.insert(9, "ratio_to_best", table["quantile"] / table["quantile"].iloc[0])
-    warn([*dict.fromkeys(doubts), *_disagreement(table, kind)])
+    if differing := _differing_uses(models.values()):
+        table["ratio_to_best"] = np.nan
+    warn([*dict.fromkeys(doubts), *(differing or _disagreement(table, kind))])
     return table
 
 
@@ -180,6 +183,23 @@ def _stress_doubts(model: Model, data: LifeData) -> list[str]:
     conditions = row_conditions(model.specification, data)[data.count > 0]
     tested = levels_reached(model, data, conditions)
     return use_stress_warnings(model, tested, stress_headings(data))
+
+
+def _differing_uses(models: Iterable[Model]) -> list[str]:
+    given: dict[str, set[str]] = {}
+    for specification in (model.specification for model in models):
+        use = dict(specification.use)
+        if (law := specification.law) and law.use is not None:
+            stresses = law.headings or [f"stress {i + 1}" for i in range(len(law.use))]
+            use |= zip(stresses, law.use, strict=True)
+        for name, value in use.items():
+            given.setdefault(name, set()).add(as_label(value))
+    return [
+        f"The models take {name} at use as {' and '.join(sorted(values))}, so their lives are not "
+        "comparable. The ranking still holds."
+        for name, values in given.items()
+        if len(values) > 1
+    ]
 
 
 def _if_possible(model: Model, family: str) -> Model | None:

@@ -62,6 +62,7 @@ def check_acceleration(
     # In a plain regression, the formula's terms are the stress.
     roles = ("factor", "slope", "shape_effect") if specification.effects else ("coefficient",)
     none = {x.name: float(x.link.inverse(0.0)) for x in specification.parameters if x.role in roles}
+    none |= dict.fromkeys(specification.terms_in_stress, 0.0)
     if not none or set(none) & set(problem.fixed):
         raise ValueError("This fit estimates no effect of stress, so there is none to test.")
     null = Problem(problem.likelihood, {**problem.fixed, **none})
@@ -200,6 +201,8 @@ def check_law(
             "I(log(x) ** 2) and use check_terms."
         )
     claim = "the life–stress law holds"
+    if specification.terms_in_stress:
+        raise untestable(claim, "the formula has terms in the stress too. Use check_terms")
     if (levels := specification.history.stage_levels(stages.conditions)) is None:
         raise ValueError(
             "A profile has no levels to set free, so its law cannot be tested this way. For plain "

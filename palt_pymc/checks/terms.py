@@ -1,5 +1,6 @@
 """`check_terms`: a likelihood-ratio test of each term of a model."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import pandas as pd
@@ -8,10 +9,13 @@ from palt_pymc.checks.significance import Check, plain_problem, significance
 from palt_pymc.errors import warn
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
-from palt_pymc.models.specification import Specification
+from palt_pymc.models.specification import Cause, Role, Specification
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.plans.plan import Plan
+from palt_pymc.regression.expressions import Degrees
+from palt_pymc.regression.laws import LAWS
+from palt_pymc.regression.matrix import DesignMatrix
 
 _FAILURES_PER_PARAMETER = 5
 
@@ -54,7 +58,7 @@ def check_terms(
     """
     problem = plain_problem(fit)
     checks = {}
-    for name, (tested, higher) in dict(_terms(fit.model.specification)).items():
+    for name, (tested, higher) in _terms(fit.model.specification).items():
         tested, higher = (
             [x for x in names if x not in problem.fixed] for names in (tested, higher)
         )
@@ -71,23 +75,41 @@ def check_terms(
     return table.drop(columns="hypothesis")
 
 
-def _terms(specification: Specification) -> Iterator[tuple[str, tuple[list[str], list[str]]]]:
-    """Each term's name, its coefficients, and those of the terms that contain it."""
+def _terms(specification: Specification) -> dict[str, tuple[list[str], list[str]]]:
+    """By each term's name: its coefficients, and those of the terms that contain it."""
+    terms: dict[str, tuple[list[str], list[str]]] = {}
     for cause in specification.causes:
-        for i in cause.indices_of("slope"):
-            yield specification.names[i], ([specification.names[i]], [])
-        for matrix, indices in (
-            (cause.terms, cause.indices_of("coefficient")),
-            (cause.shape_terms, cause.indices_of("shape_coefficient")),
+        for predictor in _predictors(specification, cause):
+            for name, coefficient, degrees in predictor:
+                tested, higher = terms.setdefault(name, ([], []))
+                if coefficient not in tested:
+                    tested.append(coefficient)
+                higher += [other for _, other, theirs in predictor if theirs > degrees]
+    return terms
+
+
+def _predictors(
+    specification: Specification, cause: Cause
+) -> Iterator[list[tuple[str, str, Degrees]]]:
+    """For life and for the shape: each column's term, its coefficient, and its degrees."""
+    laws = []
+    if cause.law:
+        stresses = cause.law.headings or [f"#{i}" for i in range(len(cause.law.names))]
+        for i, law, stress in zip(
+            cause.indices_of("slope"), cause.law.names, stresses, strict=True
         ):
-            pairs = [
-                (x.term, specification.parameters[i])
-                for x, i in zip(matrix.layout, indices, strict=True)
-            ]
-            for term, first in dict(pairs).items():
-                tested = [parameter.name for other, parameter in pairs if other == term]
-                higher = [parameter.name for other, parameter in pairs if other.contains(term)]
-                yield first._replace(base=str(first.term)).name, (tested, higher)
+            name = specification.names[i]
+            laws.append((name, name, Counter([(*LAWS[law].base, stress)])))
+
+    def of_formula(matrix: DesignMatrix, role: Role) -> list[tuple[str, str, Degrees]]:
+        parameters = [specification.parameters[i] for i in cause.indices_of(role)]
+        return [
+            (parameter._replace(base=str(parameter.term)).name, parameter.name, column.term.degrees)
+            for parameter, column in zip(parameters, matrix.layout, strict=True)
+        ]
+
+    yield laws + of_formula(cause.terms, "coefficient")
+    yield of_formula(cause.shape_terms, "shape_coefficient")
 
 
 def _test(

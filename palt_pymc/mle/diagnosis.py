@@ -114,7 +114,7 @@ def fit_warnings(specification: Specification, links: Array, link_errors: Array)
     for parameter, link, error in zip(specification.parameters, links, link_errors, strict=True):
         if parameter.is_positive and error > _VAGUE and not specification.is_remote(parameter):
             vague.append(parameter.name)
-        if parameter.role == "slope" and link < 0:
+        if parameter.role == "slope" and link < 0 and not specification.terms_in_stress:
             negative.append(parameter.name)
     warnings = [
         f"{x} is negative: life rises with stress. Check the stress column." for x in negative

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from palt_pymc.data.columns import RowError, coded
 from palt_pymc.data.lifedata import LifeData, column_named
@@ -105,6 +106,8 @@ def split_at(specification: Specification, at: At) -> tuple[Any, Array]:
     for name in named:
         one_of("column", name, dict.fromkeys(known))
 
+    if isinstance(at, pd.DataFrame):
+        raise ValueError("at= takes one condition. Give a dict, or one row as frame.iloc[0].")
     stress = "use" if known[-1] in headings else named.pop(known[-1], "use")
     if not hasattr(at, "items"):
         stress, named = at, {}
@@ -113,7 +116,9 @@ def split_at(specification: Specification, at: At) -> tuple[Any, Array]:
     )
     if law and headings and is_steady:
         if not isinstance(stress, str):
-            named = dict(zip(headings, level_at(law, stress).tolist(), strict=True)) | named
+            if named.keys() & set(headings):
+                raise ValueError("Give the stresses by their columns or as 'stress', and not both.")
+            named.update(zip(headings, level_at(law, stress).tolist(), strict=True))
         stress = [_value_at(specification, named, name) for name in headings]
     elif named.keys() & set(headings):
         raise ValueError("Give the stresses by name, or a profile, and not both.")
@@ -129,9 +134,11 @@ def split_at(specification: Specification, at: At) -> tuple[Any, Array]:
 
 def _value_at(specification: Specification, named: Mapping[str, Any], name: str) -> Any:
     if name not in named and name not in specification.use:
+        names = dict.fromkeys([name, *(covariate.name for covariate in specification.covariates)])
+        missing = [x for x in names if x not in named and x not in specification.use]
         raise ValueError(
-            f"Life needs a value for the column {name!r}, and none is assumed. Give it in the "
-            f"model's use= (--use {name}=VALUE), or in at=."
+            f"Life needs a value for the column {' and for '.join(map(repr, missing))}, and none "
+            f"is assumed. Give it in the model's use= (--use {name}=VALUE), or in Python's at=."
         )
     return named[name] if name in named else specification.use[name]
 

@@ -9,6 +9,7 @@ from palt_pymc.errors import DataError
 from palt_pymc.models.conditions import conditions_of
 from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.types import Array
+from palt_pymc.regression.covariates import Covariate
 
 _REPEATS = 1e-13  # the share of a column's variance that the earlier ones leave unexplained
 
@@ -22,7 +23,9 @@ def require_distinct_columns(
     if not data.count.all():
         conditions = conditions[data.count > 0]
     values = conditions[:, history.width :]
-    for covariate in specification.covariates:
+    for covariate, codes in zip(specification.covariates, values.T, strict=True):
+        if covariate.levels and not known:
+            _require_each_level(covariate, codes)
         if len(covariate.levels) == 1:
             raise DataError(_constant(covariate.name))
         if len(covariate.levels) == data.n_units > 2:
@@ -43,6 +46,15 @@ def require_distinct_columns(
         for pairs in (of_life, of_shape):
             named = {specification.names[i]: column for i, column in pairs}
             _require_full_rank({name: x for name, x in named.items() if name not in known})
+
+
+def _require_each_level(covariate: Covariate, codes: Array) -> None:
+    rows = np.bincount(codes.astype(int), minlength=len(covariate.levels))
+    if not rows.all():
+        raise DataError(
+            f"No unit has the level {covariate.levels[rows.argmin()]!r} of {covariate.name}, so "
+            "its effect cannot be estimated. Leave out its rows, whose counts are 0."
+        )
 
 
 def _constant(name: str) -> str:
@@ -68,5 +80,7 @@ def _require_full_rank(columns: dict[str, Array]) -> None:
             involved = [name for name, x in zip(names, axes[:, 0], strict=False) if abs(x) > 1e-4]
             raise DataError(
                 f"In these data the columns {', '.join(involved[:-1])} and {involved[-1]} repeat "
-                "each other, so their effects cannot be told apart. Leave out one of those terms."
+                "each other, so their effects cannot be told apart. Leave out one of those terms. "
+                "For a law's slope that differs by level, write all of it in a Regression. For a "
+                "column far from 0, take off a typical value, as in I(year - 2020)."
             )

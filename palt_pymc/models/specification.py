@@ -171,7 +171,10 @@ class Specification:
         coding: tuple[Covariate, ...] | None = None,
     ) -> Self:
         """Each parameter stands where it first appears."""
-        covariates = coding or _guessed_covariates(causes)
+        in_c = {name for x in causes for name in x.formula.categories | x.shape_formula.categories}
+        covariates = tuple(
+            x.put_in_c() if x.name in in_c else x for x in coding or _guessed_covariates(causes)
+        )
         table: dict[Parameter, int] = {}
         placed = []
         for cause in causes:
@@ -228,6 +231,21 @@ class Specification:
     def categories(self) -> set[str]:
         """The columns that some formula puts in ``C()``."""
         return {name for formula in self.formulas for name in formula.categories}
+
+    @property
+    def terms_in_stress(self) -> list[str]:
+        """The coefficients of terms in a column that has a law too."""
+        stresses = set(self.law.headings if self.law else ())
+        return [
+            self.names[i]
+            for cause in self.causes
+            for i, column in zip(
+                cause.indices_of("coefficient", "shape_coefficient"),
+                cause.terms.layout + cause.shape_terms.layout,
+                strict=True,
+            )
+            if stresses.intersection(column.term.columns)
+        ]
 
     def is_remote(self, parameter: Parameter) -> bool:
         """Whether it refers to a column of 0 or a time of 1, which may be far from any data."""

@@ -201,6 +201,11 @@ def _smallest_plan(
     for _ in range(1 if is_smooth else 3):
         trial = _first_possible(plan, math.ceil(needed))
         needed = trial.n * (half_width_of(trial) / wanted) ** 2
+        if not math.isfinite(needed):
+            raise ValueError(
+                "No number of units would do: this plan cannot estimate every parameter. It needs "
+                "failures at two values of each column and stress, and at each level of a category."
+            )
         if not needed < MAX_UNITS:
             raise ValueError(
                 f"That takes over {MAX_UNITS:,} units. Ask for less, or test for longer."

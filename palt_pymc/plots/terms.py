@@ -61,6 +61,8 @@ def plot_effect(
     by_name = {covariate.name: covariate for covariate in specification.covariates}
     if not by_name:
         raise NotPlottable("This plot is for a model with a formula. Try plot_life_stress.")
+    if specification.law and column in specification.law.headings and column not in by_name:
+        raise NotPlottable(f"{column} has a life–stress law. Plot it with plot_life_stress.")
     covariate = by_name[
         one_of("column", next(iter(by_name)) if column is None else column, by_name)
     ]

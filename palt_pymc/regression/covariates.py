@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Self
 
@@ -24,6 +24,8 @@ class Covariate:
 
     name: str
     levels: tuple[str, ...] = ()
+    #: Whether it has levels only for the sake of a ``C()``, and is a number outside it.
+    is_number_too: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, name: str, values: Any, as_category: bool) -> Self:
@@ -40,6 +42,10 @@ class Covariate:
         if not as_category:
             _refuse_spoilt_numbers(name, values, labels)
         return cls(name, tuple(sorted(labels)))
+
+    def put_in_c(self) -> Self:
+        are_numbers = all(math.isfinite(_as_number(level)) for level in self.levels)
+        return replace(self, is_number_too=are_numbers)
 
     def coded(self, values: Any) -> Array:
         if not self.levels and values.dtype.kind in "iuf":

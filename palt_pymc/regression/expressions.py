@@ -1,9 +1,10 @@
 """The arithmetic inside a formula's terms. Only the functions listed here can run."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -26,12 +27,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "arrhenius": _arrhenius,
 }
-OPERATORS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "**": np.power,
+COMPARISONS: dict[str, Callable[..., Any]] = {
     "<": np.less,
     "<=": np.less_equal,
     ">": np.greater,
@@ -39,6 +35,17 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "**": np.power,
+    **COMPARISONS,
+}
+
+#: A product of powers. A base is a function and its columns, such as ("log", "volts").
+Degrees: TypeAlias = Counter[tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,24 @@ class Expression:
     def name(self) -> str:
         """A column that stands alone needs no backticks."""
         return self.value if self.kind == "column" else self.text
+
+    @property
+    def degrees(self) -> Degrees:
+        """Units and origins are left out, so ((x − 2) / 10) ** 2 is as x ** 2."""
+        varying = [argument for argument in self.arguments if argument.columns]
+        if self.kind in ("I", "C", "*") or (self.kind in ("+", "-") and len(varying) < 2):
+            return sum((argument.degrees for argument in varying), Counter())
+        if self.kind == "/":
+            above, below = (argument.degrees for argument in self.arguments)
+            return above + Counter({("1/", *base): n for base, n in below.items()})
+        power = self.arguments[1].value if self.kind == "**" else None
+        if isinstance(power, float) and power >= 1 and power.is_integer():
+            return Counter({base: n * int(power) for base, n in self.arguments[0].degrees.items()})
+        if not self.columns:
+            return Counter()
+        if self.kind == "column" or self.kind in FUNCTIONS:
+            return Counter([(self.kind.replace("log10", "log"), *self.columns)])
+        return Counter([(self.text,)])
 
     @np.errstate(all="ignore")
     def evaluate(self, numbers: Callable[[str], Array]) -> Any:

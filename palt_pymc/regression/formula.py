@@ -1,9 +1,10 @@
 """A formula as data: its terms, in the notation of Wilkinson and Rogers (1973)."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from palt_pymc.regression.expressions import Expression
+from palt_pymc.regression.expressions import Degrees, Expression
 
 MOST_COLUMNS = 200
 
@@ -21,26 +22,9 @@ class Term(NamedTuple):
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 
-    def contains(self, other: "Term") -> bool:
-        """As a:b contains a, and I(a ** 2) does. The meaning of `other` then rests on an origin."""
-        mine, theirs = self.degrees, other.degrees
-        return mine != theirs and all(mine.get(base, 0) >= n for base, n in theirs.items())
-
     @property
-    def degrees(self) -> dict[str, float]:
-        """The term as a product of powers, by the text of each base."""
-        degrees: dict[str, float] = {}
-        pending = [(factor, 1.0) for factor in self.factors]
-        while pending:
-            part, power = pending.pop()
-            exponent = part.arguments[1].value if part.kind == "**" else None
-            if part.kind in ("I", "*"):
-                pending += [(argument, power) for argument in part.arguments]
-            elif isinstance(exponent, float) and exponent >= 1:
-                pending.append((part.arguments[0], power * exponent))
-            elif part.columns:
-                degrees[part.text] = degrees.get(part.text, 0) + power
-        return degrees
+    def degrees(self) -> Degrees:
+        return sum((factor.degrees for factor in self.factors), Counter())
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ class Law:
     """
 
     coefficient: str
+    #: The function of stress that the column is, as in a formula's `Degrees`.
+    base: tuple[str, ...]
     column: Callable[[Array], Array]
     stress_of_column: Callable[[Array], Array]
     offset: Callable[[Array], Array] | None = None
@@ -57,13 +59,15 @@ def _inverse_energy(kelvin: Array) -> Array:
 
 LAWS = {
     # C · V^(−P)
-    "inverse_power": Law("P", _minus_log, _exp_of_minus, rests_at_zero=True),
+    "inverse_power": Law("P", ("log",), _minus_log, _exp_of_minus, rests_at_zero=True),
     # C · exp(Ea / kT)
-    "arrhenius": Law("Ea", _inverse_energy, _inverse_energy, is_thermal=True),
+    "arrhenius": Law("Ea", ("arrhenius",), _inverse_energy, _inverse_energy, is_thermal=True),
     # (C / T) · exp(Ea / kT)
-    "eyring": Law("Ea", _inverse_energy, _inverse_energy, offset=_minus_log, is_thermal=True),
+    "eyring": Law(
+        "Ea", ("arrhenius",), _inverse_energy, _inverse_energy, offset=_minus_log, is_thermal=True
+    ),
     # C · exp(−B V)
-    "exponential": Law("B", _negative, _negative, takes_any_stress=True),
+    "exponential": Law("B", ("column",), _negative, _negative, takes_any_stress=True),
     # C · exp(B / V)
-    "reciprocal": Law("B", _reciprocal, _reciprocal),
+    "reciprocal": Law("B", ("1/", "column"), _reciprocal, _reciprocal),
 }

@@ -39,8 +39,9 @@ class DesignMatrix:
     def category_of(self, factor: Expression) -> int | None:
         """The place of its covariate, if the factor is a category."""
         place = self._places[factor.columns[0]]
-        is_category = factor.kind in ("C", "column") and self.covariates[place].levels
-        return place if is_category else None
+        covariate = self.covariates[place]
+        is_label = factor.kind == "column" and not covariate.is_number_too
+        return place if covariate.levels and (is_label or factor.kind == "C") else None
 
     @cached_property
     def layout(self) -> list[Column]:
@@ -59,9 +60,13 @@ class DesignMatrix:
         place = self.category_of(factor)
         if place is None:
             return [None]
-        rest = set(term.factors) - {factor}
-        has_margin = not rest or any(set(other.factors) == rest for other in self.formula.terms)
+        rest = self._keys(term) - self._keys(Term((factor,)))
+        has_margin = not rest or any(self._keys(other) == rest for other in self.formula.terms)
         return list(range(1 if has_margin else 0, len(self.covariates[place].levels)))
+
+    def _keys(self, term: Term) -> set[Expression | int]:
+        """Its factors, with ``C(x)`` and ``x`` as one where both are the category."""
+        return {x if (place := self.category_of(x)) is None else place for x in term.factors}
 
     def _require_room(self, term: Term, n_columns: int) -> None:
         if n_columns > MOST_COLUMNS:

@@ -13,7 +13,7 @@ from formulae import expr
 from formulae.parser import ParseError, Parser
 from formulae.scanner import ScanError, Scanner
 
-from palt_pymc.regression.expressions import FUNCTIONS, OPERATORS, Expression
+from palt_pymc.regression.expressions import COMPARISONS, FUNCTIONS, OPERATORS, Expression
 from palt_pymc.regression.formula import MOST_COLUMNS, Formula, Term
 from palt_pymc.regression.laws import UNITS
 
@@ -167,6 +167,8 @@ def _operation(operator: str, left: Any, right: Any) -> Expression:
     if operator == "**" and isinstance(left, expr.Binary):
         raise ValueError("put brackets in a power of a power.")
     first, second = _expression(left), _expression(right)
+    if operator in COMPARISONS and COMPARISONS.keys() & {first.kind, second.kind}:
+        raise ValueError("write a < x < b as a product, as in I((a < x) * (x < b)).")
     return Expression(f"{first.text} {operator} {second.text}", operator, (first, second))
 
 

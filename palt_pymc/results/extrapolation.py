@@ -22,18 +22,28 @@ class TestedRegion:
     data: LifeData
 
     @cached_property
-    def _bent(self) -> dict[int, Array]:
-        """By the place of each such covariate: its lowest, median and highest tested value."""
+    def _bent(self) -> dict[int, list[int]]:
+        """By the place of each such covariate: the places of the categories that it crosses."""
         specification = self.parameterization.specification
+        covariates = list(enumerate(specification.covariates))
+        terms = [term.columns for formula in specification.formulas for term in formula.terms]
         names = {name for formula in specification.formulas for name in _curved_or_crossed(formula)}
         names |= {name for cause in specification.causes for name in cause.shape_formula.columns}
-        places = [
-            i for i, x in enumerate(specification.covariates) if x.name in names and not x.levels
-        ]
-        if not places:
-            return {}
-        values = row_conditions(specification, self.data)[:, specification.history.width :]
-        return {i: np.quantile(values[self.data.count > 0, i], [0, 0.5, 1]) for i in places}
+        return {
+            i: [
+                j
+                for j, y in covariates
+                if y.levels and any({x.name, y.name} <= {*t} for t in terms)
+            ]
+            for i, x in covariates
+            if x.name in names and not x.levels
+        }
+
+    @cached_property
+    def _tested(self) -> Array:
+        specification = self.parameterization.specification
+        conditions = row_conditions(specification, self.data)
+        return conditions[self.data.count > 0, specification.history.width :]
 
     def warnings_at_use(self, u: Array) -> list[str]:
         return self.warnings(u, "use") if self.parameterization.specification.has_use else []
@@ -44,7 +54,11 @@ class TestedRegion:
         specification = self.parameterization.specification
         _, values = split_at(specification, at)
         warnings = []
-        for i, (low, middle, high) in self._bent.items():
+        for i, crossed in self._bent.items():
+            # A level with a slope of its own has a tested range of its own.
+            alike = (self._tested[:, crossed] == values[crossed]).all(axis=1)
+            tested = self._tested[alike if alike.any() else ~alike, i]
+            low, middle, high = np.quantile(tested, [0, 0.5, 1])
             if low <= values[i] <= high:
                 continue
             name = specification.covariates[i].name

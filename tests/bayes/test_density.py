@@ -14,6 +14,7 @@ from palt_pymc.likelihood.fixed_nodes import likely_points
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
+from palt_pymc.models.binding import bound
 from palt_pymc.priors.defaults import all_priors
 from tests import oracle
 
@@ -53,7 +54,7 @@ def from_native(coordinates, batch, x):
 
 
 def assert_routes_agree(model, params, data, priors):
-    parameterization, batch = prepare(model, data, priors)
+    parameterization, batch = prepare(*bound(model, data), priors)
     chosen = all_priors(parameterization, count_stages(parameterization, batch), priors)
     coordinates = Coordinates(parameterization, chosen)
     x = coordinates.of(parameterization.point(params))
@@ -111,7 +112,7 @@ def test_a_cause_in_an_interval_of_many_cycles():
 
 def test_draws_at_which_the_integrals_are_not_accurate_are_refused():
     model, params, plan = oracle.case("weibull", "causes", 60, palt.Inspections([0.6, 1.3]))
-    parameterization, batch = prepare(model, palt.simulate(model, params, plan, 1))
+    parameterization, batch = prepare(*bound(model, palt.simulate(model, params, plan, 1)))
 
     def sampled_at(shape):
         point = parameterization.point(params | {"shape[seal]": shape})

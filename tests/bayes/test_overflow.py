@@ -49,7 +49,7 @@ def test_the_prior_predictive_keeps_the_draws_that_overflow():
 
 
 def test_the_sd_is_finite_where_only_the_squares_overflow():
-    posterior = posterior_in(300)
+    posterior = posterior_in(10)
     draws = posterior.idata["posterior"]["C"].values
     assert 1e160 < draws.max() < np.inf
     sd = draws.max() * (draws / draws.max()).std(ddof=1)

@@ -231,8 +231,8 @@ def test_a_later_format_is_refused(step_posterior, tmp_path):
     step_posterior.save(tmp_path / "p.nc")
     with h5py.File(tmp_path / "p.nc", "r+") as file:
         assert file.attrs["palt_format"] == 1
-        file.attrs["palt_format"] = 3
-    with pytest.raises(palt.DataError, match="format 3"):
+        file.attrs["palt_format"] = 99
+    with pytest.raises(palt.DataError, match="format 99"):
         palt.load_posterior(tmp_path / "p.nc")
 
 

@@ -7,6 +7,7 @@ import palt_pymc as palt
 from palt_pymc.likelihood.batch import as_batch
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.models.binding import bound
 from tests import oracle
 
 
@@ -16,7 +17,7 @@ from tests import oracle
 @pytest.mark.parametrize("design", oracle.GENERAL)
 def test_the_value_is_the_oracles_and_the_derivatives_are_its_own(design, scheme, entry):
     model, params, plan = oracle.case("loglogistic", design, 12, scheme, entry)
-    data = palt.simulate(model, params, plan, seed=2)
+    model, data = bound(model, palt.simulate(model, params, plan, seed=2))
     parameterization = Parameterization.for_data(model, data)
     likelihood, u = (
         Likelihood(parameterization, as_batch(model.specification, data)),
