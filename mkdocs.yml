@@ -38,6 +38,7 @@ nav:
       - data.md
       - models.md
       - formulas.md
+      - lots.md
       - profiles.md
       - causes.md
       - demonstration.md

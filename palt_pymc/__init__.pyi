@@ -66,6 +66,7 @@ from .plots.probability import plot_probability as plot_probability
 from .plots.stress import plot_life_stress as plot_life_stress
 from .plots.stress import plot_stress as plot_stress
 from .plots.terms import plot_effect as plot_effect
+from .plots.terms import plot_lots as plot_lots
 from .plots.terms import plot_residuals as plot_residuals
 from .plots.uncertainty import plot_posterior as plot_posterior
 from .plots.uncertainty import plot_profile as plot_profile

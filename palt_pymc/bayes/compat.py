@@ -10,6 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
+from palt_pymc.bayes.variables import variable_name
 from palt_pymc.numerics.types import Array
 
 with warnings.catch_warnings():
@@ -53,11 +54,6 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     if isinstance(idata, xr.DataTree):
         return {name: child.to_dataset() for name, child in idata.children.items()}
     return {name: idata[name] for name in idata.groups()}
-
-
-def variable_name(name: str) -> str:
-    """A DataTree takes a slash for a path, so a name gets the look-alike U+2215."""
-    return name.replace("/", "∕")
 
 
 def trace_figure(chains: Array, names: Sequence[str]) -> Any:

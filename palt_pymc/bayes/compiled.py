@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from palt_pymc.bayes.density import Coordinates
+from palt_pymc.bayes.lots import LotCoordinates
 from palt_pymc.codegen.density import RowLoop, Summed, compile_density
 from palt_pymc.codegen.tracing import traced
 from palt_pymc.exposure.along_profile import ProfileSum
@@ -17,18 +18,44 @@ from palt_pymc.numerics.types import Array, Point
 from palt_pymc.regression.predictor import Sum
 
 
-def log_posterior(coordinates: Coordinates, batch: Batch, points: Array) -> tuple[Any, Array]:
+def log_posterior(
+    coordinates: Coordinates, batch: Batch, points: Array, lots: LotCoordinates | None = None
+) -> tuple[Any, Array]:
     """Any integral is taken on nodes that suit the `points`."""
+    parameterization = coordinates.parameterization
     blocks = list(batch.blocks)
     if not any(block.kind == "right" for block in blocks):
         # A survivor of no weight lets one compiled function serve tests with and without.
         row = blocks[0].rows(slice(1))
         blocks.append(row._replace(kind="right", weight=np.zeros((1, 1)), cause=None))
-    pairs = [_loop_and_table(coordinates.parameterization, block, points) for block in blocks]
-    loops, tables = zip(*pairs, strict=True)
-    numbers = [np.ravel(x)[0] for x in coordinates.numbers]
-    density = compile_density(coordinates.forward, coordinates.reverse, loops)
-    return density, np.concatenate([numbers, *tables], dtype=float)
+    tables: list[Any] = [[np.ravel(x)[0] for x in coordinates.numbers]]
+    places = parameterization.specification.lots
+    if not places or lots is None:
+        loops, of_blocks = _loops_and_tables(parameterization, blocks, points)
+        density = compile_density(coordinates.forward, coordinates.reverse, loops)
+        return density, np.concatenate([*tables, *of_blocks], dtype=float)
+
+    tables.append([len(lots.information)])
+    for lot, slopes in enumerate(lots.slopes):
+        in_lot = [_rows_in_lot(block, places.place, lot) for block in blocks]
+        loops, of_blocks = _loops_and_tables(parameterization, in_lot, points)
+        tables += [[lots.information[lot], lots.constant[lot]], slopes, *of_blocks]
+    indices = places.scale, places.sd
+    density = compile_density(coordinates.forward, coordinates.reverse, loops, indices)
+    return density, np.concatenate(tables, dtype=float)
+
+
+def _rows_in_lot(block: Block, place: int, lot: int) -> Block:
+    n_rows = block.time.shape[1]
+    rows = np.broadcast_to(block.conditions[0, :, place] == lot, n_rows)
+    return block.mapped(lambda x: np.broadcast_to(x, (1, n_rows, *x.shape[2:]))[:, rows])
+
+
+def _loops_and_tables(
+    parameterization: Parameterization, blocks: list[Block], points: Array
+) -> tuple[tuple[RowLoop, ...], list[Array]]:
+    pairs = [_loop_and_table(parameterization, block, points) for block in blocks]
+    return tuple(loop for loop, _ in pairs), [table for _, table in pairs]
 
 
 class _Filled(NamedTuple):
@@ -76,7 +103,7 @@ def _loop_and_table(
         for value, gradient in stand_ins
     ]
     table: list[Any] = [
-        [n_rows, len(time) // n_rows],
+        [n_rows, len(time) // max(n_rows, 1)],
         constants,
         *profile_tables,
         block.weight[0],

@@ -5,6 +5,7 @@ import pandas as pd
 import scipy
 
 from palt_pymc.bayes.density import Coordinates
+from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
 
@@ -13,6 +14,7 @@ _MIN_ESS = 400
 _MAX_SHARE = 0.3
 _MAX_PULL = 0.5
 _CONFLICT = 0.01
+_MOST_FOR_CONFLICT = 1001  # draws among which the best compromise is looked for
 
 
 def sampling_warnings(mixing: pd.DataFrame, divergences: int) -> list[str]:
@@ -48,7 +50,9 @@ def sensitivity(link: Array, log_prior: Array, names: tuple[str, ...]) -> pd.Dat
     return pd.DataFrame({"prior_share": share, "prior_pull": pull, "prior_driven": driven}, names)
 
 
-def prior_warnings(coordinates: Coordinates, u: Array, loglik: Array, best: Optimum) -> list[str]:
+def prior_warnings(
+    coordinates: Coordinates, u: Array, likelihood: Likelihood, best: Optimum
+) -> list[str]:
     """Where a default prior drives the answer, and where one of the user's is at odds with it."""
     parameterization = coordinates.parameterization
     x = coordinates.of(u)
@@ -68,7 +72,10 @@ def prior_warnings(coordinates: Coordinates, u: Array, loglik: Array, best: Opti
             "priors that you can defend, and see how the answer changes under others."
         )
     if not is_default.all():
-        warnings += _conflict(coordinates, x, terms, best.value[0] - loglik, ~is_default)
+        some = slice(None, None, 1 + len(u) // _MOST_FOR_CONFLICT)
+        with np.errstate(all="ignore"):
+            lost = best.value[0] - likelihood(u[some], np.zeros(len(u[some]), int)).value
+        warnings += _conflict(coordinates, x[some], terms[some], lost, ~is_default)
     return warnings
 
 

@@ -11,11 +11,11 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.type import RandomType
 
-from palt_pymc.bayes.compat import variable_name
 from palt_pymc.bayes.density import Coordinates, to_working
 from palt_pymc.bayes.distributions import LifeOnTest
 from palt_pymc.bayes.nuts import first_point
 from palt_pymc.bayes.units import censoring_times
+from palt_pymc.bayes.variables import SHIFTS, variable_name
 from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.likelihood.batch import Batch, row_blocks
 from palt_pymc.likelihood.fixed_nodes import likely_points, log_chances_at_nodes
@@ -69,6 +69,13 @@ def build_model(coordinates: Coordinates, data: LifeData, batch: Batch, points: 
         for prior, value in zip(priors, start, strict=True):
             if _is_flat(prior) or _is_cut(prior):
                 built.set_initval(built[variable_name(prior.name)], value)
+        if lots := parameterization.specification.lots:
+            built.add_coord("lot", lots.covariate.levels)
+            shift = pm.Deterministic(
+                SHIFTS, u[lots.sd] * pm.Normal("lot_z", dims="lot"), dims="lot"
+            )
+            conditions = row_conditions(parameterization.specification, data)[data.count > 0]
+            u[lots.scale] = u[lots.scale] + shift[conditions[:, lots.place].astype(int)]
         _add_times(parameterization, data, u, points)
     return built
 
@@ -107,6 +114,8 @@ def _add_times(
         total = pt.zeros(len(data))
         point = [x.ravel()[0] for x in u]
         for block_rows, block in row_blocks(specification, data):
+            if lots := specification.lots:
+                point[lots.scale] = u[lots.scale][np.searchsorted(rows, block_rows)]
             if block.needs_integral:
                 terms = log_chances_at_nodes(parameterization, block, points, point)
             else:
@@ -130,7 +139,7 @@ def _add_parameters(parameterization: Parameterization, priors: Sequence[Prior])
         if _is_cut(prior):
             transforms = pm.distributions.transforms
             is_open = prior.support.upper is None
-            cut = transforms.log if is_open else transforms.Interval(*prior.support)
+            cut = transforms.log if is_open else transforms.Interval(*prior.support[:2])
             options["default_transform"] = cut
         variables.append(
             pm.modelcontext(None).register_rv(variable, variable_name(prior.name), **options)

@@ -9,6 +9,7 @@ import pyarrow
 from palt_pymc.bayes.compat import LOW_RANK, nutpie
 from palt_pymc.bayes.compiled import log_posterior
 from palt_pymc.bayes.density import Coordinates
+from palt_pymc.bayes.lots import LotCoordinates
 from palt_pymc.bayes.settings import Settings
 from palt_pymc.codegen.nutpie_model import NutpieModel
 from palt_pymc.errors import DataError
@@ -32,27 +33,39 @@ STATISTICS = {
 
 
 class Draws(NamedTuple):
-    """Working coordinates as (chain, draw, p), and the sampler's statistics by name."""
+    """Working coordinates as (chain, draw, p), and the sampler's statistics by name.
+
+    With lots, `shifts` is (chain, draw, lot).
+    """
 
     points: Array
     statistics: dict[str, Array]
+    shifts: Array | None = None
 
 
 def run(coordinates: Coordinates, batch: Batch, settings: Settings, seed: int) -> Draws:
-    centre = _working_start(coordinates.parameterization, batch)
+    parameterization = coordinates.parameterization
+    centre = _working_start(parameterization, batch)
+    lots = (
+        LotCoordinates.near(parameterization, batch, centre)
+        if parameterization.specification.lots
+        else None
+    )
+    p, n_lots = len(centre), 0 if lots is None else len(lots.information)
 
     def start(seed: int) -> Array:
         # In working coordinates, where a step of one size suits a column in any unit.
-        jitter = np.random.default_rng(seed).uniform(-0.5, 0.5, len(centre))
-        return coordinates.of(centre + jitter * min(1, 2 / np.sqrt(len(centre))))
+        jitter = np.random.default_rng(seed).uniform(-0.5, 0.5, p + n_lots)
+        return np.append(coordinates.of(centre + jitter[:p] * min(1, 2 / np.sqrt(p))), jitter[p:])
 
     def draw(points: Array) -> Draws:
-        density, data = log_posterior(coordinates, batch, points)
-        model = NutpieModel(density=density, data=data, size=len(centre), start=start)
+        density, data = log_posterior(coordinates, batch, points, lots)
+        model = NutpieModel(density=density, data=data, size=p + n_lots, start=start)
         x, statistics = _by_nutpie(model, settings, seed)
-        return Draws(coordinates(x)[0], statistics)
+        u = coordinates(x[..., :p])[0]
+        return Draws(u, statistics, None if lots is None else lots.shifts(u, x[..., p:]))
 
-    return with_checked_nodes(draw, coordinates.parameterization, batch)
+    return with_checked_nodes(draw, parameterization, batch)
 
 
 def first_point(coordinates: Coordinates, batch: Batch) -> Array:

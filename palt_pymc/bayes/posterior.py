@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from palt_pymc.bayes import diagnostics, prediction, storage
+from palt_pymc.bayes import diagnostics, prediction, storage, units
 from palt_pymc.bayes.compat import as_idata, groups_of, mixing
 from palt_pymc.bayes.summaries import credible_limits, moments_from_logs, point_estimate
-from palt_pymc.bayes.variables import LINK_GROUP, from_dataset
+from palt_pymc.bayes.variables import LINK_GROUP, SHIFTS, from_dataset
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import fraction, quietly, warn
 from palt_pymc.families.family import Family
@@ -39,7 +39,8 @@ class Posterior(Estimate):
     ----------
     idata
         The draws, for ArviZ. With competing causes, parameters have a dimension ``cause``. A
-        formula's are the variable ``coefficient``, with a dimension ``term``.
+        formula's are the variable ``coefficient``, with a dimension ``term``. Lots are
+        ``lot_shift``, and LOO then leaves out one unit of a tested lot.
     priors
         What was assumed, in words.
     warnings
@@ -153,7 +154,7 @@ class Posterior(Estimate):
         """
         level, rng = fraction("level", level), np.random.default_rng(seed)
         return prediction.remaining_life(
-            self._parameterization, self.data, self._points, level, at, rng
+            self._parameterization, self.data, self._points_and_shifts, level, at, rng
         )
 
     def further_failures(
@@ -162,7 +163,7 @@ class Posterior(Estimate):
         """How many survivors fail if the test runs on to time t: mean and prediction limits."""
         level, rng = fraction("level", level), np.random.default_rng(seed)
         return prediction.further_failures(
-            self._parameterization, self.data, self._points, t, level, rng
+            self._parameterization, self.data, self._points_and_shifts, t, level, rng
         )
 
     def save(self, path: PathLike) -> None:
@@ -175,9 +176,27 @@ class Posterior(Estimate):
     def _bounds(
         self, quantity: Quantity, wanted: Confidence, **options: Any
     ) -> tuple[Array, Array, Array]:
-        draws = quantity.value(self._points)
+        points = self._points
+        if "_lot" in options:
+            points = units.in_lots(
+                self.model.specification, self._points_and_shifts, options.pop("_lot")
+            )
+        draws = quantity.value(points)
         lower, upper = credible_limits(draws, wanted, options.pop("method", "eti"), quantity.ends)
         return point_estimate(draws, options.pop("estimator", "median"), **options), lower, upper
+
+    @cached_property
+    def _points_and_shifts(self) -> Array:
+        """Those of any lots follow the working coordinates."""
+        if not self.model.specification.lots:
+            return self._points
+        shifts = self.idata["posterior"][SHIFTS].to_numpy()
+        return np.hstack([self._points, shifts.reshape(len(self._points), -1)])
+
+    def _shift_bounds(self, wanted: Confidence) -> Array:
+        shifts = self._points_and_shifts[:, self._points.shape[1] :]
+        ends = np.repeat([[-np.inf], [np.inf]], shifts.shape[1], axis=1)
+        return np.vstack([np.median(shifts, axis=0), credible_limits(shifts, wanted, "eti", ends)])
 
     @property
     def _centre(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from palt_pymc.bayes.units import in_lots, lots_of
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, one_of
 from palt_pymc.likelihood.batch import distinct_rows
@@ -30,7 +31,7 @@ def _survivors(parameterization: Parameterization, data: LifeData) -> tuple[Arra
 def remaining_life(
     parameterization: Parameterization,
     data: LifeData,
-    u: Array,
+    points: Array,
     level: float,
     at: str,
     rng: np.random.Generator,
@@ -39,6 +40,7 @@ def remaining_life(
     table = []
     stays = one_of("condition", at, ["test", "use"]) == "test"
     for (*condition, time), count in zip(*_survivors(parameterization, data), strict=True):
+        u = _in_its_lot(specification, points, condition)
         on_test = parameterization.on_test(np.array(condition))
         later = on_test if stays else parameterization.at(_back_at_use(specification, condition))
         # The causes are independent, so each goes on from its own age and the first ends the life.
@@ -54,6 +56,10 @@ def remaining_life(
     return pd.DataFrame(table, columns=["group", "time", "count", "estimate", "lower", "upper"])
 
 
+def _in_its_lot(specification: Specification, points: Array, condition: list[float]) -> Array:
+    return in_lots(specification, points, int(lots_of(specification, np.array(condition))))
+
+
 def _back_at_use(specification: Specification, condition: list[float]) -> dict[str, Any]:
     """A unit keeps its covariates; or, if they are the only stress, its categories."""
     values = values_of(specification, np.array(condition))
@@ -66,7 +72,7 @@ def _back_at_use(specification: Specification, condition: list[float]) -> dict[s
 def further_failures(
     parameterization: Parameterization,
     data: LifeData,
-    u: Array,
+    points: Array,
     t: ArrayLike,
     level: float,
     rng: np.random.Generator,
@@ -78,9 +84,9 @@ def further_failures(
             "t counts from the start of the test, so it must be at least "
             f"{survivors[:, -1].min():g}."
         )
-    point = u[:, None]
-    expected, drawn = np.zeros((2, len(u), len(times)))
+    expected, drawn = np.zeros((2, len(points), len(times)))
     for (*condition, time), count in zip(survivors, counts, strict=True):
+        point = _in_its_lot(parameterization.specification, points, condition)[:, None]
         life = parameterization.on_test(np.array(condition))
         now, then = (life.cumulative_hazard(point, x) for x in (time, times))
         chance = np.maximum(-np.expm1(now - then), 0)

@@ -11,21 +11,19 @@ from palt_pymc.bayes.compat import as_idata
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.posterior import Posterior
 from palt_pymc.bayes.settings import Settings
-from palt_pymc.bayes.variables import LARGEST_LOG, LINK_GROUP, as_dataset, by_draw
+from palt_pymc.bayes.variables import LARGEST_LOG, LINK_GROUP, as_dataset, by_draw, with_shifts
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import warn, whole
-from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.lots import likelihood_of
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
 from palt_pymc.likelihood.starts import exponential_start, highest_maximum
 from palt_pymc.models.binding import bound
 from palt_pymc.models.model import Model
-from palt_pymc.numerics.newton import maximise
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.priors.defaults import all_priors, require_enough_priors
 from palt_pymc.results.data_warnings import data_warnings, failure_warnings
 
-_FIRST = np.zeros(1, dtype=int)  # the one data set of a batch
 _MOST_POINTWISE = 30_000_000  # draws × units: two such arrays take half a gigabyte
 _MOST_ON_REQUEST = 10 * _MOST_POINTWISE
 
@@ -100,16 +98,19 @@ def sample(
     if settings.sampler == "pymc":
         from palt_pymc.bayes import through_pymc
 
-        u, statistics = through_pymc.run(coordinates, data, batch, settings, _seed_from(rng))
+        u, statistics, shifts = through_pymc.run(
+            coordinates, data, batch, settings, _seed_from(rng)
+        )
     else:
-        u, statistics = nuts.run(coordinates, batch, settings, _seed_from(rng))
+        u, statistics, shifts = nuts.run(coordinates, batch, settings, _seed_from(rng))
     points = u.reshape(-1, u.shape[-1])
-    with np.errstate(all="ignore"):
-        loglik = Likelihood(parameterization, batch, order=0).values(points[None], _FIRST)[0]
-    statistics["log_prior"] = statistics["lp"] - loglik.reshape(u.shape[:2])
+    statistics["log_prior"] = coordinates(coordinates.of(u))[1].sum(axis=-1)
 
     groups, notes = _parameter_groups(coordinates, u, rng)
     groups["sample_stats"] = by_draw(statistics)
+    if shifts is not None:
+        groups["posterior"] = with_shifts(model.specification, groups["posterior"], shifts)
+        u = np.concatenate([u, shifts], axis=-1)
     if keeps_units:
         groups |= units.observed(data)
         groups["log_likelihood"] = units.log_likelihood(parameterization, data, u)
@@ -122,16 +123,16 @@ def sample(
     texts = {prior.name: str(prior) for prior in coordinates.priors}
     posterior = Posterior(model, data, as_idata(groups), texts)
 
-    likelihood = Likelihood(parameterization, batch)
+    likelihood = likelihood_of(parameterization, batch)
     start = exponential_start(parameterization, stages)
-    mle = highest_maximum(partial(maximise, likelihood), likelihood, start)
+    mle = highest_maximum(partial(likelihood.climb, likelihood), likelihood, start)
     warnings = (
         *failure_warnings(model.specification, stages, wald=False),
         *data_warnings(model, data, stages),
         *posterior._tested.warnings_at_use(posterior._centre),
         *notes,
         *diagnostics.sampling_warnings(posterior._mixing, int(statistics["diverging"].sum())),
-        *diagnostics.prior_warnings(coordinates, points, loglik, mle),
+        *diagnostics.prior_warnings(coordinates, points, likelihood, mle),
     )
     warn(warnings)
     vars(posterior)["warnings"] = warnings  # a copy would have to find its R-hat again
@@ -218,7 +219,11 @@ def prior_predictive(
     rng = np.random.default_rng(seed)
     chosen = all_priors(parameterization, count_stages(parameterization, batch), priors)
     u = draw_from_priors(parameterization, chosen, draws, rng)[None]
-    times = units.predictive(parameterization, data, u, rng)
+    with_lots = u
+    if lots := model.specification.lots:
+        shifts = u[..., [lots.sd]] * rng.standard_normal((1, draws, len(lots.covariate.levels)))
+        with_lots = np.concatenate([u, shifts], axis=-1)
+    times = units.predictive(parameterization, data, with_lots, rng)
     groups = {
         "prior": as_dataset(parameterization.specification, parameterization.natural(u)),
         "prior_predictive": times,

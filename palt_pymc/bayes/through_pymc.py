@@ -3,11 +3,12 @@
 import numpy as np
 import pymc as pm
 
-from palt_pymc.bayes.compat import groups_of, variable_name, without_blas_warning
+from palt_pymc.bayes.compat import groups_of, without_blas_warning
 from palt_pymc.bayes.density import Coordinates
 from palt_pymc.bayes.model import build_model
 from palt_pymc.bayes.nuts import STATISTICS, Draws, first_point, with_checked_nodes
 from palt_pymc.bayes.settings import Settings
+from palt_pymc.bayes.variables import SHIFTS, variable_name
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.numerics.types import Array
@@ -36,6 +37,7 @@ def run(
         is_reference = [prior.is_reference for prior in priors]
         u = np.where(is_reference, parameterization.links(values), parameterization.working(values))
         statistics = {name: groups["sample_stats"][name].to_numpy() for name in STATISTICS.values()}
-        return Draws(u, statistics)
+        shifts = groups["posterior"].get(SHIFTS)
+        return Draws(u, statistics, None if shifts is None else shifts.to_numpy())
 
     return with_checked_nodes(draw, parameterization, batch)

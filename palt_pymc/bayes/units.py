@@ -43,6 +43,26 @@ def censoring_times(specification: Specification, data: LifeData) -> Array:
     return np.where(data.failed, ends, data.time)
 
 
+def in_lots(specification: Specification, u: Array, lot: Array | int) -> Array:
+    """Points with the shift of each `lot` in their intercept. The shifts follow u's coordinates.
+
+    With an array of lots, `u` is (point, 1, coordinate) and the result (point, lot, p).
+    """
+    if not (lots := specification.lots):
+        return u
+    p = len(specification.names)
+    shift = u[..., p + lot] if isinstance(lot, int) else u[:, 0, p + lot]
+    points = np.broadcast_to(u[..., :p], (*shift.shape, p)).copy()
+    points[..., lots.scale] += shift
+    return points
+
+
+def lots_of(specification: Specification, conditions: Array) -> Array:
+    """The number of each one's lot, or 0 where the model has none."""
+    lots = specification.lots
+    return conditions[..., lots.place].astype(int) if lots else np.zeros(conditions.shape[:-1], int)
+
+
 def _in_chunks(u: Array, width: int) -> list[Array]:
     points = u.reshape(-1, 1, u.shape[-1])
     return np.array_split(points, min(len(points), 1 + len(points) * width // _CHUNK))
@@ -74,10 +94,13 @@ def observed(data: LifeData) -> dict[str, xr.Dataset]:
 def log_likelihood(parameterization: Parameterization, data: LifeData, u: Array) -> xr.Dataset:
     """One term for each unit, so that LOO leaves out a unit and not a counted row."""
     terms = np.zeros((u[..., 0].size, len(data)))
-    for rows, block in row_blocks(parameterization.specification, data):
+    specification = parameterization.specification
+    for rows, block in row_blocks(specification, data):
         of_rows = log_likelihood_of(parameterization, block)
         width = len(rows) * _nodes_per_row(parameterization, block.needs_integral)
-        parts = [of_rows.expand(coordinates(x), order=0).value for x in _in_chunks(u, width)]
+        lot = lots_of(specification, block.conditions[0])
+        chunks = (in_lots(specification, x, lot) for x in _in_chunks(u, width))
+        parts = [of_rows.expand(coordinates(x), order=0).value for x in chunks]
         terms[:, rows] += np.vstack(parts)
     return _dataset(terms.repeat(data.count, axis=1), u)
 
@@ -88,7 +111,8 @@ def predictive(
     """The time that would be recorded for each unit, were the test run again at each draw."""
     specification = parameterization.specification
     row = np.repeat(np.arange(len(data)), data.count)
-    life = parameterization.on_test(row_conditions(specification, data)[row])
+    conditions = row_conditions(specification, data)[row]
+    life = parameterization.on_test(conditions)
     by_failure, by_time = [], []
     for rows in _censored_groups(specification, data):
         units = np.flatnonzero(np.isin(row, rows))
@@ -99,6 +123,7 @@ def predictive(
             by_time.append(units)
     parts = []
     for points in _in_chunks(u, len(row) * _nodes_per_row(parameterization)):
+        points = in_lots(specification, points, lots_of(specification, conditions))
         h = rng.standard_exponential((len(points), len(row)))
         for units, removals in by_failure:
             at_risk = np.cumsum(removals[::-1] + 1)[::-1]

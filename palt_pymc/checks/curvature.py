@@ -11,12 +11,11 @@ from typing import Any, get_args
 import numpy as np
 
 from palt_pymc.likelihood.batch import Batch
-from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.lots import likelihood_of
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.causes import CompetingCauses
 from palt_pymc.models.model import Model, coded_like
 from palt_pymc.models.specification import Role
-from palt_pymc.numerics.newton import maximise
 from palt_pymc.numerics.types import Array
 
 
@@ -60,8 +59,10 @@ class Curvature:
                 places = cause.indices_of(role)
                 start[:, wider.indices_of(role)[: len(places)]] = fitted[:, places]
         blocks = [b._replace(conditions=self._with_terms(b.conditions)) for b in batch.blocks]
-        likelihood = Likelihood(curved, Batch(tuple(blocks)), False)
-        return maximise(likelihood, curved.working_of_link(start), np.arange(len(start))).value
+        likelihood = likelihood_of(curved, Batch(tuple(blocks)), compiled=False)
+        return likelihood.climb(
+            likelihood, curved.working_of_link(start), np.arange(len(start))
+        ).value
 
     def _with_terms(self, conditions: Array) -> Array:
         stresses, values = np.split(conditions, [self.levels.shape[1]], axis=-1)

@@ -1,11 +1,14 @@
 """Cox–Snell residuals, and a test of fit built on them."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from palt_pymc.checks.significance import Check, plain_problem, significance, untestable
 from palt_pymc.data.lifedata import has_intervals
 from palt_pymc.likelihood.batch import Block, distinct_rows
+from palt_pymc.likelihood.lots import LotLikelihood
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
 from palt_pymc.models.conditions import conditions_of, row_conditions
@@ -18,7 +21,7 @@ def residuals(fit: Fit) -> pd.DataFrame:
     """The fitted cumulative hazard of each row, from its entry to its time.
 
     If the model holds, these Cox–Snell residuals are a censored sample from the unit exponential.
-    With competing causes they are those of the whole unit.
+    With competing causes they are those of the whole unit. With lots, each has its predicted shift.
 
     Parameters
     ----------
@@ -40,15 +43,27 @@ def residuals(fit: Fit) -> pd.DataFrame:
     if not isinstance(fit, Fit):
         raise TypeError("residuals takes the result of palt.fit.")
     data, parameterization = fit.data, fit._parameterization
-    life = parameterization.on_test(conditions_of(parameterization.specification, data))
+    conditions = conditions_of(parameterization.specification, data)
+    life = parameterization.on_test(conditions)
+    (point,) = _in_predicted_lots(fit._problem, fit._optimum.point)(conditions)
     entry, lower, upper = (
-        life.cumulative_hazard(fit._centre, t)
+        life.cumulative_hazard(point, t)
         for t in (0 if data.entry is None else data.entry, data.lower, data.upper)
     )
     table = {"residual": lower - entry}
     if has_intervals(data):
         table["residual_upper"] = upper - entry
     return pd.DataFrame(table | {"failed": data.failed, "count": data.count})
+
+
+def _in_predicted_lots(problem: Problem, points: Array) -> Callable[[Array], Array]:
+    """From the conditions of some rows to each one's point, as (data set, row, p)."""
+    likelihood, lots = problem.likelihood, problem.parameterization.specification.lots
+    if not lots or not isinstance(likelihood, LotLikelihood):
+        return lambda _: points[:, None]
+    shifts = likelihood.shifts(points, np.arange(len(points))).mean
+    axis = np.eye(points.shape[1])[lots.scale]
+    return lambda rows: points[:, None] + shifts[:, rows[:, lots.place].astype(int), None] * axis
 
 
 def check_fit(
@@ -109,10 +124,11 @@ def _observed_points(fit: Fit) -> int:
 def _discrepancy(tests: Problem, optimum: Optimum) -> Array:
     """Observed minus expected failures is piecewise linear in the residual, with jumps."""
     parameterization = tests.parameterization
-    point = optimum.point[:, None]
+    points_of = _in_predicted_lots(tests, optimum.point)
     knots = []
     for block in tests.likelihood.batch.blocks:
         life = parameterization.on_test(block.conditions)
+        point = points_of(block.conditions[0])
         start, end = (life.cumulative_hazard(point, t) for t in (block.time, block.upper))
         knots += _knots(block, start, end)
     table = np.concatenate([np.broadcast_arrays(*knot) for knot in knots], axis=-1)

@@ -119,6 +119,8 @@ def check_common_shape(
             "This test is for a constant-stress model with groups or a law. For a formula's "
             "columns, fit them in shape_formula and use check_terms."
         )
+    if specification.lots:
+        raise untestable(claim, "lots tie the groups together. Use shape_formula and check_terms")
     if specification.named("shape_effect"):
         with quietly():
             common = fitting.fit(fit.model.replace(varying_shape=False), fit.data)
@@ -257,7 +259,8 @@ def _alternative(
     # With k levels, a scale for each fits the noise unless they average about k / 2 failures.
     has_failures = failures.any(axis=0)
     seen = int(has_failures.sum())
-    if len(levels) > _MOST_LEVELS or failures.sum() < seen**2 / 2:
+    has_lots = parameterization.specification.lots  # they tie the levels together
+    if len(levels) > _MOST_LEVELS or failures.sum() < seen**2 / 2 or has_lots:
         return Curvature.of(parameterization, levels[has_failures]), 0
     if parameterization.specification.named("shape_effect"):
         empty *= 2  # each level has a shape of its own too

@@ -7,6 +7,7 @@ import numpy as np
 
 from palt_pymc.families.family import with_scale
 from palt_pymc.likelihood.batch import Batch
+from palt_pymc.likelihood.lots import likelihood_of
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.models.catalog import StepStressPALT, Unaccelerated
@@ -38,7 +39,11 @@ def _side_by_side(parameterization: Parameterization, models: list[Any]) -> Para
 def _coefficients(parameterization: Parameterization) -> list[int]:
     """The indices of those of each cause's formulas, in turn."""
     causes = parameterization.specification.causes
-    return [i for cause in causes for i in cause.indices_of("coefficient", "shape_coefficient")]
+    return [
+        i
+        for cause in causes
+        for i in cause.indices_of("coefficient", "shape_coefficient", "lot_sd")
+    ]
 
 
 def _at_level(
@@ -159,4 +164,5 @@ class FreeSteps:
             start[:, cause.indices_of("scale")] = first[:, None]
             for i, (_, log_scale) in zip(cause.indices_of("factor"), later, strict=False):
                 start[:, i] = first - log_scale
-        return maximise(Likelihood(self.free, batch, False), start, np.arange(len(start))).value
+        likelihood = likelihood_of(self.free, batch, compiled=False)
+        return likelihood.climb(likelihood, start, np.arange(len(start))).value

@@ -17,6 +17,7 @@ from palt_pymc.plans.as_run import UnclearPlan, plan_as_run
 from palt_pymc.plans.plan import Plan
 from palt_pymc.plans.simulation import worth_compiling
 
+CHI_SQUARED = "chi-squared"
 _FEW_FAILURES = 50
 _FEWEST_SIMULATED = 19  # that can give a p-value of 0.05
 _MILD_INFLATION = 1.2
@@ -89,7 +90,7 @@ def significance(
             warn(
                 ["With few failures the chi-squared p-value is too small. Give plan= to simulate."]
             )
-        method, scaled = "chi-squared", observed
+        method, scaled = CHI_SQUARED, observed
         if inflation > _MILD_INFLATION:
             method = "chi-squared, with Bartlett's correction"
             scaled = observed / inflation

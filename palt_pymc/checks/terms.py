@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
-from palt_pymc.checks.significance import Check, plain_problem, significance
+from palt_pymc.checks.significance import CHI_SQUARED, Check, plain_problem, significance
 from palt_pymc.errors import warn
 from palt_pymc.mle.result import Fit
 from palt_pymc.mle.search import Problem
@@ -27,6 +28,7 @@ def check_terms(
 
     A term that is part of a higher one, as ``x`` is of ``x:z`` or of ``I(x ** 2)``, is tested with
     that higher one left out. So no test depends on a column's origin, or on the order of levels.
+    Lots are tested against a law that is 0 half of the time (Self and Liang, 1987).
 
     Parameters
     ----------
@@ -64,6 +66,12 @@ def check_terms(
         )
         if tested:
             checks[name] = _test(fit, name, tested, higher, replications, seed, plan)
+    if (lots := fit.model.specification.lots) and fit.model.parameters[
+        lots.sd
+    ] not in problem.fixed:
+        name = f"(1 | {lots.covariate.name})"
+        check = _test(fit, name, [fit.model.parameters[lots.sd]], [], replications, seed, plan)
+        checks[name] = _at_boundary(check)
     if not checks:
         raise ValueError(
             "This fit estimates no term of a formula, and no law. For an acceleration factor, use "
@@ -73,6 +81,14 @@ def check_terms(
         warn(["With so few failures these p-values are too small. Give replications=999."])
     table = pd.DataFrame(list(checks.values()), pd.Index(checks, name="term"))
     return table.drop(columns="hypothesis")
+
+
+def _at_boundary(check: Check) -> Check:
+    """An sd cannot be negative, so with no lot effect the statistic is 0 half of the time."""
+    if check.method != CHI_SQUARED:
+        return check
+    p_value = check.p_value / 2 if check.statistic > 1e-8 else 1.0
+    return replace(check, p_value=p_value, method="half 0, and half chi-squared")
 
 
 def _terms(specification: Specification) -> dict[str, tuple[list[str], list[str]]]:

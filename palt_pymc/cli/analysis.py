@@ -170,11 +170,13 @@ def _life(
     answer = answers.sentences(
         life, bool(args.mission), result.data.time_unit, args.level, args.side, method
     )
-    shares = answers.shares(result, args.level, **options)
-    if shares is None:
-        return {"life": life, "answer": answer}
-    tables[f"Share of the failures by cause, with {method} bounds"] = shares
-    return {"life": life, "answer": answer, "cause_shares": shares}
+    fields = {"life": life, "answer": answer}
+    if (shares := answers.shares(result, args.level, **options)) is not None:
+        tables[f"Share of the failures by cause, with {method} bounds"] = shares
+        fields["cause_shares"] = shares
+    if result.model.specification.lots:
+        fields["lots"] = tables["Each lot's factor on life"] = result._lots(Confidence(args.level))
+    return fields
 
 
 def _warn_of_doubts(

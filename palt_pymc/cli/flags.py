@@ -137,6 +137,7 @@ def _test(parser: argparse.ArgumentParser) -> None:
     add("--n", **_MANY, type=int, required=True, help="the number of units; several in a study")
     add("--accelerated-fraction", type=float, metavar="SHARE", help="for a constant-stress PALT")
     add("--stress", **_MANY, type=stress, help="the levels of an ALT; two stresses as 170/200")
+    add("--lots", type=int, metavar="K", help="new lots, for a --formula with (1 | lot)")
     add("--conditions", metavar="FILE", help="a CSV table with a row for each group of the test")
     add(
         "--allocation",

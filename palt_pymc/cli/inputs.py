@@ -209,7 +209,7 @@ def planned_tests(args: Namespace) -> tuple[Model, list[dict[str, float]], list[
     model = model_from(args, has_groups, args.causes or ())
     if isinstance(scheme, dict):
         scheme = _in_order(scheme, model, args)
-    options = {"masked_fraction": args.masked_fraction, "conditions": conditions}
+    options = {"masked_fraction": args.masked_fraction, "conditions": conditions, "lots": args.lots}
     plans = [palt.Plan(n, scheme, *layout, **options) for n in args.n]
     return for_plan(model, plans[0]), parameter_sets(args.params), plans
 

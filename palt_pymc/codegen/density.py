@@ -71,24 +71,67 @@ class RowLoop(NamedTuple):
         return [*lines, f"at += n_rows + {1 + len(columns)} * n_values"]
 
 
+def _over_lots(sums: list[str], size: int, scale: int, sd: int) -> list[str]:
+    """Run the `sums` on each lot's tables in turn, with the shift of `bayes.lots.LotCoordinates`.
+
+    The number of lots comes first. Each lot's tables follow its information and its linear score.
+    """
+    score = " + ".join(
+        f"data[lot_at + {2 + i}] * {'intercept' if i == scale else f'u{i}'}" for i in range(size)
+    )
+    each_lot = [
+        "lot_at = at",
+        f"at += {2 + size}",
+        f"information, score = data[lot_at], data[lot_at + 1] + {score}",
+        f"shrink = 1 / (1 + u{sd} * u{sd} * information)",
+        "width = shrink**0.5",
+        f"residual = x[{size} + lot]",
+        f"z = u{sd} * score * shrink + width * residual",
+        f"u{scale} = intercept + u{sd} * z",
+        f"before = total{1 + scale}",
+        *sums,
+        f"in_shift = total{1 + scale} - before",
+        f"in_z = u{sd} * in_shift - z",
+        "total0 += log(width) - z * z / 2",
+        f"gradient[{size} + lot] = in_z * width",
+        f"pull = u{sd} * information * shrink",
+        f"total{1 + sd} += z * in_shift - pull",
+        f"total{1 + sd} += in_z * (score * shrink * (2 * shrink - 1) - residual * width * pull)",
+        *(f"total{1 + i} += in_z * u{sd} * shrink * data[lot_at + {2 + i}]" for i in range(size)),
+    ]
+    return [
+        f"intercept = u{scale}",
+        "at += 1",
+        "for lot in range(int(data[at - 1])):",
+        *loops.indented(each_lot),
+    ]
+
+
 @lru_cache(maxsize=64)
-def compile_density(forward: Program, reverse: Program, blocks: tuple[RowLoop, ...]) -> Any:
+def compile_density(
+    forward: Program,
+    reverse: Program,
+    blocks: tuple[RowLoop, ...],
+    lots: tuple[int, int] | None = None,
+) -> Any:
     """``run(size, x, gradient, logp, data)``. `data` is the priors' numbers, then each table.
 
     From x and those numbers, `forward` gives the coefficients u and then the log priors. With the
     likelihood's gradient in u as further columns, `reverse` gives the whole gradient in x.
+    `lots` is the indices of the intercept and of the lots' sd.
     """
     size = len(forward.parameters)
     x = [f"x[{i}]" for i in range(size)]
     numbers = [f"data[{i}]" for i in range(len(forward.columns))]
     value, *gradient = (f"total{i}" for i in range(1 + size))
+    sums = [line for block in blocks for line in block.source(size)]
     lines = [
         *assigned([*forward.parameters, *forward.columns], [*x, *numbers]),
         *forward.lines,
         *assigned((f"u{i}" for i in range(size)), forward.outputs[:size]),
         *(f"{total} = 0.0" for total in (value, *gradient)),
         f"at = {len(numbers)}",
-        *(line for block in blocks for line in block.source(size)),
+        *(sums if lots is None else _over_lots(sums, size, *lots)),
         f"logp[0] = {' + '.join([value, *forward.outputs[size:]])}",
         *assigned([*reverse.parameters, *reverse.columns], [*x, *numbers, *gradient]),
         *reverse.lines,

@@ -22,13 +22,20 @@ class Link(NamedTuple):
 
     lower: Any = None
     upper: Any = None
+    #: Whether the value may lie on its lower bound. The link is then the identity.
+    is_closed: bool = False
 
     @classmethod
     def between(cls, lower: float, upper: float) -> "Link":
         """An infinite end is no bound."""
         if (lower, upper) == LOG.ends:
             return LOG
-        return cls(*(np.float64(end) if math.isfinite(end) else None for end in (lower, upper)))
+        low, high = (np.float64(end) if math.isfinite(end) else None for end in (lower, upper))
+        return cls(low, high)
+
+    def allows(self, value: float) -> bool:
+        lower, upper = self.ends
+        return lower < value < upper or (self.is_closed and value == lower)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -38,6 +45,8 @@ class Link(NamedTuple):
 
     @property
     def range_in_words(self) -> str:
+        if self.is_closed:
+            return f"{self.lower:g} or more"
         if self in (IDENTITY, LOG):
             return "a positive number" if self == LOG else "a finite number"
         return "a number between {:g} and {:g}".format(*self.ends)
@@ -45,7 +54,7 @@ class Link(NamedTuple):
     def __call__(self, value: Any) -> Any:
         log = np.log if namespace(value) is np else stable.log
         if self.upper is None:
-            if self.lower is None:
+            if self.lower is None or self.is_closed:
                 return value
             return log(value) if self == LOG else log(value - self.lower)
         if self.lower is None:
@@ -54,6 +63,8 @@ class Link(NamedTuple):
 
     def inverse(self, x: Any) -> Any:
         xp = namespace(x)
+        if self.is_closed:
+            return xp.maximum(x, self.lower)
         if self.upper is None:
             if self.lower is None:
                 return x
@@ -66,7 +77,7 @@ class Link(NamedTuple):
 
     def log_jacobian(self, x: Any) -> Any:
         """The log of |d value / dx|."""
-        if self.lower is None and self.upper is None:
+        if self.is_closed or (self.lower is None and self.upper is None):
             return namespace(x).zeros_like(x)
         if self.lower is None or self.upper is None:
             return x
@@ -77,6 +88,7 @@ class Link(NamedTuple):
 
 IDENTITY = Link()
 LOG = Link(lower=0.0)
+NOT_NEGATIVE = Link(lower=0.0, is_closed=True)
 
 
 @dataclass(frozen=True)

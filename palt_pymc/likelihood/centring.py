@@ -32,7 +32,7 @@ def _of_law(cause: Cause, levels: Array, typical: Array) -> Scaling:
 def _of_terms(
     specification: Specification, cause: Cause, terms: DesignMatrix, values: Array, intercept: Role
 ) -> Scaling:
-    if not terms.formula:
+    if not terms.formula.expressions:
         return Scaling()
     columns = terms.columns(values)
     scaling = Scaling.of(columns, columns, terms.offset(values))

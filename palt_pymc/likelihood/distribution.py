@@ -79,9 +79,9 @@ class CauseDistribution:
             untampered = CauseDistribution(self.family, self.shapes, self.exposure)
             changes = [untampered.cumulative_hazard(u, tau) for tau in self.tampering.change_times]
             h = self.tampering._replace(change_times=tuple(changes)).time_at(coordinates(u), h)
-        return self.exposure.time_at(coordinates(u), self._exposure_at(u, h))
+        return self.exposure.time_at(coordinates(u), self.exposure_at(u, h))
 
-    def _exposure_at(self, u: Array, h: Array) -> Array:
+    def exposure_at(self, u: Array, h: Array) -> Array:
         """The family's inverse cumulative hazard."""
         if self.family.inverse:
             return self.family.inverse(h, *self.family_arguments(u))

@@ -20,7 +20,7 @@ from palt_pymc.likelihood.batch import Batch, Block
 from palt_pymc.likelihood.integrals import NODES_PER_INTERVAL, log_likelihood_of
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.sums import TILE, RowSum, TracedSum, Unpadded
-from palt_pymc.numerics.newton import QuadraticModel
+from palt_pymc.numerics.newton import Objective, Optimum, QuadraticModel, maximise
 from palt_pymc.numerics.types import Array
 
 _FEWEST_COMPILED = 16  # rows per data set, below which a loop gains too little to be worth making
@@ -75,6 +75,12 @@ class Likelihood:
         sums = self.sums(points, which)
         gradient, hessian = sums[:, 1 : 1 + self._size], sums[:, _hessian_entries(self._size)]
         return QuadraticModel(points, sums[:, 0], gradient, hessian)
+
+    def climb(
+        self, objective: Objective, start: Array, which: Array, refine: bool = True
+    ) -> Optimum:
+        """`maximise`, for an objective that is built on this likelihood."""
+        return maximise(objective, start, which)
 
     def sums(self, points: Array, which: Array) -> Array:
         """Of data set ``which[i]`` at ``points[i]``: the value, gradient and Hessian triangle."""

@@ -170,8 +170,7 @@ class Parameterization:
         result = {}
         for name, value in self.specification.spelt_out(values).items():
             link = self.links[self.names.index(name)]
-            lower, upper = link.ends
-            if not isinstance(value, int | float | np.number) or not lower < value < upper:
+            if not isinstance(value, int | float | np.number) or not link.allows(float(value)):
                 raise ValueError(f"{name} must be {link.range_in_words}, not {value!r}.")
             result[name] = float(value)
         return result

@@ -41,6 +41,8 @@ def exponential_start(parameterization: Parameterization, stages: Stages) -> Arr
         start[:, list(regression.intercept.columns)] += coefficients[:, :1]
         start[:, list(stress.columns)] += coefficients[:, 1:]
         n_estimates[list(regression.cause.indices)] += 1
+    if lots := parameterization.specification.lots:
+        start[:, lots.sd] = 0.5
     return start / n_estimates
 
 

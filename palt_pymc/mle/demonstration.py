@@ -292,6 +292,8 @@ def _known(
     values = parameterization.checked({} if known is None else known)
     if len(specification.causes) > 1:
         raise ValueError("A demonstration is for one cause of failure. Pool them, or take each.")
+    if specification.lots:
+        raise ValueError("A demonstration takes units as independent. For lots, use palt.sample.")
     if not (scales := specification.named("scale")):
         raise ValueError(
             f"{specification.family_name} has no scale to bound. Use a family that has one."

@@ -1,9 +1,14 @@
 """Why a fit has no maximum, and what to beware of in one that it has."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, has_intervals
+from palt_pymc.errors import DataError
 from palt_pymc.likelihood.batch import distinct_rows
+from palt_pymc.likelihood.lots import LotLikelihood
+from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.stages import Stages
 from palt_pymc.models.conditions import cause_codes, row_conditions
 from palt_pymc.models.specification import Cause, Specification
@@ -11,6 +16,7 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.regression.covariates import in_words
 
 _WAY_ON = "hold a parameter with fixed=, or use priors (palt.sample, or --bayes)"
+_MOST_LOT_ERROR = 0.02  # in the log-likelihood, of the last rule but one
 _VAGUE = 1.5  # a standard error of a log
 
 
@@ -132,3 +138,22 @@ def fit_warnings(specification: Specification, links: Array, link_errors: Array)
             "factor of 19 either side. Trust profile intervals, not Wald ones.",
         )
     return warnings
+
+
+def lot_notes(likelihood: Likelihood, point: Array, fixed: Collection[str]) -> list[str]:
+    specification = likelihood.parameterization.specification
+    if not specification.lots or not isinstance(likelihood, LotLikelihood):
+        return []
+    if likelihood.error[0] > _MOST_LOT_ERROR:
+        raise DataError(
+            "The lots differ so much more than their units that the integral over a lot is not "
+            "accurate. Use palt.sample, or take the lots as a category."
+        )
+    name = specification.names[specification.lots.sd]
+    if point[specification.lots.sd] > 0 or name in fixed:
+        return []
+    return [
+        f"{name} is 0 at the maximum: the lots differ no more than chance explains, so the "
+        "estimates are those of the pooled fit. Wald bounds then allow nothing for the lots. Use "
+        "profile bounds or a posterior."
+    ]

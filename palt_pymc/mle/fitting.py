@@ -7,6 +7,7 @@ import numpy as np
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import DataError, NoFiniteMLE, warn
+from palt_pymc.likelihood.lots import likelihood_of
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
@@ -77,7 +78,7 @@ def fit(
     fixed = parameterization.checked(fixed)
     held = [parameterization.names.index(name) for name in fixed]
 
-    likelihood = Likelihood(parameterization, batch)
+    likelihood = likelihood_of(parameterization, batch)
     stages = count_stages(parameterization, batch)
     start = exponential_start(parameterization, stages)
     with_prior = _with_priors(likelihood, priors, fixed) if priors else None
@@ -103,6 +104,7 @@ def fit(
         *failure_warnings(specification, stages, wald=True),
         *data_warnings(model, data, stages),
         *TestedRegion(parameterization, data).warnings_at_use(optimum.point[0]),
+        *diagnosis.lot_notes(likelihood, optimum.point[0], fixed),
         *diagnosis.fit_warnings(specification, links, np.sqrt(covariance.diagonal())),
     )
     warn(warnings)

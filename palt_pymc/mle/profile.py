@@ -60,11 +60,13 @@ def profile_limits(problem: Problem, optimum: Optimum, quantity: Quantity, reach
     point = np.repeat(optimum.point, len(side), axis=0)
     distance = np.minimum(goal * np.nan_to_num(se, nan=1), 2.0)
     limit[np.isinf(goal)] = np.inf
-    i = np.flatnonzero(~(se < 1e-9) & (goal > 1e-9) & (goal < np.inf))
+    floor = np.broadcast_to(quantity.floor, len(quantity))[element]
+    room = np.where(side < 0, np.nan_to_num(estimate - floor, nan=np.inf, posinf=np.inf), np.inf)
+    i = np.flatnonzero(~(se < 1e-9) & (goal > 1e-9) & (goal < np.inf) & (room > 0))
     for _ in range(100):
         if not len(i):
             return (estimate + side * limit).reshape(2, -1)
-        d = distance[i]
+        d = np.minimum(distance[i], room[i])
         target = estimate[i] + side[i] * d
         value, reached = _best_of_two(
             problem, quantity, element[i], target, point[i], optimum.point
@@ -90,6 +92,7 @@ def profile_limits(problem: Problem, optimum: Optimum, quantity: Quantity, reach
         distance[i] = np.where(usable, secant, stride)
 
         is_solved = (np.abs(root - goal[i]) < 1e-6) | (outer[i] - inner[i] < 1e-8 * d)
+        is_solved |= inside & (d == room[i])
         # Where the quantity can be pushed no further, the side is left open.
         is_blocked = wall[i] - inner[i] < 1e-3 * d
         is_open = np.isinf(outer[i]) & (has_levelled | is_blocked | (inner[i] > _FAR))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from palt_pymc.likelihood.batch import Batch
-from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.lots import likelihood_of
 from palt_pymc.mle.profile import link_se, root_at
 from palt_pymc.mle.search import Problem
 from palt_pymc.numerics.newton import Optimum
@@ -53,6 +53,6 @@ def refits(
     for size in batch_sizes(plan, each * len(points)):
         truth = points[np.arange(done, done + size) // each]
         batch = recorded(simulate_batch(problem.parameterization, truth, plan, size, rng))
-        again = problem.on(Likelihood(problem.parameterization, batch, compiled))
+        again = problem.on(likelihood_of(problem.parameterization, batch, compiled))
         yield Refit(again, truth, again.climb(truth, np.arange(size)))
         done += size

@@ -11,6 +11,7 @@ import pandas as pd
 
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import MAX_REPLICATIONS, NoFiniteMLE, one_of, warn, whole
+from palt_pymc.likelihood.lots import Shifts
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.mle import intervals, resampling
 from palt_pymc.mle.intervals import METHODS
@@ -164,6 +165,8 @@ class Fit(Estimate):
         wanted = Confidence.checked(level, side)
         if method == "wald":
             limits = intervals.natural_wald(self._values, self.se.to_numpy(), wanted)
+            if lots := self.model.specification.lots:
+                limits[:, lots.sd] = limits[:, lots.sd].clip(min=0)
             if side != "both":
                 ends = self._parameterization.links.ends
                 limits = np.where(np.isinf(wanted.z)[:, None], ends, limits)
@@ -194,12 +197,19 @@ class Fit(Estimate):
     ) -> tuple[Array, Array, Array]:
         method = one_of("method", options.pop("method", "wald"), METHODS)
         optimum = self._optimum
+        if "_lot" in options:
+            if method not in ("wald", "log"):
+                raise ValueError(
+                    "A tested lot's shift is predicted, and is no parameter, so a fit has only "
+                    "Wald bounds for it. Leave out method=, or use palt.sample."
+                )
+            optimum = self._in_lot(options.pop("_lot"))
         if unknown := set(options) - {"plan", "replications", "seed"}:
             raise TypeError(f"Unknown option {unknown.pop()!r}. See Fit.interval for the options.")
         estimate, se = (x[0] for x in link_se(quantity, optimum.point, optimum.covariance))
         if method in ("wald", "log") or not self._n_free:
             step = wanted.z[:, None] * np.nan_to_num(se, nan=np.inf)
-            limits = quantity.wald_limit(self._centre, estimate, step)
+            limits = quantity.wald_limit(optimum.point[0], estimate, step)
         elif method == "profile":
             reach = wanted.z[:, None].repeat(len(se), axis=1)
             limits = profile_limits(self._problem, optimum, quantity, reach)
@@ -217,6 +227,29 @@ class Fit(Estimate):
         )
         with np.errstate(over="ignore"):
             return quantity.back(estimate), quantity.back(limits[0]), quantity.back(limits[1])
+
+    @cached_property
+    def _shifts(self) -> Shifts:
+        likelihood: Any = self._problem.likelihood
+        return Shifts(*(x[0] for x in likelihood.shifts(self._optimum.point, np.zeros(1, int))))
+
+    def _in_lot(self, lot: int) -> Optimum:
+        """With this lot's shift in the intercept, and its doubt too (Booth and Hobert, 1998)."""
+        lots: Any = self.model.specification.lots
+        jacobian = np.eye(len(self._centre))
+        jacobian[lots.scale] += self._shifts.gradient[lot]
+        covariance = jacobian @ self._optimum.covariance @ jacobian.T
+        covariance[:, lots.scale, lots.scale] += self._shifts.variance[lot]
+        return self._optimum._replace(point=self._shifted_centre()[[lot]], covariance=covariance)
+
+    def _shifted_centre(self) -> Array:
+        lots: Any = self.model.specification.lots
+        return self._centre + np.outer(self._shifts.mean, np.eye(len(self._centre))[lots.scale])
+
+    def _shift_bounds(self, wanted: Confidence) -> Array:
+        mean, gradient, variance = self._shifts
+        se = np.sqrt(variance + np.vecdot(gradient @ self._optimum.covariance[0], gradient))
+        return np.array([mean, *intervals.natural_wald(mean, se, wanted)])
 
     def _refits(
         self, plan: Plan | None = None, replications: int = 1999, seed: Seed = None

@@ -10,7 +10,7 @@ from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.starts import highest_maximum
 from palt_pymc.mle.penalty import Penalised
 from palt_pymc.numerics.constraints import Constrained
-from palt_pymc.numerics.newton import Optimum, maximise
+from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array
 from palt_pymc.results import quantities
 from palt_pymc.results.quantities import Quantity
@@ -41,9 +41,9 @@ class Problem:
         """The nearest maximum of data set ``which[i]`` from ``start[i]``."""
         objective = self.with_prior or self.likelihood
         if not self.fixed:
-            return maximise(objective, start, which)
+            return self.likelihood.climb(objective, start, which)
         constrained = Constrained(objective, self._fixed_excess, self.parameterization.is_linear)
-        optimum = maximise(constrained, start, which)
+        optimum = self.likelihood.climb(constrained, start, which)
         with np.errstate(all="ignore"):
             tangent = constrained.tangent(optimum.point, which)
             return optimum._replace(covariance=tangent @ optimum.covariance @ tangent)
@@ -56,11 +56,14 @@ class Problem:
         arguments = quantity.arguments[element]
 
         def excess(u: Array, i: Array) -> Array:
-            gap = quantity.formula(u, arguments[i, None]) - target[i, None]
+            if quantity.gap:
+                gap = quantity.gap(u, arguments[i, None], target[i, None])
+            else:
+                gap = quantity.formula(u, arguments[i, None]) - target[i, None]
             return np.concatenate([gap, self._fixed_excess(u, i)], axis=-1) if self.fixed else gap
 
         constrained = Constrained(lambda u, i: objective(u, which[i]), excess, quantity.is_linear)
-        return maximise(constrained, start, np.arange(len(start)))
+        return self.likelihood.climb(constrained, start, np.arange(len(start)), refine=False)
 
     def search(self, start: Array) -> Optimum:
         return highest_maximum(self.climb, self.likelihood, start)

@@ -12,7 +12,10 @@ from palt_pymc.regression.covariates import Covariate
 
 
 def bound(model: Model, data: LifeData, keep_levels: bool = False) -> tuple[Model, LifeData]:
-    """The model with the data's levels, and the data with the stresses that the model names."""
+    """The model with the data's levels, and the data with the stresses that the model names.
+
+    With `keep_levels`, only the lots are new to a model that knows its levels.
+    """
     if not isinstance(model, Model) or not isinstance(data, LifeData):
         raise TypeError(
             "Give a model, such as StepStressPALT('weibull', tau=5), and then LifeData. "
@@ -21,14 +24,18 @@ def bound(model: Model, data: LifeData, keep_levels: bool = False) -> tuple[Mode
     specification = model.specification
     if specification.history.column == "stress":
         data = _with_named_stresses(specification, data)
-    if not specification.covariates or (keep_levels and specification.is_coded):
+    fixed = specification.fixed_covariates
+    kept = fixed if keep_levels and specification.is_coded else []
+    if len(kept) == len(specification.covariates):
         return model, data
 
     categories = specification.categories
-    names = [covariate.name for covariate in specification.covariates]
-    covariates = [Covariate.of(x, column_named(data, x), x in categories) for x in names]
-    for covariate in covariates:
-        if covariate.name in specification.use and not keep_levels:
+    covariates = [
+        x if x in kept else Covariate.of(x.name, column_named(data, x.name), x.name in categories)
+        for x in specification.covariates
+    ]
+    for guessed, covariate in zip(specification.covariates, covariates, strict=True):
+        if covariate.name in specification.use and guessed in fixed and not keep_levels:
             try:
                 covariate.code(specification.use[covariate.name])
             except DataError as error:

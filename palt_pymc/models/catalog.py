@@ -39,7 +39,8 @@ class Regression(OneCause):
         Terms in the data's covariates, joined by ``+``, with ``*`` or ``:`` for an interaction.
         Text is a category, and ``C(x)`` makes one of numbers. A term may use ``log``, ``log10``,
         ``sqrt``, ``exp``, ``arrhenius(T, 'C')``, ``offset``, and arithmetic inside ``I()``. A
-        heading with spaces or signs goes in backticks.
+        heading with spaces or signs goes in backticks. ``(1 | lot)`` gives each lot a normal shift
+        of log life, with the parameter ``sd(lot)``.
     use
         The value of each of those columns at use condition.
     shape_formula

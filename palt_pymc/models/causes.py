@@ -81,6 +81,11 @@ class CompetingCauses(Model):
 
 
 def _require_one_test(causes: list[Cause]) -> None:
+    if any(cause.formula.lot for cause in causes):
+        raise ValueError(
+            "Random lots cannot go with competing causes. Fit each cause alone with the others as "
+            "survivors, take the lots as a category, or write your own PyMC model."
+        )
     tests = {
         (cause.history, cause.effect.use, len(cause.effect.coefficients))
         for cause in causes

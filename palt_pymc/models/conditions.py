@@ -70,16 +70,20 @@ def columns_for(specification: Specification, conditions: Array) -> dict[str, An
 
 
 def values_of(specification: Specification, condition: Array) -> dict[str, Any]:
-    """The covariates of one condition, by name."""
+    """The covariates of one condition, by name. Its lot is left out."""
+    fixed = specification.fixed_covariates
     pairs = zip(specification.covariates, condition[specification.history.width :], strict=True)
-    return {covariate.name: covariate.value(code) for covariate, code in pairs}
+    return {
+        covariate.name: covariate.value(code) for covariate, code in pairs if covariate in fixed
+    }
 
 
 def label_of(specification: Specification, condition: Array) -> str:
     history = specification.history
     if not specification.covariates:
         return history.label(condition)
-    values = in_words(values_of(specification, condition).items())
+    codes = zip(specification.covariates, condition[history.width :], strict=True)
+    values = in_words((covariate.name, covariate.value(code)) for covariate, code in codes)
     return f"{history.label(condition)}, {values}" if history.column else values
 
 
@@ -125,11 +129,24 @@ def split_at(specification: Specification, at: At) -> tuple[Any, Array]:
     elif any(x.name in headings for x in specification.covariates):
         raise ValueError("A stress that is in the formula too cannot follow a profile.")
 
-    codes = [x.code(_value_at(specification, named, x.name)) for x in specification.covariates]
+    fixed = specification.fixed_covariates
+    codes = [
+        x.code(_value_at(specification, named, x.name)) if x in fixed else 0.0
+        for x in specification.covariates
+    ]
     values = np.array(codes)
     if codes and (fault := _undefined(specification, values[None])):
         raise ValueError(fault[-1])
     return stress, values
+
+
+def lot_at(specification: Specification, at: At) -> int | None:
+    """The number of the tested lot that `at` names, if it names one."""
+    lots = specification.lots
+    named = dict(at.items()) if hasattr(at, "items") else {}
+    if not lots or lots.covariate.name not in named:
+        return None
+    return int(lots.covariate.code(named[lots.covariate.name]))
 
 
 def _value_at(specification: Specification, named: Mapping[str, Any], name: str) -> Any:

@@ -47,8 +47,11 @@ def laws_in_words(model: Model, headings: Sequence[str]) -> str | None:
 def use_in_words(model: Model) -> str | None:
     """The covariates of the unit whose life is stated."""
     specification = model.specification
-    names = [x.name for x in specification.covariates if x.name in specification.use]
-    return f"At use: {in_words((x, specification.use[x]) for x in names)}." if names else None
+    names = [x.name for x in specification.fixed_covariates if x.name in specification.use]
+    phrases = [in_words((x, specification.use[x]) for x in names)] if names else []
+    if specification.lots:
+        phrases.append(f"a unit from a new {specification.lots.covariate.name}")
+    return f"At use: {', '.join(phrases)}." if phrases else None
 
 
 def stress_name(pair: dict[str, Any]) -> str:

@@ -35,8 +35,10 @@ class OneCause(Model):
 
     def _specify(self, title: str, cause: Cause) -> Specification:
         formula, shape_formula = _parsed(self.formula), _parsed(self.shape_formula)
-        if shape_formula.offsets:
-            raise ValueError("offset() is for the formula of life, and not for shape_formula.")
+        if shape_formula.offsets or shape_formula.lot:
+            raise ValueError("Offsets and lots are for the formula of life, not for shape_formula.")
+        if formula.lot in shape_formula.columns:
+            raise ValueError(f"{formula.lot} holds the random lots, so it cannot be a term too.")
         if cause.varying_shape and shape_formula:
             raise ValueError("Give varying_shape or shape_formula, and not both.")
         if cause.varying_shape and cause.effect.use is None:

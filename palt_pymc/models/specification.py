@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 from palt_pymc.errors import one_of
 from palt_pymc.families.family import Family, ScaleAlias, link_of, with_scale
-from palt_pymc.families.links import IDENTITY, LOG, Link
+from palt_pymc.families.links import IDENTITY, LOG, NOT_NEGATIVE, Link
 from palt_pymc.models.histories import History
 from palt_pymc.regression.covariates import Covariate
 from palt_pymc.regression.effects import Effect, Laws, numbered
@@ -16,9 +16,16 @@ from palt_pymc.regression.matrix import DesignMatrix
 
 #: A "scale" is the intercept of log life, and a "shape" is any other parameter of the family.
 #: Stress acts on those by a "factor" or a "slope", and by a "shape_effect". A formula acts on them
-#: by a "coefficient" and by a "shape_coefficient".
+#: by a "coefficient" and by a "shape_coefficient". The "lot_sd" is that of the lots' log scales.
 Role: TypeAlias = Literal[
-    "shape", "scale", "factor", "slope", "shape_effect", "coefficient", "shape_coefficient"
+    "shape",
+    "scale",
+    "factor",
+    "slope",
+    "shape_effect",
+    "coefficient",
+    "shape_coefficient",
+    "lot_sd",
 ]
 
 
@@ -112,6 +119,8 @@ class Cause:
         for column in self.shape_terms.layout:
             name, term = f"{self.shape}~{column.name}", f"{self.shape}~{column.term.name}"
             parameters.append(Parameter(name, IDENTITY, "shape_coefficient", term=term))
+        if self.formula.lot:
+            parameters.append(Parameter(f"sd({self.formula.lot})", NOT_NEGATIVE, "lot_sd"))
         return parameters
 
     def _of_family(self) -> list[Parameter]:
@@ -145,6 +154,18 @@ class Cause:
         """Where its parameters with these roles stand in the whole model."""
         pairs = zip(self.indices, self.parameters, strict=True)
         return [i for i, parameter in pairs if parameter.role in roles]
+
+
+class Lots(NamedTuple):
+    """Each lot shifts the log of life by a normal amount.
+
+    `place` is that of the lot's number in a condition. `scale` and `sd` are indices of parameters.
+    """
+
+    covariate: Covariate
+    place: int
+    scale: int
+    sd: int
 
 
 @dataclass(frozen=True)
@@ -216,7 +237,7 @@ class Specification:
     @property
     def has_use(self) -> bool:
         """Whether the use condition is known."""
-        has_values = all(covariate.name in self.use for covariate in self.covariates)
+        has_values = all(covariate.name in self.use for covariate in self.fixed_covariates)
         return has_values and self.stressed_cause.effect.use is not None
 
     @cached_property
@@ -247,12 +268,26 @@ class Specification:
             if stresses.intersection(column.term.columns)
         ]
 
+    @cached_property
+    def lots(self) -> Lots | None:
+        cause = self.causes[0]
+        if not cause.formula.lot:
+            return None
+        place = [covariate.name for covariate in self.covariates].index(cause.formula.lot)
+        indices = cause.indices_of("scale")[0], cause.indices_of("lot_sd")[0]
+        return Lots(self.covariates[place], self.history.width + place, *indices)
+
+    @property
+    def fixed_covariates(self) -> list[Covariate]:
+        """All but that of the lots."""
+        return [x for x in self.covariates if x.name != self.causes[0].formula.lot]
+
     def is_remote(self, parameter: Parameter) -> bool:
         """Whether it refers to a column of 0 or a time of 1, which may be far from any data."""
         i = self.parameters.index(parameter)
         holders = [cause for cause in self.causes if i in cause.indices]
         if parameter.role == "scale":
-            return parameter.base != "scale" or any(cause.formula for cause in holders)
+            return parameter.base != "scale" or any(x.formula.expressions for x in holders)
         return any(cause.shape_formula and parameter.base == cause.shape for cause in holders)
 
     @property

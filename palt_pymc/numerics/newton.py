@@ -39,8 +39,11 @@ Objective: TypeAlias = Callable[[Array, Array], QuadraticModel]
 
 
 @np.errstate(all="ignore")
-def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
-    """Climb problem ``which[i]`` from ``start[i]``, dropping each from the batch as it ends."""
+def maximise(objective: Objective, start: Array, which: Array, noise: float = 0.0) -> Optimum:
+    """Climb problem ``which[i]`` from ``start[i]``, dropping each from the batch as it ends.
+
+    A step may lose as much as the `noise` in the objective's values.
+    """
     size, dimension = start.shape
     optimum = Optimum(
         start.copy(),
@@ -76,7 +79,8 @@ def maximise(objective: Objective, start: Array, which: Array) -> Optimum:
             here = QuadraticModel(*(part[~ended] for part in here))
             active, radius, idle, step = (part[~ended] for part in (active, radius, idle, step))
         there = objective(here.point + step, which[active])
-        better = (there.value >= here.value - 1e-12 * (1 + np.abs(here.value))) & _is_finite(there)
+        slack = noise + 1e-12 * (1 + np.abs(here.value))
+        better = (there.value >= here.value - slack) & _is_finite(there)
         radius = np.minimum(2 * radius, _MAX_RADIUS)
         if np.count_nonzero(better) < len(better):
             radius[~better] = np.abs(step[~better]).max(axis=1) / 4

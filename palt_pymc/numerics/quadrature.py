@@ -44,6 +44,13 @@ def gauss(size: int) -> tuple[Array, Array]:
     return (1 + node) / 2, weight / 2
 
 
+@cache
+def gauss_hermite(size: int) -> tuple[Array, Array]:
+    """Nodes and weights for the mean over a standard normal."""
+    node, weight = np.polynomial.hermite_e.hermegauss(size)
+    return node, weight / weight.sum()
+
+
 def _gauss_pair(size: int) -> Rule:
     node, weight = gauss(size)
     coarse_node, coarse_weight = gauss(size // 2)

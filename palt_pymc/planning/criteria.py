@@ -13,8 +13,13 @@ from palt_pymc.models.model import Model, coded_like
 from palt_pymc.models.specification import Specification
 from palt_pymc.numerics.newton import invert_positive
 from palt_pymc.numerics.types import Array, Seed
-from palt_pymc.planning.failures import Simulation, is_simulated
-from palt_pymc.planning.information import REPEATS, expected_information, monte_carlo_error
+from palt_pymc.planning.failures import Simulation
+from palt_pymc.planning.information import (
+    REPEATS,
+    expected_information,
+    is_simulated_for,
+    monte_carlo_error,
+)
 from palt_pymc.plans.plan import Cell, Plan, for_plan, group_conditions
 from palt_pymc.results import quantities
 from palt_pymc.results.estimate import Estimate
@@ -139,7 +144,7 @@ class Criterion:
     def log_with_error(self, points: Array, groups: list[Cell]) -> tuple[float, float]:
         """The log criterion of one design, and the Monte Carlo error of that log."""
         log_value = float(self.averaged(points, groups)[0])
-        if not any(map(is_simulated, groups)) or not np.isfinite(log_value):
+        if not is_simulated_for(self.parameterization, groups) or not np.isfinite(log_value):
             return log_value, 0.0
         again = [self.log_values(points, groups, run).mean() for run in REPEATS]
         return log_value, float(monte_carlo_error(np.array(again)))

@@ -12,23 +12,25 @@ import pandas as pd
 from palt_pymc.likelihood.batch import Block
 from palt_pymc.likelihood.distribution import LifeDistribution
 from palt_pymc.likelihood.integrals import ALL_FAILED, log_likelihood_of
+from palt_pymc.likelihood.lots import LotLikelihood
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.terms import Kind
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.pieces import Pieces, cut
-from palt_pymc.numerics.quadrature import adaptive
+from palt_pymc.numerics.quadrature import adaptive, gauss_hermite
 from palt_pymc.numerics.types import Array
 from palt_pymc.planning.failures import Expected, Simulation, expected_failures, is_simulated
 from palt_pymc.plans.plan import Cell, Plan, cells, plan_parameterization
 from palt_pymc.plans.running import Group
 from palt_pymc.plans.schemes import Inspections
-from palt_pymc.plans.simulation import as_group
+from palt_pymc.plans.simulation import as_group, simulate_cells
 from palt_pymc.regression.predictor import Predictor
 
 #: Further runs, each with an eighth of the work, whose spread gives the Monte Carlo error.
 REPEATS = [Simulation(seed, 1 / 8) for seed in range(1, 9)]
 _HAZARD: tuple[Kind, Kind] = ("exact", "right")
+_UNITS_IN_LOTS = 200_000
 _TOLERANCE = 1e-5
 _TABULATED_TOLERANCE = 3e-3  # where the failures come from a table, which is not smooth
 
@@ -39,7 +41,7 @@ def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.Dat
     Its inverse is the large-sample covariance of the MLE. It is exact for complete, Type-I,
     inspected and progressive Type-II tests, with or without a time limit. Type-II censoring is
     taken in the large-sample sense, as Type-I at the quantile where it stops. For other schemes the
-    times of the failures are simulated, with fixed random numbers.
+    times of the failures are simulated, with fixed random numbers. With lots, whole tests are.
 
     Parameters
     ----------
@@ -70,7 +72,9 @@ def information(model: Model, params: Mapping[str, float], plan: Plan) -> pd.Dat
     groups = cells(parameterization.model, plan)
     u = parameterization.point(params)[None]
     jacobian = np.linalg.inv(parameterization.natural_jacobian(u)[0])
-    runs = [Simulation(), *REPEATS] if any(map(is_simulated, groups)) else [Simulation()]
+    runs = (
+        [Simulation(), *REPEATS] if is_simulated_for(parameterization, groups) else [Simulation()]
+    )
     matrix, *again = (
         jacobian.T @ expected_information(parameterization, u, groups, x)[0] @ jacobian
         for x in runs
@@ -92,6 +96,8 @@ def expected_information(
     parameterization: Parameterization, u: Array, groups: list[Cell], simulation: Simulation
 ) -> Array:
     """(design, p, p) in working coordinates. Each design may have its own n and conditions."""
+    if parameterization.specification.lots:
+        return _with_lots(parameterization, u, groups, simulation)
     total = np.zeros((*u.shape, u.shape[1]))
     for cell in groups:
         life, group = life_and_group(parameterization, u, cell)
@@ -109,6 +115,27 @@ def expected_information(
             counts = weight * np.reshape(cell.n, (-1, 1))
             total += (score * counts[:, None]) @ score.mT
     return total
+
+
+def is_simulated_for(parameterization: Parameterization, groups: list[Cell]) -> bool:
+    return bool(parameterization.specification.lots) or any(map(is_simulated, groups))
+
+
+def _with_lots(
+    parameterization: Parameterization, u: Array, groups: list[Cell], simulation: Simulation
+) -> Array:
+    """The mean observed information of simulated tests. All the points share one design."""
+    groups = [
+        x._replace(n=int(np.ravel(x.n)[0]), condition=np.atleast_2d(x.condition)[0]) for x in groups
+    ]
+    n_tests = max(4, min(int(simulation.effort * _UNITS_IN_LOTS / sum(x.n for x in groups)), 4000))
+    points = u.repeat(n_tests, axis=0)
+    batch = simulate_cells(
+        parameterization, points, groups, len(points), np.random.default_rng(simulation.seed)
+    )
+    likelihood = LotLikelihood(parameterization, batch, compiled=False)
+    hessians = likelihood.checked(points, np.arange(len(points))).hessian
+    return -hessians.reshape(len(u), n_tests, *hessians.shape[1:]).mean(axis=1)
 
 
 def life_and_group(
@@ -200,6 +227,15 @@ def _inspected(
 @np.errstate(all="ignore")
 def stage_chances(parameterization: Parameterization, u: Array, groups: list[Cell]) -> Array:
     """(design, cell, step): the probability that a unit is seen to fail there."""
+    if lots := parameterization.specification.lots:
+        z, weights = gauss_hermite(15)
+        shifted = u + z[:, None, None] * u[:, [lots.sd]] * np.eye(u.shape[1])[lots.scale]
+        in_lots = _chances_in_lot(parameterization, shifted.reshape(-1, u.shape[1]), groups)
+        return np.tensordot(weights, in_lots.reshape(len(z), len(u), *in_lots.shape[1:]), 1)
+    return _chances_in_lot(parameterization, u, groups)
+
+
+def _chances_in_lot(parameterization: Parameterization, u: Array, groups: list[Cell]) -> Array:
     n_changes = len(parameterization.specification.history.steps)
     chances = []
     for cell in groups:

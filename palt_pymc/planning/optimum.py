@@ -181,6 +181,11 @@ def optimal_plan(
     >>> round(palt.optimal_plan(model, params, palt.Plan(100)).model.tau, 1)
     69.3
     """
+    if model.specification.lots:
+        raise ValueError(
+            "The information of a test with lots is simulated, and too slow to search. Choose the "
+            "plan for the model without them, and compare numbers of lots with palt.rank_plans."
+        )
     model = planned_model(model, params, plan)
     parameterization = plan_parameterization(model, plan)
     plan = suited(model, plan)

@@ -112,7 +112,7 @@ def sample_size(
         As in `optimal_plan`.
     plan
         It gives all but n. The shares of the groups are kept, and so is the share of failures
-        that a scheme waits for.
+        that a scheme waits for. With lots, their size is kept and their number is found.
     precision
         1.5 asks for bounds within a factor of 1.5 of the estimate. For a parameter that may be
         negative it is the half-width.
@@ -139,7 +139,7 @@ def sample_size(
     """
     model = planned_model(model, params, plan)
     parameterization = plan_parameterization(model, plan)
-    plan = suited(model, plan)
+    plan = plan if plan.lots else suited(model, plan)
     centre, *draws = planning_points(parameterization, params, seed)
     points = np.array(draws or [centre])
     is_quantile = one_of("quantity", quantity, ["quantile", *parameterization.names]) == "quantile"
@@ -159,16 +159,18 @@ def sample_size(
         # z · se, from the log of the variance
         return z * math.exp(judge.averaged(points, cells(model, trial))[0] / 2)
 
-    smallest, achieved = _smallest_plan(
-        plan, half_width_of, half_width, len(parameterization.names)
-    )
+    if model.specification.lots:
+        smallest, achieved = _fewest_lots(plan, half_width_of(plan), half_width)
+    else:
+        fewest = len(parameterization.names)
+        smallest, achieved = _smallest_plan(plan, half_width_of, half_width, fewest)
     groups = cells(model, smallest)
     # The half-width w goes as the root of the variance V, so dw = w/2 · d(log V); d(eʷ) = eʷ dw.
     error = judge.log_with_error(points, groups)[1]
     error *= achieved / 2 * (math.exp(achieved) if is_factor else 1)
 
     chances = stage_chances(parameterization, centre[None], groups)[0].sum(axis=1)
-    warnings = _few_failures(chances @ smallest.group_sizes)
+    warnings = _few_failures(chances @ [cell.n for cell in groups])
     warn(warnings)
     values = parameterization.natural(centre).tolist()
     return SampleSize(
@@ -217,6 +219,19 @@ def _smallest_plan(
         step = 1 if is_smooth else 1 + trial.n // 500
         trial = _first_possible(plan, trial.n + step)
     return trial, achieved
+
+
+def _fewest_lots(plan: Plan, half_width: float, wanted: float) -> tuple[Plan, float]:
+    """Lots are independent, so with lots of one size the variance falls as 1 / their number."""
+    if not plan.lots:
+        raise ValueError("A sample size adds lots, so give them as lots= and not in conditions.")
+    needed = plan.lots * (half_width / wanted) ** 2
+    if not needed * plan.n / plan.lots < MAX_UNITS:
+        raise ValueError(f"That takes over {MAX_UNITS:,} units. Ask for less, or test for longer.")
+    lots = max(math.ceil(needed), 2)
+    shares = plan.allocation and plan._shares.tolist()
+    larger = replace(plan, n=math.ceil(lots * plan.n / plan.lots), lots=lots, allocation=shares)
+    return larger, half_width * math.sqrt(plan.lots / lots)
 
 
 def _few_failures(expected: float) -> tuple[str, ...]:

@@ -54,6 +54,9 @@ class Plan:
         A DataFrame, or a dict of columns, with a row for each group that `allocation` shares out.
         It has the columns that a formula or a law names, and any ``stress``, ``accelerated`` or
         ``profile``. If one of those is given as an argument, it is crossed with every row.
+    lots
+        For a model with ``(1 | lot)``, the number of new lots. The units of each group are dealt
+        out among them, and each lot's part of a group follows the censoring scheme apart.
 
     Raises
     ------
@@ -76,6 +79,7 @@ class Plan:
     profile: Sequence[str] | None = None
     masked_fraction: float | None = None
     conditions: Any = None
+    lots: int | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -96,6 +100,8 @@ class Plan:
             values["profile"] = tuple(map(as_label, np.ravel(self.profile).tolist()))
             if not self.profile or len(set(self.profile)) < len(self.profile):
                 raise ValueError(f"profile must list distinct names, not {self.profile}.")
+        if self.lots is not None:
+            values["lots"] = whole("lots", self.lots, 2, min(self.n, 100_000))
         if self.masked_fraction:
             fraction("masked_fraction", self.masked_fraction)
         if self.conditions is not None:
@@ -261,6 +267,8 @@ def suited(model: Model, plan: Plan) -> Plan:
     specification = model.specification
     if plan.conditions is None:
         plan = _with_groups_named(model, plan)
+    if plan.lots or specification.lots:
+        plan = _with_lots_dealt(model, plan)
     if plan.masked_fraction and not specification.cause_names:
         raise ValueError("masked_fraction is for CompetingCauses.")
     plan._check_schemes()
@@ -269,7 +277,7 @@ def suited(model: Model, plan: Plan) -> Plan:
 
 def _with_groups_named(model: Model, plan: Plan) -> Plan:
     history = model.specification.history
-    if covariates := [covariate.name for covariate in model.specification.covariates]:
+    if covariates := [covariate.name for covariate in model.specification.fixed_covariates]:
         raise ValueError(
             f"This model's plan needs conditions= (--conditions), with the columns {covariates}."
         )
@@ -287,10 +295,51 @@ def _with_groups_named(model: Model, plan: Plan) -> Plan:
     return plan
 
 
+def _with_lots_dealt(model: Model, plan: Plan) -> Plan:
+    """With a row of conditions for each lot in each group."""
+    lots = model.specification.lots
+    if not lots:
+        raise ValueError("lots= is for a model whose formula has a term such as (1 | lot).")
+    name = lots.covariate.name
+    is_listed = plan.conditions is not None and name in plan.conditions
+    if is_listed == bool(plan.lots):
+        raise ValueError(
+            f"Give the plan either lots= (--lots), or a column {name!r} in conditions."
+        )
+    if not plan.lots:
+        return plan
+    groups = plan.conditions
+    if groups is None:
+        groups = crossed({name: [0]}, plan.accelerated_fraction, plan.stress, plan.profile, None)[0]
+    ends = np.cumsum([0, *plan.group_sizes])
+    # Unit i goes to lot i mod lots, so this many of the first `ends` units are in each lot.
+    sizes = np.diff((ends[:, None] - np.arange(plan.lots) + plan.lots - 1) // plan.lots, axis=0)
+    group, lot = sizes.nonzero()
+    if isinstance(plan.entry, tuple):
+        raise ValueError(
+            f"With an entry time for each unit, list each lot as {name!r} in conditions."
+        )
+    censoring = plan.censoring
+    if isinstance(censoring, tuple):
+        censoring = [censoring[i] for i in group]
+    conditions = groups.iloc[group].assign(**{name: lot + 1})
+    try:
+        return Plan(
+            plan.n,
+            censoring,
+            allocation=sizes[group, lot].tolist(),
+            entry=plan.entry,
+            conditions=conditions,
+        )
+    except ValueError as error:
+        raise ValueError(f"{error} Each lot's part of a group counts as a group.") from None
+
+
 def for_plan(model: Model, plan: Plan) -> Model:
     """The model with the levels of the plan's categories, unless it knows them already."""
     plan = suited(model, plan)
-    return model if model.specification.is_coded else coded_conditions(model, plan.conditions)[0]
+    is_known = model.specification.is_coded and not model.specification.lots
+    return model if is_known else coded_conditions(model, plan.conditions)[0]
 
 
 def group_conditions(model: Model, plan: Plan) -> Array:

@@ -1,6 +1,6 @@
 """Simulated tests, many at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -55,8 +55,9 @@ def simulate(model: Model, params: Mapping[str, float], plan: Plan, seed: Seed =
     rng = np.random.default_rng(seed)
     u = parameterization.point(params)[None]
     parts = []
-    for cell in cells(model, plan):
-        blocks = _observe(parameterization, u, cell, 1, rng)
+    groups = cells(model, plan)
+    for cell, point in zip(groups, _in_new_lots(parameterization, u, groups, 1, rng), strict=True):
+        blocks = _observe(parameterization, point, cell, 1, rng)
         table = np.vstack([_as_table(block) for block in blocks])
         table = table[np.lexsort(table.T[1::-1])]  # by lower, and then by upper
         if not any(block.kind in ("left", "interval") for block in blocks):
@@ -100,9 +101,38 @@ def simulate_batch(
     parameterization: Parameterization, u: Array, plan: Plan, size: int, rng: np.random.Generator
 ) -> Batch:
     """`size` tests, at the one point in `u` or each at its own."""
+    groups = cells(parameterization.model, plan, every_step=False)
+    return simulate_cells(parameterization, u, groups, size, rng)
+
+
+def _in_new_lots(
+    parameterization: Parameterization,
+    u: Array,
+    groups: list[Cell],
+    size: int,
+    rng: np.random.Generator,
+) -> Iterator[Array]:
+    """The points of each cell. Each test draws lots of its own, which shift the intercept."""
+    if not (lots := parameterization.specification.lots):
+        yield from [u] * len(groups)
+        return
+    numbers = [int(cell.condition[lots.place]) for cell in groups]
+    shifts = u[:, [lots.sd]] * rng.standard_normal((size, max(numbers) + 1))
+    for number in numbers:
+        yield u + np.outer(shifts[:, number], np.eye(u.shape[1])[lots.scale])
+
+
+def simulate_cells(
+    parameterization: Parameterization,
+    u: Array,
+    groups: list[Cell],
+    size: int,
+    rng: np.random.Generator,
+) -> Batch:
     blocks = []
-    for cell in cells(parameterization.model, plan, every_step=False):
-        blocks += _observe(parameterization, u, cell, size, rng)
+    points = _in_new_lots(parameterization, u, groups, size, rng)
+    for cell, point in zip(groups, points, strict=True):
+        blocks += _observe(parameterization, point, cell, size, rng)
         if cell.entry:
             late = rows("entry", np.full((size, 1), cell.entry), cell.n)
             blocks.append(Block(*late, cell.condition[None, None]))

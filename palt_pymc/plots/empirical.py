@@ -58,6 +58,8 @@ def curves(model: Model, data: LifeData) -> Iterator[Curve]:
 
 def has_few_groups(model: Model, data: LifeData) -> bool:
     """Whether each can have a curve of its own."""
+    if model.specification.lots:
+        return False
     n_groups = len(distinct_rows(row_conditions(model.specification, data)[data.count > 0])[0])
     most = _MOST_NAMED_GROUPS if model.specification.covariates else _MOST_GROUPS
     return n_groups == 1 or n_groups <= min(most, data.n_units / 3)

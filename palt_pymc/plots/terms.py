@@ -17,6 +17,7 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.plots.stress import mark_units
 from palt_pymc.plots.style import NotPlottable, axes, band, fineness, heading, log_axis, plain
 from palt_pymc.regression.covariates import Covariate
+from palt_pymc.results.confidence import Confidence
 from palt_pymc.results.estimate import Estimate
 
 _MOST_LEVELS = 60
@@ -58,7 +59,7 @@ def plot_effect(
     'Life against volts, with all else at use'
     """
     specification = result.model.specification
-    by_name = {covariate.name: covariate for covariate in specification.covariates}
+    by_name = {covariate.name: covariate for covariate in specification.fixed_covariates}
     if not by_name:
         raise NotPlottable("This plot is for a model with a formula. Try plot_life_stress.")
     if specification.law and column in specification.law.headings and column not in by_name:
@@ -93,6 +94,39 @@ def plot_effect(
     ax.set_title(f"Life against {plain(covariate.name)}, with all else at use")
     log_axis(ax, "y")
     ax.legend(fontsize="small")
+    return ax
+
+
+def plot_lots(result: Estimate, ax: Axes | None = None, level: float = 0.95) -> Axes:
+    """Each tested lot's factor on life with its bounds, from the shortest-lived to the longest.
+
+    Parameters
+    ----------
+    result, ax, level
+        As in `plot_survival`. The model's formula must have a term such as ``(1 | lot)``.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> model = palt.Regression("weibull", "(1 | lot)")
+    >>> params = {"shape": 2, "scale": 9, "sd(lot)": 1}
+    >>> data = palt.simulate(model, params, palt.Plan(60, lots=6), seed=1)
+    >>> palt.plot_lots(palt.fit(model, data)).get_xlabel()
+    'lot'
+    """
+    if not result.model.specification.lots:
+        raise NotPlottable("This plot is for a formula with a term such as (1 | lot).")
+    table = result._lots(Confidence.checked(level, "both")).sort_values("estimate")
+    ax = axes(ax)
+    _bars(ax, np.arange(len(table)), table, "C0", "lot")
+    ax.axhline(1, color="grey", linestyle=":")
+    names = tuple(table.index) if len(table) <= _MOST_LEVELS else ()
+    _label_column(ax, Covariate(table.index.name, names))
+    ax.set(ylabel="life, against the median lot", title=f"Lots, with {100 * level:g}% bounds")
+    log_axis(ax, "y")
     return ax
 
 

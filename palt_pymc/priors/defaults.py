@@ -19,6 +19,7 @@ from palt_pymc.priors.prior import Formula, Prior
 _LOG_SD = {"scale": 3.0, "shape": 1.5, "factor": 3.0, "shape_effect": 1.0}
 _SD = {"shape": 10.0, "slope": 10.0, "shape_effect": 1.0}
 _SD |= {"coefficient": _SD["slope"], "shape_coefficient": _SD["shape_effect"]}
+_LOT_SD = 2.0
 
 
 def _normal(x: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
@@ -31,6 +32,13 @@ def _log_normal(x: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
 
 NORMAL = Formula("Normal", _normal)
 LOG_NORMAL = Formula("LogNormal", _log_normal)
+
+
+def _half_normal(x: Tensor, sigma: Tensor) -> Tensor:
+    return normal_log_density(x / sigma) - log(sigma) + np.log(2)
+
+
+HALF_NORMAL = Formula("HalfNormal", _half_normal)
 
 
 def all_priors(
@@ -55,6 +63,8 @@ def _default(
 ) -> Prior:
     specification, cause = parameterization.specification, regression.cause
     parameter = specification.parameters[i]
+    if parameter.role == "lot_sd":
+        return Prior(parameter.name, HALF_NORMAL, (_LOT_SD,), LOG)
     is_remote = specification.is_remote(parameter)
     if is_remote and not is_centred(specification, cause, parameter.role):
         raise ValueError(f"Causes that share {parameter.name} but not their terms need its prior.")

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any, Self
 
@@ -47,6 +48,10 @@ class Covariate:
         are_numbers = all(math.isfinite(_as_number(level)) for level in self.levels)
         return replace(self, is_number_too=are_numbers)
 
+    @cached_property
+    def _places(self) -> dict[str, float]:
+        return {level: float(place) for place, level in enumerate(self.levels)}
+
     def coded(self, values: Any) -> Array:
         if not self.levels and values.dtype.kind in "iuf":
             codes = values.astype(float, copy=False)
@@ -74,8 +79,8 @@ class Covariate:
             if not math.isfinite(number):
                 raise DataError(f"{self.name} takes one finite number, not {value!r}.")
             return number
-        if label in self.levels:
-            return float(self.levels.index(label))
+        if label in self._places:
+            return self._places[label]
         for place, level in enumerate(self.levels):
             if _as_number(level) == number:
                 return float(place)

@@ -29,13 +29,17 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Formula:
-    """The intercept is always there. The `offsets` are added with a coefficient of 1."""
+    """The intercept is always there. The `offsets` are added with a coefficient of 1.
+
+    `lot` is the column of a term ``(1 | lot)``.
+    """
 
     terms: tuple[Term, ...] = ()
     offsets: tuple[Expression, ...] = ()
+    lot: str | None = None
 
     def __bool__(self) -> bool:
-        return bool(self.terms or self.offsets)
+        return bool(self.terms or self.offsets or self.lot)
 
     @property
     def expressions(self) -> list[Expression]:
@@ -44,9 +48,11 @@ class Formula:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(name for x in self.expressions for name in x.columns))
+        names = [name for x in self.expressions for name in x.columns]
+        return list(dict.fromkeys([*names, self.lot] if self.lot else names))
 
     @property
     def categories(self) -> set[str]:
-        """The columns that stand in ``C()``."""
-        return {x.columns[0] for x in self.expressions if x.kind == "C"}
+        """The columns that stand in ``C()``, and that of the lots."""
+        names = {x.columns[0] for x in self.expressions if x.kind == "C"}
+        return names | {self.lot} if self.lot else names

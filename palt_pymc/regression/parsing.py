@@ -22,24 +22,35 @@ _SYNTAX = (
     "Join terms with + (and * or : for an interaction), put arithmetic inside I(), as in "
     "I(x ** 2), and put backticks around a heading with spaces or signs."
 )
+_ONE_GROUPING = (
+    "there may be one term such as (1 | lot), in brackets. For a second grouping or a random "
+    "slope, write your own PyMC model with this package's distributions."
+)
 
 
 @lru_cache(maxsize=256)
 def parse(text: str) -> Formula:
     try:
-        terms = _terms(_syntax_tree(text))
+        return _sorted_out(_terms(_syntax_tree(text)))
     except RecursionError:
         raise ValueError("The formula is too long, or too deeply nested.") from None
     except ValueError as error:
         raise ValueError(f"In the formula {text[:200]!r}: {error}") from None
-    offsets = [term for term in terms if any(x.kind == "offset" for x in term.factors)]
-    if any(len(term.factors) > 1 for term in offsets):
-        raise ValueError(f"In the formula {text[:200]!r}: an offset cannot be in an interaction.")
-    ordinary = [term for term in terms if term.factors and term not in offsets]
-    return Formula(
-        tuple(sorted(ordinary, key=lambda term: len(term.factors))),
-        tuple(term.factors[0].arguments[0] for term in offsets),
-    )
+
+
+def _sorted_out(terms: list[Term]) -> Formula:
+    special = [term for term in terms if any(x.kind in ("offset", "lot") for x in term.factors)]
+    if any(len(term.factors) > 1 for term in special):
+        raise ValueError("an offset or a lot cannot be in an interaction.")
+    ordinary = [term for term in terms if term.factors and term not in special]
+    offsets = [x.arguments[0] for (x,) in (term.factors for term in special) if x.kind == "offset"]
+    lots = [x.columns[0] for (x,) in (term.factors for term in special) if x.kind == "lot"]
+    if len(lots) > 1:
+        raise ValueError(_ONE_GROUPING)
+    if any(lot in term.columns for lot in lots for term in ordinary):
+        raise ValueError(f"{lots[0]} cannot be both a term and the random lots. Choose one.")
+    ordinary.sort(key=lambda term: len(term.factors))
+    return Formula(tuple(ordinary), tuple(offsets), lots[0] if lots else None)
 
 
 def _syntax_tree(text: str) -> Any:
@@ -71,6 +82,8 @@ def _terms(node: Any) -> list[Term]:
     operator = node.operator.lexeme
     if operator == "~":
         raise ValueError("give only what follows the ~. The response is always the life.")
+    if operator == "|":
+        return [Term((_lot(node),))]
     if operator not in ("+", "-", "*", ":", "**"):
         raise ValueError(f"{operator} cannot stand between terms. {_SYNTAX}")
     left = _terms(node.left)
@@ -84,6 +97,14 @@ def _terms(node: Any) -> list[Term]:
         return [term for term in left if set(term.factors) not in unwanted]
     main_effects = [] if operator == ":" else left + right
     return _distinct(main_effects + ([] if operator == "+" else _interactions(left, right)))
+
+
+def _lot(node: Any) -> Expression:
+    is_intercept = isinstance(node.left, expr.Literal) and node.left.value == 1
+    if not is_intercept or not isinstance(node.right, expr.Variable | expr.QuotedName):
+        raise ValueError(_ONE_GROUPING)
+    column = _expression(node.right)
+    return Expression(f"(1 | {column.text})", "lot", (column,))
 
 
 def _crossed_with_itself(terms: list[Term], order: Any) -> list[Term]:

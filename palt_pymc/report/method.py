@@ -15,6 +15,11 @@ def assumptions(specification: Specification) -> str:
             names = [term.name for term in formula.terms] + [x.text for x in formula.offsets]
             if names:
                 sentences.append(f"The log of {subject}{of_cause} is linear in {', '.join(names)}.")
+    if specification.lots:
+        name = specification.lots.covariate.name
+        sentences.append(
+            f"Each {name} shifts the log of life by a normal amount, and a new one is like them."
+        )
     return " ".join(sentences)
 
 

@@ -23,6 +23,7 @@ from palt_pymc.plans.plan import Plan
 from palt_pymc.report import answers, checking
 from palt_pymc.report.method import assumptions
 from palt_pymc.report.pictures import pictures
+from palt_pymc.results.confidence import Confidence
 from palt_pymc.results.estimate import Estimate, require_same_test
 
 if TYPE_CHECKING:
@@ -105,6 +106,8 @@ def write_report(
         shares = answers.shares(main, level, **options)
         if shares is not None:
             evidence.tables["Share of the failures by cause"] = shares
+        if main.model.specification.lots:
+            evidence.tables["Each lot's factor on life"] = main._lots(Confidence(level))
         if fit:
             _add_fit(evidence, fit, posterior, level, fit_options)
         if fit and posterior:

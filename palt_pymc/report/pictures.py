@@ -73,7 +73,8 @@ def _plots(
         partial(life.plot_causes, main, **banded),
         partial(stress.plot_stress, main),
     ]
-    for covariate in main.model.specification.covariates[:_MOST_COLUMNS]:
+    plots.append(partial(terms.plot_lots, main, level=level))
+    for covariate in main.model.specification.fixed_covariates[:_MOST_COLUMNS]:
         plots.append(partial(terms.plot_effect, main, covariate.name, **banded))
     if fit:
         for name in terms.columns_of_model(fit)[:_MOST_COLUMNS]:

@@ -6,7 +6,9 @@ import numpy as np
 
 from palt_pymc.data.lifedata import LifeData, stress_is_step, tidy_names
 from palt_pymc.data.units import temperature_unit
+from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.likelihood.stages import Stages
+from palt_pymc.models.conditions import row_conditions
 from palt_pymc.models.headings import stress_headings
 from palt_pymc.models.model import Model
 from palt_pymc.models.specification import Specification
@@ -25,6 +27,7 @@ def data_warnings(model: Model, data: LifeData, stages: Stages) -> list[str]:
             "burr12 has no scale, so this fit depends on the time unit. burr12_scaled does not."
         )
     warnings += _ignored_columns(model, data)
+    warnings += _lot_warnings(specification, data)
     if specification.law:
         headings = stress_headings(data)
         levels = specification.history.levels(stages.conditions)
@@ -58,6 +61,30 @@ def _failure_counts(specification: Specification, stages: Stages) -> dict[str, f
     for cause, known in zip(specification.cause_names, stages.by_cause, strict=False):
         counts[f"of the cause {cause!r}"] = known[0].sum()
     return counts
+
+
+def _lot_warnings(specification: Specification, data: LifeData) -> list[str]:
+    if not (lots := specification.lots):
+        return []
+    conditions = row_conditions(specification, data)[data.count > 0]
+    n_lots = len(np.unique(conditions[:, lots.place]))
+    warnings = []
+    if n_lots < _FEW:
+        warnings.append(
+            f"With only {n_lots} lots, {specification.names[lots.sd]} is hardly known, and bounds "
+            "on a new lot's life depend on the method. Use a posterior with a prior that you can "
+            f"defend, or state each lot's life with C({lots.covariate.name})."
+        )
+    width = specification.history.width
+    stresses = list(range(width)) if specification.history.column else []
+    if not specification.effects:  # a formula's numbers are then the stress
+        stresses = [width + i for i, x in enumerate(specification.covariates) if not x.levels]
+    if stresses and len(distinct_rows(conditions[:, [lots.place, *stresses]])[0]) == n_lots:
+        warnings.append(
+            "Each lot saw one stress only, so the effect of stress rests on the differences "
+            "between lots alone. Next time, spread each lot over the stresses."
+        )
+    return warnings
 
 
 def _temperature_doubts(laws: Laws, levels: Array, headings: Sequence[str]) -> list[str]:

@@ -12,7 +12,7 @@ from palt_pymc.data.lifedata import LifeData, census
 from palt_pymc.display import Displayed
 from palt_pymc.errors import warn
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.models.conditions import At
+from palt_pymc.models.conditions import At, conditions_of, lot_at
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array
 from palt_pymc.results import quantities
@@ -53,8 +53,36 @@ class Estimate(Displayed):
     def _tested(self) -> TestedRegion:
         return TestedRegion(self._parameterization, self.data)
 
-    def _warn_if_far(self, at: At) -> None:
+    @abstractmethod
+    def _shift_bounds(self, wanted: Confidence) -> Array:
+        """Rows estimate, lower and upper, of the shift of each lot's log life."""
+
+    @property
+    def lots(self) -> pd.DataFrame:
+        """For a model with ``(1 | lot)``: each tested lot's factor on life, with 95% bounds.
+
+        It is against the median lot, and is pulled toward 1 where the lot's data say little.
+        """
+        return self._lots(Confidence(0.95))
+
+    def _lots(self, wanted: Confidence) -> pd.DataFrame:
+        lots = self.model.specification.lots
+        if not lots:
+            raise ValueError("This model has no lots. Give its formula a term such as (1 | lot).")
+        index = pd.Index(lots.covariate.levels, name=lots.covariate.name)
+        table = pd.DataFrame(np.exp(self._shift_bounds(wanted)).T, index, _COLUMNS)
+        lot = conditions_of(self.model.specification, self.data)[:, lots.place].astype(int)
+        for name, rows in (("units", slice(None)), ("failures", self.data.failed)):
+            table[name] = np.bincount(lot[rows], self.data.count[rows], len(index)).astype(int)
+        return table
+
+    def _table_at(
+        self, at: At, quantity: Quantity, level: float, side: str, **options: Any
+    ) -> pd.DataFrame:
         warn(self._tested.warnings(self._centre, at))
+        if (lot := lot_at(self.model.specification, at)) is not None:
+            options["_lot"] = lot
+        return self._table(quantity, level, side, **options)
 
     def _table(self, quantity: Quantity, level: float, side: str, **options: Any) -> pd.DataFrame:
         bounds = self._bounds(quantity, Confidence.checked(level, side), **options)
@@ -91,7 +119,8 @@ class Estimate(Displayed):
             Where the unit lives: ``"use"``, ``"accelerated"``, the number of a step, or ``"test"``
             for the test's own steps or profile. Under a law it may also be a stress, the name of
             one of the model's profiles, or any `StressProfile`. A dict gives columns by name, and
-            any of those others under ``"stress"``. What it leaves out is as at use.
+            any of those others under ``"stress"``. What it leaves out is as at use. With lots, the
+            unit is from a new one unless the dict names a tested one.
         side
             ``"lower"`` or ``"upper"`` gives a one-sided bound. The other limit is then the end of
             the range.
@@ -106,8 +135,7 @@ class Estimate(Displayed):
             A row for each time, with the columns ``estimate``, ``lower`` and ``upper``.
         """
         quantity = quantities.reliability(self._parameterization, t, at, cause)
-        self._warn_if_far(at)
-        return self._table(quantity, level, side, **options)
+        return self._table_at(at, quantity, level, side, **options)
 
     def quantile(
         self,
@@ -124,8 +152,7 @@ class Estimate(Displayed):
         The other arguments and the result are as in `reliability`.
         """
         quantity = quantities.quantile(self._parameterization, p, at, cause)
-        self._warn_if_far(at)
-        return self._table(quantity, level, side, **options)
+        return self._table_at(at, quantity, level, side, **options)
 
     def hazard(
         self,
@@ -142,8 +169,7 @@ class Estimate(Displayed):
         The other arguments and the result are as in `reliability`.
         """
         quantity = quantities.hazard(self._parameterization, t, at, cause)
-        self._warn_if_far(at)
-        return self._table(quantity, level, side, **options)
+        return self._table_at(at, quantity, level, side, **options)
 
     def mean_life(
         self,
@@ -159,8 +185,7 @@ class Estimate(Displayed):
         The arguments and the result are as in `reliability`.
         """
         quantity = quantities.mean_life(self._parameterization, at, cause)
-        self._warn_if_far(at)
-        table = self._table(quantity, level, side, **options)
+        table = self._table_at(at, quantity, level, side, **options)
         if np.isinf(table["estimate"].iloc[0]) and not np.isfinite(table["lower"].iloc[0]):
             median = self.quantile(0.5, level, at=at, side=side, cause=cause, **options)
             table["lower"], table["upper"] = median["lower"].iloc[0] / 2, np.inf
@@ -183,8 +208,7 @@ class Estimate(Displayed):
         `reliability`.
         """
         quantity = quantities.acceleration_factor(self._parameterization, at, cause)
-        self._warn_if_far(at)
-        return self._table(quantity, level, side, **options)
+        return self._table_at(at, quantity, level, side, **options)
 
     def cause_shares(
         self,

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from palt_pymc.families.links import Links
 from palt_pymc.likelihood import integrals
 from palt_pymc.likelihood.distribution import LifeDistribution
+from palt_pymc.likelihood.new_lot import NewLot
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.regressions import CauseRegression
-from palt_pymc.models.conditions import At, cause_number, level_at, split_at
+from palt_pymc.models.conditions import At, cause_number, level_at, lot_at, split_at
 from palt_pymc.models.histories import level_name
 from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.types import Array
@@ -41,6 +42,10 @@ class Quantity:
     move: Callable[[Array, Array, Array], Array] | None = None
     #: Whether it takes only a few numbers for each point.
     is_light: bool = False
+    #: If given, ``gap(u, argument, link)`` is 0 where `formula` is that link, and is quicker.
+    gap: Callable[[Array, Array, Array], Array] | None = None
+    #: The lowest link of each, where that can be reached.
+    floor: Array | float = -np.inf
 
     def __len__(self) -> int:
         return len(self.arguments)
@@ -81,14 +86,28 @@ def parameters(parameterization: Parameterization, names: Any = None) -> Quantit
         forth=links,
         is_linear=parameterization.is_linear,
         is_light=True,
+        floor=np.array([link.lower if link.is_closed else -np.inf for link in links]),
     )
+
+
+def life_at(
+    parameterization: Parameterization, at: At, cause: str | None
+) -> LifeDistribution | NewLot:
+    """With lots it is that of a new one. For a tested lot, the points must hold its shift."""
+    life, lots = parameterization.at(at, cause), parameterization.specification.lots
+    is_new = lot_at(parameterization.specification, at) is None
+    return NewLot(life, lots) if lots and is_new else life
+
+
+def _is_light(life: LifeDistribution | NewLot) -> bool:
+    return isinstance(life, LifeDistribution) and not life.follows_profile
 
 
 def reliability(
     parameterization: Parameterization, t: ArrayLike, at: At, cause: str | None = None
 ) -> Quantity:
     times = _checked(t, lambda t: (t >= 0) & (t < np.inf), "Times must be finite, and 0 or more")
-    life = parameterization.at(at, cause)
+    life = life_at(parameterization, at, cause)
     return Quantity(
         lambda u, t: -np.log(life.cumulative_hazard(u, t)),
         times,
@@ -97,7 +116,7 @@ def reliability(
         back=lambda link: np.exp(-np.exp(-link)),
         forth=lambda value: -np.log(-np.log(value)),
         move=partial(_move_in_log_age, parameterization.baseline(cause)),
-        is_light=not life.follows_profile,
+        is_light=_is_light(life),
     )
 
 
@@ -115,21 +134,26 @@ def quantile(
 ) -> Quantity:
     wanted = "p is a fraction failed, between 0 and 1 (0.1 for the B10 life)"
     fractions = _checked(p, lambda p: (p > 0) & (p < 1), wanted)
-    life = parameterization.at(at, cause)
+    life = life_at(parameterization, at, cause)
     return Quantity(
         lambda u, p: np.log(life.time_at(u, -np.log1p(-p))),
         fractions,
         _named("quantile", fractions),
         "p",
-        is_light=not life.follows_profile,
+        is_light=_is_light(life),
+        gap=partial(_hazard_gap, life) if isinstance(life, NewLot) else None,
     )
+
+
+def _hazard_gap(life: NewLot, u: Array, p: Array, log_t: Array) -> Array:
+    return np.log(life.cumulative_hazard(u, np.exp(log_t)) / -np.log1p(-p))
 
 
 def hazard(
     parameterization: Parameterization, t: ArrayLike, at: At, cause: str | None = None
 ) -> Quantity:
     times = _checked(t, lambda t: (t > 0) & (t < np.inf), "The hazard needs times above 0")
-    life = parameterization.at(at, cause)
+    life = life_at(parameterization, at, cause)
     return Quantity(
         lambda u, t: life.log_hazard(u, t),
         times,
@@ -139,7 +163,9 @@ def hazard(
 
 
 def mean_life(parameterization: Parameterization, at: At, cause: str | None = None) -> Quantity:
-    life = parameterization.at(at, cause)
+    life = life_at(parameterization, at, cause)
+    if isinstance(life, NewLot):
+        return _single("mean_life", lambda u: np.log(life.mean_life(u)))
     return _single("mean_life", lambda u: np.log(integrals.mean_life(life, u)))
 
 
@@ -166,6 +192,10 @@ def acceleration_factor(
     hazard, that of the cumulative hazards at the median life at use.
     """
     specification = parameterization.specification
+    if lot_at(specification, at) is not None:
+        raise ValueError(
+            "The acceleration is the same in every lot. For a lot's factor, see .lots."
+        )
     stress, values = split_at(specification, at)
     if (
         isinstance(stress, str)

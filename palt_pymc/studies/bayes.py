@@ -69,7 +69,10 @@ class Posteriors:
         flags = ("second_try", "by_nuts", "unreliable", "diverged")
         records: dict[Any, Array] = {name: np.zeros(len(self.batch), dtype=bool) for name in flags}
         left = np.arange(len(self.batch))
-        if self.bayes.method != "nuts":
+        has_lots = bool(self.parameterization.specification.lots)
+        if has_lots and self.bayes.method == "importance":
+            raise ValueError("Posteriors with lots are drawn by NUTS. Leave out method=.")
+        if self.bayes.method != "nuts" and not has_lots:
             coordinates = Coordinates(self.parameterization, self._priors)
             sampler = Sampler(coordinates, self.batch, self.rng, self.compiled)
             rough = exponential_start(self.parameterization, self._stages)
@@ -136,13 +139,14 @@ class Posteriors:
         attempts = [Settings(bayes.draws, bayes.chains, bayes.tune)]
         if bayes.method == "auto":
             draws = bayes.draws * bayes.chains // 4
-            attempts = [
+            attempts = attempts if parameterization.specification.lots else []
+            attempts += [
                 replace(x, draws=max(x.draws, draws), tune=max(x.tune, bayes.tune))
                 for x in _FALLBACKS
             ]
         for settings in attempts:
             seed = int(self.rng.integers(2**31))
-            u, statistics = nuts.run(coordinates, test, settings, seed)
+            u, statistics, _ = nuts.run(coordinates, test, settings, seed)
             is_short = settings.draws < _FALLBACKS[0].draws
             has_mixed = largest_r_hat(u) < (_MOST_R_HAT_IF_SHORT if is_short else _MOST_R_HAT)
             is_sound = has_mixed and statistics["diverging"].mean() < _MOST_DIVERGENT

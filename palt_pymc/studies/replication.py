@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.lots import likelihood_of
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.stages import Stages, count_stages
 from palt_pymc.likelihood.starts import exponential_start
@@ -95,7 +95,7 @@ def replicate(
     point = source.point(experiment.params)[None]
     batch = simulate_batch(source, point, plan, size, rng)
     stages = count_stages(source, batch, point)
-    problem = Problem(Likelihood(parameterization, batch, compiled), experiment.fixed)
+    problem = Problem(likelihood_of(parameterization, batch, compiled), experiment.fixed)
     is_true_family = experiment.fitted == experiment.model
     if is_true_family:
         start = point.repeat(size, axis=0)

@@ -100,6 +100,22 @@ def survreg_groups(time, failed, accelerated, repeats):
     return np.array([1 / sigma, np.exp(intercept), np.exp(-effect)]), seconds
 
 
+def lots_by_hand_in_pymc(time, failed, lot, seed):
+    """That model with a shift for each lot, not centred."""
+    import pymc as pm
+
+    with pm.Model():
+        shape = pm.LogNormal("shape", 0, 1.5)
+        median_lot = pm.LogNormal("scale", np.log(time.sum() / failed.sum()), 3)
+        acceleration = pm.LogNormal("acceleration", 0, 3)
+        shifts = pm.HalfNormal("sd", 2) * pm.Normal("z", shape=int(lot.max()) + 1)
+        scale = median_lot * pm.math.exp(shifts[lot])
+        age = np.minimum(time, TAU) + acceleration * np.maximum(time - TAU, 0)
+        hazard = shape / scale * (age / scale) ** (shape - 1) * acceleration ** (time > TAU)
+        pm.Potential("loglik", (failed * pm.math.log(hazard) - (age / scale) ** shape).sum())
+        return pm.sample(1000, chains=4, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
+
+
 def by_hand_in_pymc(time, failed, sampler, seed):
     """The step-stress Weibull model under our default priors, as a PyMC user would write it."""
     import pymc as pm

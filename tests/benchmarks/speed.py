@@ -283,6 +283,38 @@ def first_sample():
     show("first posterior in a new process, empty cache", ours, "hand, nutpie", theirs)
 
 
+def lots():
+    plain, params = STEP[0], STEP[1] | {"sd(lot)": 0.5}
+    model = plain.replace(formula="(1 | lot)")
+
+    def test_of(count):
+        return palt.simulate(model, params, palt.Plan(10 * count, palt.TypeI(90), lots=count), 1)
+
+    for count in (10, 100, 1000):
+        work = [
+            lambda m=m, d=data: palt.fit(m, d).se
+            for data in [test_of(count)]
+            for m in (model, plain)
+        ]
+        ours, without = in_turns(*work, 5, 1)
+        print(f"{count} lots of 10: {ours * 1e3:.1f} ms, {ours / without:.1f} times a plain fit")
+
+    data = test_of(8)
+    columns = (
+        data.time.tolist(),
+        data.failed.tolist(),
+        pd.factorize(data.covariates["lot"])[0].tolist(),
+    )
+    load = f"import numpy as np; t, d, lot = map(np.array, {columns}); "
+    scripts = [
+        "import palt_pymc as p; p.sample(p.StepStressPALT('weibull', 60, formula='(1 | lot)'), "
+        "p.LifeData(t, d, covariates={'lot': lot}), seed=1).summary()",
+        "import arviz, peers; arviz.summary(peers.lots_by_hand_in_pymc(t, d, lot, 1))",
+    ]
+    ours, theirs = in_turns(*(partial(in_new_process, load + x) for x in scripts), 1, 1)
+    show("first posterior with 8 lots, empty cache", ours, "hand, nutpie", theirs)
+
+
 def bayes_study():
     def study(method, count):
         return palt.study(*STEP[:2], STEP[2](50), count, 1, bayes=palt.Bayes(method=method))
@@ -293,7 +325,7 @@ def bayes_study():
 
 PARTS = (
     scaling, fits, studies, cold, profiles, regression, causes, schemes, first_sample, nuts,
-    bayes_study, plan,
+    lots, bayes_study, plan,
 )  # fmt: skip
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import palt_pymc as palt
 CASES = {"fits": 91, "varying_stress": 20, "causes": 10}
 
 
-REGRESSIONS = {"regression": 16}
+REGRESSIONS = {"regression": 16, "lots": 9}
 
 
 def model_of(case):
