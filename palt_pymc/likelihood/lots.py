@@ -3,6 +3,7 @@
     L = Πⱼ ∫ φ(z) Lⱼ(intercept + sd · z) dz
 
 The nodes are centred on each lot's mode, and scaled by its curvature there (Liu and Pierce, 1994).
+A lot with no failure may give a cliff far from its mode, so the finest rules are trapezoids.
 L is even in the sd, so fits move in a signed sd, and a maximum at 0 is like any other.
 """
 
@@ -19,7 +20,9 @@ from palt_pymc.numerics.newton import Objective, Optimum, QuadraticModel, maximi
 from palt_pymc.numerics.quadrature import gauss_hermite
 from palt_pymc.numerics.types import Array
 
-_NODES = (9, 19, 41, 91, 201)
+_NODES = (9, 19, 41, 101, 301, 901, 2701)
+_MOST_GAUSSIAN = 41
+_NEGLIGIBLE = 25.0  # a fall in the log of the integrand
 _TOLERANCE = 1e-6  # in the log-likelihood, for each ten lots
 _TOLERANCE_IN_BATCH = 1e-3
 _NOISE = 1e-3  # nodes that move with the point make the values this rough, at worst
@@ -201,9 +204,15 @@ class LotLikelihood(Likelihood):
 
     def _nodes(self, likelihood: Likelihood, u: Array, sets: Array, size: int) -> _Nodes:
         mode, curvature = self._modes(likelihood, u, sets)
-        standard, weights = gauss_hermite(size)
-        width = curvature[:, None] ** -0.5
-        z = mode[:, None] + width * standard
+        width = curvature**-0.5
+        if size <= _MOST_GAUSSIAN:
+            standard, weights = gauss_hermite(size)
+            z = mode[:, None] + width[:, None] * standard
+            log_weights = standard**2 / 2 + np.log(width[:, None] * weights)
+        else:
+            low, high = (self._end(likelihood, u, sets, mode, x * width) for x in (-1, 1))
+            z = np.linspace(low, high, size, axis=1)
+            log_weights = np.log((high - low) / (size - 1) / np.sqrt(2 * np.pi))[:, None]
         flat = z.ravel()
         _, value, gradient, hessian = self._at(
             likelihood, u.repeat(size, 0), sets.repeat(size), flat
@@ -216,13 +225,27 @@ class LotLikelihood(Likelihood):
         gradient[:, self._sd] = flat * gradient[:, self._scale]
         hessian[:, self._sd] = flat[:, None] * hessian[:, self._scale]
         hessian[:, :, self._sd] = flat[:, None] * hessian[:, :, self._scale]
-        log_weight = value.reshape(z.shape) + (standard**2 - z**2) / 2 + np.log(width * weights)
+        log_weight = value.reshape(z.shape) - z**2 / 2 + log_weights
         return _Nodes(
             z,
             log_weight,
             gradient.reshape(*z.shape, -1),
             hessian.reshape(*z.shape, *hessian.shape[1:]),
         )
+
+    def _end(
+        self, likelihood: Likelihood, u: Array, sets: Array, mode: Array, step: Array
+    ) -> Array:
+        """Where the integrand has become negligible, by ever longer steps from the mode."""
+
+        def log_integrand(i: Array, z: Array) -> Array:
+            return self._at(likelihood, u[i], sets[i], z).value - z**2 / 2
+
+        i, distance = np.arange(len(u)), 4 * step
+        floor = log_integrand(i, mode) - _NEGLIGIBLE
+        while len(i := i[log_integrand(i, mode[i] + distance[i]) > floor[i]]):
+            distance[i] *= 1.5
+        return mode + distance
 
     def _modes(self, likelihood: Likelihood, u: Array, sets: Array) -> tuple[Array, Array]:
         """Of ℓ(z) − z² / 2, and minus its second derivative: by Newton's steps within a bracket."""

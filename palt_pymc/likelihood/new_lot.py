@@ -76,6 +76,12 @@ class NewLot:
         return np.exp(np.where(np.abs(root) < 700, root, np.where(root > 0, high, low)))
 
     def mean_life(self, u: Array) -> Array:
-        z, weights = gauss_hermite(40)
-        means = [integrals.mean_life(self.in_lot, point) for point in self._shifted(u, z)]
+        # A mean grows about as exp(sd · z), so the nodes are centred on z = sd.
+        z, weights = gauss_hermite(16)
+        sd, centre = u[..., self.lots.sd], u.copy()
+        centre[..., self.lots.scale] += sd**2
+        means = [
+            integrals.mean_life(self.in_lot, point) * np.exp(-sd * (x + sd / 2))
+            for x, point in zip(z, self._shifted(centre, z), strict=True)
+        ]
         return np.tensordot(weights, means, 1)

@@ -16,7 +16,7 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.regression.covariates import in_words
 
 _WAY_ON = "hold a parameter with fixed=, or use priors (palt.sample, or --bayes)"
-_MOST_LOT_ERROR = 0.02  # in the log-likelihood, of the last rule but one
+_MOST_LOT_ERROR = 1e-3  # in the log-likelihood, of the last rule but one
 _VAGUE = 1.5  # a standard error of a log
 
 

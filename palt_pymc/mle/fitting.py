@@ -87,7 +87,7 @@ def fit(
     problem = Problem(likelihood, fixed, with_prior)
     optimum = problem.search(start)
 
-    if with_prior and (not optimum.converged[0] or with_prior.beyond(optimum.point).any()):
+    if with_prior and (not optimum.converged[0] or with_prior.is_on_edge(optimum.point[0])):
         raise NoFiniteMLE(_NO_MODE)
     links = parameterization.link(optimum.point[0])
     if not optimum.converged[0]:

@@ -11,6 +11,7 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.priors.prior import Prior
 
 _STIFFNESS = 1e7
+_NEAR_ZERO = 1e-3
 
 
 class Penalised:
@@ -39,6 +40,23 @@ class Penalised:
         return link - np.clip(link, *self._parameterization.links(self.support))
 
     def __call__(self, points: Array, which: Array) -> QuadraticModel:
+        if not (lots := self._parameterization.specification.lots):
+            return self._penalised(points, which)
+        # Fits move in a signed sd, and the prior is on its size.
+        sign = np.ones(points.shape)
+        sign[:, lots.sd] = np.where(points[:, lots.sd] < 0, -1, 1)
+        _, value, gradient, hessian = self._penalised(sign * points, which)
+        return QuadraticModel(
+            points, value, sign * gradient, sign[:, None] * sign[..., None] * hessian
+        )
+
+    def is_on_edge(self, point: Array) -> bool:
+        """Whether a mode lies beyond a prior, or on the end of one for the lots' sd."""
+        lots = self._parameterization.specification.lots
+        at_zero = lots is not None and lots.sd in self._priors and point[lots.sd] < _NEAR_ZERO
+        return bool(at_zero or self.beyond(point).any())
+
+    def _penalised(self, points: Array, which: Array) -> QuadraticModel:
         _, value, gradient, hessian = self._likelihood(points, which)
         log_prior, prior_gradient, prior_hessian = value_gradient_hessian(self._log_prior, points)
 

@@ -27,6 +27,11 @@ from palt_pymc.results.confidence import Confidence
 from palt_pymc.results.estimate import Estimate
 from palt_pymc.results.quantities import Quantity
 
+_AT_FLOOR = (
+    "An sd cannot fall below 0, so a bootstrap's upper limit for that of the lots is too low, the "
+    "more so near 0. Use method='profile' or 'calibrated'."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Estimate):
@@ -216,7 +221,12 @@ class Fit(Estimate):
         else:
             parts = [refit.statistic(method, quantity) for refit in self._refits(**options)]
             limits = intervals.simulated(method, np.vstack(parts), estimate, se, wanted)
+            # At a floor, simulated estimates pile up and cannot fall, so they show too little.
+            has_floor = np.isfinite(quantity.floor)
+            if method != "calibrated" and has_floor.any():
+                warn([_AT_FLOOR])
             if method == "calibrated":
+                limits[1] = np.where(has_floor, np.fmax(limits[1], wanted.z[1]), limits[1])
                 limits = profile_limits(self._problem, optimum, quantity, limits)
         limits = wanted.opened(limits)
         is_asked = np.isfinite(wanted.z)[:, None]

@@ -44,6 +44,11 @@ class OneCause(Model):
         if cause.varying_shape and cause.effect.use is None:
             raise ValueError("varying_shape needs use_stress, where the shape is stated.")
         use = dict(self.use or {})
+        if formula.lot in use:
+            raise ValueError(
+                f"Life at use is that of a new lot, so leave {formula.lot} out of use= (--use). "
+                f"For a tested one, give at={{{formula.lot!r}: name}} in Python."
+            )
         if cause.law and cause.law.headings and cause.law.use:
             use |= dict(zip(cause.law.headings, cause.law.use, strict=True))
         cause = replace(cause, formula=formula, shape_formula=shape_formula, use=use)

@@ -5,6 +5,7 @@ of the gradient of the log hazard. That holds under any scheme that does not loo
 """
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ from palt_pymc.regression.predictor import Predictor
 REPEATS = [Simulation(seed, 1 / 8) for seed in range(1, 9)]
 _HAZARD: tuple[Kind, Kind] = ("exact", "right")
 _UNITS_IN_LOTS = 200_000
+_LEAST_SD = 1e-3  # of the lots. At 0 the information is singular, though life's variance is not
 _TOLERANCE = 1e-5
 _TABULATED_TOLERANCE = 3e-3  # where the failures come from a table, which is not smooth
 
@@ -125,6 +127,9 @@ def _with_lots(
     parameterization: Parameterization, u: Array, groups: list[Cell], simulation: Simulation
 ) -> Array:
     """The mean observed information of simulated tests. All the points share one design."""
+    lots: Any = parameterization.specification.lots
+    u = u.copy()
+    u[:, lots.sd] = np.maximum(np.abs(u[:, lots.sd]), _LEAST_SD)
     groups = [
         x._replace(n=int(np.ravel(x.n)[0]), condition=np.atleast_2d(x.condition)[0]) for x in groups
     ]
@@ -134,7 +139,9 @@ def _with_lots(
         parameterization, points, groups, len(points), np.random.default_rng(simulation.seed)
     )
     likelihood = LotLikelihood(parameterization, batch, compiled=False)
-    hessians = likelihood.checked(points, np.arange(len(points))).hessian
+    _, _, gradients, hessians = likelihood.checked(points, np.arange(len(points)))
+    # ∂²ℓ/∂sd² holds (∂ℓ/∂sd) / sd, whose mean is 0 and whose noise swamps the rest at a small sd.
+    hessians[:, lots.sd, lots.sd] -= gradients[:, lots.sd] / points[:, lots.sd]
     return -hessians.reshape(len(u), n_tests, *hessians.shape[1:]).mean(axis=1)
 
 

@@ -76,13 +76,18 @@ def _lot_warnings(specification: Specification, data: LifeData) -> list[str]:
             f"defend, or state each lot's life with C({lots.covariate.name})."
         )
     width = specification.history.width
-    stresses = list(range(width)) if specification.history.column else []
+    stresses = dict.fromkeys(range(width) if specification.history.column else (), "stress")
     if not specification.effects:  # a formula's numbers are then the stress
-        stresses = [width + i for i, x in enumerate(specification.covariates) if not x.levels]
-    if stresses and len(distinct_rows(conditions[:, [lots.place, *stresses]])[0]) == n_lots:
+        covariates = enumerate(specification.covariates, width)
+        stresses = {i: x.name for i, x in covariates if not x.levels}
+    for name in dict.fromkeys(
+        name
+        for i, name in stresses.items()
+        if len(distinct_rows(conditions[:, [lots.place, i]])[0]) == n_lots
+    ):
         warnings.append(
-            "Each lot saw one stress only, so the effect of stress rests on the differences "
-            "between lots alone. Next time, spread each lot over the stresses."
+            f"Each lot saw one stress only in the column {name!r}, so that effect rests on the "
+            "differences between lots alone. If you can, spread each lot over the stresses."
         )
     return warnings
 

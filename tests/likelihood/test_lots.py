@@ -6,6 +6,7 @@ import json
 import pickle
 
 import numpy as np
+import pymc as pm
 import pytest
 from matplotlib.figure import Figure
 from scipy import special, stats
@@ -23,9 +24,9 @@ def shifted(params, shift):
     return {x: v * np.exp(shift) if x in ("scale", "C") else v for x, v in params.items()}
 
 
-def marginal_loglik(plain, params, data):
+def marginal_loglik(plain, params, data, nodes=801):
     """By the trapezoid rule on a fine grid of shifts."""
-    z, lot = np.linspace(-7, 7, 801), data.covariates["lot"].to_numpy()
+    z, lot = np.linspace(-7, 7, nodes), data.covariates["lot"].to_numpy()
     rows = oracle.unit_logliks(plain, shifted(params, params["sd(lot)"] * z[:, None]), data)
     rows = np.nan_to_num(rows, nan=-1e300, neginf=-1e300) * data.count
     by_lot = np.array([rows[:, lot == name].sum(axis=1) for name in set(lot)])
@@ -172,3 +173,60 @@ def test_nothing_diverges_on_the_reference_data(shared):
         model = getattr(palt, case["model"])(case["family"], **case["options"])
         posterior = palt.sample(model, palt.read_data(shared / "data" / case["data"]), seed=1)
         assert not posterior.idata["sample_stats"]["diverging"].any(), case
+
+
+ONE_WAY = palt.Regression("weibull", "(1 | lot)")
+
+
+def test_sharp_lots_with_no_failure_are_integrated_accurately():
+    rng, lot = np.random.default_rng(3), np.repeat(np.arange(6), 30)
+    life = 100 * np.exp(rng.normal(0, 1, 6))[lot] * rng.weibull(30, 180)
+    end = np.quantile(life, 0.4)
+    data = palt.LifeData(np.minimum(life, end), life <= end, covariates={"lot": lot})
+    fit = palt.fit(ONE_WAY, data)
+    expected = marginal_loglik(palt.Unaccelerated("weibull"), fit.params.to_dict(), data, 8001)
+    assert fit.loglik == pytest.approx(expected, abs=1e-5)
+    # From SciPy's optimiser, on 40,001 nodes.
+    assert (fit.params["scale"], fit.se["scale"]) == pytest.approx((79.45, 52.3), 5e-3)
+
+
+def test_bounds_on_an_sd_of_0_stay_open():
+    params = {"shape": 2, "scale": 100, "sd(lot)": 0.25}
+    data = palt.simulate(ONE_WAY, params, palt.Plan(36, palt.TypeI(118), lots=6), seed=0)
+    fit, options = palt.fit(ONE_WAY, data), {"side": "upper", "replications": 99, "seed": 1}
+    assert fit.params["sd(lot)"] == 0
+    profile, calibrated = (
+        fit.interval(method=x, **options).loc["sd(lot)", "upper"] for x in ("profile", "calibrated")
+    )
+    assert calibrated >= 0.999 * profile > 0.2
+    with pytest.warns(palt.PaltWarning, match="too low"):
+        fit.interval(method="bootstrap_t", **options)
+    with_prior = palt.fit(ONE_WAY, data, priors={"shape": palt.between(1, 3)})
+    assert with_prior.se["sd(lot)"] == pytest.approx(fit.se["sd(lot)"], 0.3)
+    with pytest.raises(palt.NoFiniteMLE, match="edge"):
+        palt.fit(ONE_WAY, data, priors={"sd(lot)": pm.Exponential.dist(1)})
+
+
+@pytest.mark.parametrize("sd", [0.02, 0.5])
+def test_the_information_on_the_sd_is_the_closed_form(sd):
+    params = {"shape": 1, "scale": 1, "sd(lot)": sd}
+    table = palt.information(ONE_WAY.replace(family="lognormal"), params, palt.Plan(40, lots=8))
+    assert table.iloc[-1, -1] == pytest.approx(8 * 2 * (5 * sd / (1 + 5 * sd**2)) ** 2, 0.05)
+
+
+def test_a_lot_is_no_use_condition():
+    with pytest.raises(ValueError, match="new lot"):
+        ONE_WAY.replace(use={"lot": 2})
+
+
+def test_a_new_lots_mean_under_a_cycle_is_the_area_under_its_reliability():
+    model = palt.ConstantStressALT("weibull", "arrhenius", 40, "C", formula="(1 | lot)")
+    params = {"shape": 2, "C": 1e-6, "Ea": 0.68, "sd(lot)": 0.9}
+    data = palt.simulate(model, params, palt.Plan(30, stress=[85, 125], lots=5), 1)
+    fit = palt.fit(model, data, fixed=params)
+    day, t = (
+        palt.StressProfile([0, 8, 8, 24], [70, 70, 25, 25], repeat=True),
+        np.geomspace(1, 1e8, 300),
+    )
+    area = 1 + np.trapezoid(t * fit.reliability(t, at=day)["estimate"], np.log(t))
+    assert fit.mean_life(at=day).iloc[0, 0] == pytest.approx(area, 1e-4)
