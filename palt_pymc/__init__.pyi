@@ -1,4 +1,5 @@
 from .bayes.distributions import ConstantStressLife as ConstantStressLife
+from .bayes.distributions import Life as Life
 from .bayes.distributions import StepStressLife as StepStressLife
 from .bayes.model import pymc_model as pymc_model
 from .bayes.posterior import Posterior as Posterior

@@ -1,168 +1,238 @@
-"""The censored likelihoods as PyMC distributions."""
+"""The life of any model as a PyMC distribution."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import floatX
-from pytensor.tensor.random.op import RandomVariable
+from pytensor.graph.basic import Constant, Variable
+from pytensor.raise_op import CheckAndRaise
 
 from palt_pymc.bayes.compat import new_variable
-from palt_pymc.errors import one_of
+from palt_pymc.bayes.life_variable import CauseIntegral, Layout, LifeRV
+from palt_pymc.bayes.template import Template
+from palt_pymc.bayes.units import censoring_times, lots_of
+from palt_pymc.bayes.variables import SHIFTS
+from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.families.family import Family
+from palt_pymc.likelihood.batch import row_blocks
+from palt_pymc.likelihood.distribution import LifeDistribution
+from palt_pymc.likelihood.fixed_nodes import fixed_nodes, likely_points
 from palt_pymc.likelihood.parameterization import Parameterization
-from palt_pymc.likelihood.terms import Kind
+from palt_pymc.likelihood.preparation import prepare
+from palt_pymc.models.binding import bound
 from palt_pymc.models.catalog import ConstantStressPALT, StepStressPALT, Unaccelerated
+from palt_pymc.models.conditions import At, cause_codes, row_conditions
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Tensor
-
-# Lives are drawn by vectorised NumPy on purpose, so this says nothing that a user can act on.
-warnings.filterwarnings("ignore", "Numba will use object mode to run LifeRV")
-
-
-class LifeRV(RandomVariable):
-    """Inputs: working coordinates, `width` numbers of the condition, then the `extras`."""
-
-    name = "life"
-    dtype = "floatX"
-    _print_name = ("Life", r"\operatorname{Life}")
-    __props__ = (*RandomVariable.__props__, "parameterization", "width", "extras")
-
-    def __init__(
-        self, parameterization: Parameterization, width: int, extras: tuple[str, ...], **kwargs: Any
-    ) -> None:
-        self.parameterization, self.width, self.extras = parameterization, width, extras
-        n_inputs = len(parameterization.names) + width + len(extras)
-        super().__init__(**kwargs | {"signature": ",".join(["()"] * n_inputs) + "->()"})
-
-    def split(self, inputs: Any) -> tuple[Any, Any, dict[str, Any]]:
-        p = len(self.parameterization.names)
-        u, condition, extras = inputs[:p], inputs[p : p + self.width], inputs[p + self.width :]
-        return u, condition, dict(zip(self.extras, extras, strict=True))
-
-    def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> Array:
-        inputs, size = inputs[:-1], inputs[-1]
-        u, condition, extras = self.split(inputs)
-        u = np.stack(np.broadcast_arrays(*u), axis=-1)
-        if not np.isfinite(u).all():
-            raise ValueError("A life cannot be drawn: a parameter that must be positive is not.")
-        h = rng.standard_exponential(np.broadcast(*inputs).shape if size is None else tuple(size))
-        conditions = np.stack(np.broadcast_arrays(*condition), -1) if condition else np.empty(0)
-        on_test = self.parameterization.on_test(conditions)
-        if "entry" in extras:
-            h = h + on_test.cumulative_hazard(u, extras["entry"])
-        life = on_test.time_at(u, h)
-        if "upper" in extras:
-            life = np.where(
-                (extras["lower"] < life) & (life <= extras["upper"]), extras["upper"], life
-            )
-        return np.minimum(life, extras.get("censor_at", np.inf))
-
-
-@_logprob.register(LifeRV)
-def _life_logp(op: LifeRV, values: Any, rng: Any, size: Any, *inputs: Tensor, **_: Any) -> Tensor:
-    (value,), (u, condition, extras) = values, op.split(inputs)
-    conditions = pt.stack(pt.broadcast_arrays(*condition), axis=-1) if condition else np.empty(0)
-    on_test = op.parameterization.on_test(conditions)
-
-    def term(kind: Kind, *times: Tensor) -> Tensor:
-        return on_test.terms(kind, *times).expand(u, order=0).value
-
-    # Unused branches get a harmless time, since a NaN in one would leak into the gradient.
-    t = pt.switch(value > 0, value, 1.0)
-    logp = pt.switch(value > 0, term("exact", t), -np.inf)
-    if "upper" in extras:
-        lower, upper = extras["lower"], extras["upper"]
-        hidden = (lower < value) & (value <= upper)
-        end = pt.switch(hidden, upper, t)
-        has_start = hidden & (lower > 0)
-        within = term("interval", pt.switch(has_start, lower, end / 2), end)
-        logp = pt.switch(hidden, pt.switch(has_start, within, term("left", end)), logp)
-    if "censor_at" in extras:
-        log_survival = pt.switch(value > 0, term("right", t), 0)
-        survived = pt.switch(pt.eq(value, extras["censor_at"]), log_survival, -np.inf)
-        logp = pt.switch(value < extras["censor_at"], logp, survived)
-    if "entry" in extras:
-        late = extras["entry"] > 0
-        logp += pt.switch(late, term("entry", pt.switch(late, extras["entry"], t)), 0)
-        logp = pt.switch(value < extras["entry"], -np.inf, logp)
-    if "count" in extras:
-        logp *= extras["count"]
-    return check_parameters(logp, *(pt.abs(x) < np.inf for x in u), msg="parameters > 0")
-
-
-@_support_point.register(LifeRV)
-def _life_support_point(op: LifeRV, rv: Tensor, rng: Any, size: Any, *inputs: Tensor) -> Tensor:
-    u, _, extras = op.split(inputs)
-    point = pt.exp(op.parameterization.regressions[0].intercept(u)) + extras.get("entry", 0)
-    return pt.full(rv.shape, pt.minimum(point, extras.get("censor_at", np.inf)))
+from palt_pymc.regression.scaling import Scalings
 
 
 def _draw(*inputs: Tensor, operation: LifeRV, **options: Any) -> Tensor:
     return new_variable(operation, *inputs, **options)
 
 
-class LifeOnTest(PositiveContinuous):
-    """Any one cause, at constant stress or under steps, in working coordinates."""
+class _Recorded(PositiveContinuous):
+    """The time that is recorded for a life, at working coordinates."""
 
     rv_type = LifeRV
     rv_op = staticmethod(_draw)
 
     @classmethod
-    def dist(cls, *arguments: Any, **kwargs: Any) -> Tensor:
-        return cls._from_coordinates(*arguments, **kwargs)
-
-    @classmethod
-    def _from_coordinates(
+    def _of(
         cls,
-        parameterization: Parameterization,
+        life: LifeDistribution,
         u: Sequence[Tensor],
-        condition: Sequence[Tensor],
         censor_at: Tensor = None,
         interval: tuple[Tensor, Tensor] | None = None,
         entry: Tensor = None,
         count: Tensor = None,
+        _cause: Array | None = None,
+        _integrals: Sequence[CauseIntegral] = (),
         **kwargs: Any,
     ) -> Tensor:
-        lower, upper = (None, None) if interval is None else interval
-        given = {
-            "censor_at": censor_at,
-            "lower": lower,
-            "upper": upper,
-            "entry": entry,
-            "count": count,
-        }
+        given = {"censor_at": censor_at, "entry": entry, "count": count, "cause": _cause}
+        given["lower"], given["upper"] = (None, None) if interval is None else interval
         extras = {name: x for name, x in given.items() if x is not None}
-        inputs = [*u, *map(_tensor, [*condition, *extras.values()])]
-        operation = LifeRV(parameterization, len(condition), tuple(extras))
-        return super().dist(inputs, operation=operation, **kwargs)
+        template, inputs = Template.of(life, u)
+        operation = LifeRV(Layout(template, tuple(extras), _integrals))
+        tensors = [_tensor(x) for x in (*inputs, *extras.values())]
+        return super().dist(tensors, operation=operation, **kwargs)
+
+
+class LifeOfRows(_Recorded):
+    """That of each row of the data. Any integral is taken on nodes that suit the `points`."""
+
+    rv_type = LifeRV
+    rv_op = staticmethod(_draw)
 
     @classmethod
-    def _dist(
-        cls, model: Model, params: Mapping[str, Tensor], condition: list[Tensor], **kwargs: Any
+    def dist(
+        cls,
+        parameterization: Parameterization,
+        u: Sequence[Tensor],
+        data: LifeData,
+        points: Array,
+        **kwargs: Any,
     ) -> Tensor:
-        conditions = model.specification.history.planned(None)
-        parameterization = Parameterization.for_levels(model, conditions)
-        for name in params:
-            one_of("parameter", name, parameterization.names)
-        if missing := [name for name in parameterization.names if name not in params]:
-            raise ValueError(f"params also needs {', '.join(missing)}.")
-        pairs = zip(parameterization.links, parameterization.names, strict=True)
-        u = parameterization.from_links([link(_tensor(params[name])) for link, name in pairs])
-        return cls._from_coordinates(parameterization, u, condition, **kwargs)
+        specification = parameterization.specification
+        integrals = []
+        for rows, block in row_blocks(specification, data):
+            if block.needs_integral and block.cause is not None:
+                times, weights = fixed_nodes(parameterization, block, points)
+                integrals.append(CauseIntegral(rows, block.cause, times[:, 0], weights[:, 0]))
+        return cls._of(
+            parameterization.on_test(row_conditions(specification, data)),
+            u,
+            censoring_times(specification, data),
+            (data.lower, data.time) if has_intervals(data) else None,
+            data.entry,
+            data.count,
+            cause_codes(specification, data) if len(specification.causes) > 1 else None,
+            integrals,
+            **kwargs,
+        )
+
+
+class Life(_Recorded):
+    """The life of a unit under any model, as a PyMC distribution.
+
+    It has ``logp``, ``logcdf``, ``icdf`` and draws, so it works in ``pm.Censored``,
+    ``pm.Truncated`` and ``pm.Mixture``.
+
+    Parameters
+    ----------
+    model
+        Any model. Without `data`, one with categories must know their levels, as a fit's does.
+    params
+        Its parameters by name. Each is a number or a tensor, with one value or one for each row.
+        With lots, give ``lot_shift`` in place of their sd: with `data`, one for each lot.
+    at
+        Where the unit lives, as in `Fit.reliability`. By default it is on test.
+    data
+        In place of `at`: one value for each row, with its conditions, censoring, cause, entry and
+        count. In a model it is observed, and its logp adds up to the log-likelihood. A draw is of
+        the time that would be recorded, whatever the cause.
+    **kwargs
+        Those of any PyMC distribution, such as ``dims``. Without `data`, also ``censor_at``,
+        ``interval``, ``entry`` and ``count``, as in `StepStressLife`.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is missing or unknown, or `at` does not say where a unit lives.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> model, data = palt.StepStressPALT("exponential", tau=60), palt.read_data(palt.EXAMPLE)
+    >>> with pm.Model():
+    ...     params = {"scale": pm.LogNormal("scale", 4), "acceleration": pm.LogNormal("factor", 1)}
+    ...     time = palt.Life("time", model, params, data=data)
+    >>> life = palt.Life.dist(model, {"scale": 100, "acceleration": 3}, at="use")
+    >>> round(float(pm.icdf(life, 0.1).eval()), 2)
+    10.54
+    """
+
+    rv_type = LifeRV
+    rv_op = staticmethod(_draw)
+
+    def __new__(cls, name: str, *arguments: Any, **kwargs: Any) -> Tensor:
+        if isinstance(kwargs.get("data"), LifeData):
+            kwargs.setdefault("observed", kwargs["data"].time)
+        return super().__new__(cls, name, *arguments, **kwargs)
+
+    @classmethod
+    def dist(
+        cls,
+        model: Model,
+        params: Mapping[str, Tensor],
+        at: At = "test",
+        *,
+        data: LifeData | None = None,
+        **kwargs: Any,
+    ) -> Tensor:
+        if not isinstance(model, Model):
+            raise TypeError("Give a model, such as StepStressPALT('weibull', tau=5), and params.")
+        on_test = isinstance(at, str) and at == "test"
+        if data is not None:
+            if not on_test or kwargs.keys() & {"censor_at", "interval", "entry", "count"}:
+                raise ValueError("The data say where and how each unit was seen. Give them alone.")
+            return _of_data(model, params, data, kwargs)
+
+        specification = model.specification
+        if not specification.is_coded and any(x.levels for x in specification.fixed_covariates):
+            raise ValueError("A formula's categories need their levels. Give data=, or fit.model.")
+        if on_test and not specification.history.varies_in_time:
+            if specification.history.column or specification.fixed_covariates:
+                raise ValueError("Units on this test differ. Give at=, such as 'use', or data=.")
+            at = "use"
+        parameterization = _unscaled(model)
+        return cls._of(parameterization.at(at), _working(parameterization, params), **kwargs)
+
+
+def _of_data(
+    model: Model, params: Mapping[str, Tensor], data: LifeData, options: Mapping[str, Any]
+) -> Tensor:
+    model, data = bound(model, data)
+    parameterization, batch = prepare(model, data, known=model.parameters)
+    if (lots := model.specification.lots) and SHIFTS in params:
+        shifts = pt.specify_shape(_tensor(params[SHIFTS]), len(lots.covariate.levels))
+        lot = lots_of(model.specification, row_conditions(model.specification, data))
+        params = {**params, SHIFTS: shifts[lot]}
+    u = _working(parameterization, params)
+    points = likely_points(parameterization, batch)
+    return LifeOfRows.dist(parameterization, u, data, points, **options)
+
+
+def _unscaled(model: Model) -> Parameterization:
+    return Parameterization(model, (Scalings(),) * len(model.specification.causes))
+
+
+def _working(parameterization: Parameterization, params: Mapping[str, Tensor]) -> list[Tensor]:
+    specification, params = parameterization.specification, dict(params)
+    if lots := specification.lots:
+        if SHIFTS not in params:
+            raise ValueError(
+                f"With lots, params needs {SHIFTS}: the shift of log life, such as a pm.Normal "
+                "with their sd. With data= it has one value for each lot."
+            )
+        shift = _tensor(params.pop(SHIFTS))
+        params[specification.names[lots.sd]] = 0
+    given = specification.spelt_out(params)
+    if missing := [name for name in specification.names if name not in given]:
+        raise ValueError(f"params also needs {', '.join(missing)}.")
+    pairs = zip(parameterization.links, given.values(), strict=True)
+    u = parameterization.from_links([link(_tensor(value)) for link, value in pairs])
+    if lots:
+        u[lots.scale] = u[lots.scale] + shift
+    return u
 
 
 def _tensor(x: Any) -> Tensor:
-    return floatX(x if hasattr(x, "owner") else pt.as_tensor(np.asarray(x, dtype=float)))
+    return floatX(x if isinstance(x, Variable) else pt.as_tensor(np.asarray(x, dtype=float)))
 
 
-class StepStressLife(LifeOnTest):
+def _on_test(
+    model: Model, params: Mapping[str, Tensor], condition: Sequence[Tensor]
+) -> tuple[LifeDistribution, list[Tensor]]:
+    """Where the numbers of the `condition` may be tensors."""
+    parameterization, columns = _unscaled(model), pt.broadcast_arrays(*map(_tensor, condition))
+    return parameterization.on_test(pt.stack(columns, axis=-1)), _working(parameterization, params)
+
+
+def _group_codes(accelerated: Tensor) -> Tensor:
+    codes, message = _tensor(accelerated), "accelerated must be 0 or 1 (False or True) in each row."
+    if not isinstance(codes, Constant):
+        return CheckAndRaise(ValueError, message)(codes, pt.eq(codes * (codes - 1), 0).all())
+    if not np.isin(codes.data, [0, 1]).all():
+        raise ValueError(message)
+    return codes
+
+
+class StepStressLife(_Recorded):
     """Time on test in a step-stress PALT: S(t) = S₀(t) to τ, then S₀(τ + β(t − τ)), for t > 0.
 
     Parameters
@@ -208,10 +278,10 @@ class StepStressLife(LifeOnTest):
         steps = list(tau) if isinstance(tau, list | tuple) else [tau]
         plain = all(isinstance(step, int | float) for step in steps)
         model = StepStressPALT(family, steps if plain else range(1, len(steps) + 1), tamper)
-        return cls._dist(model, params, steps, **kwargs)
+        return cls._of(*_on_test(model, params, steps), **kwargs)
 
 
-class ConstantStressLife(LifeOnTest):
+class ConstantStressLife(_Recorded):
     """Time on test at constant stress: S(t) = S₀(t) at use and S₀(βt) if `accelerated`, for t > 0.
 
     Without `accelerated` there is no ``acceleration``: give each row its own scale for any
@@ -244,5 +314,6 @@ class ConstantStressLife(LifeOnTest):
         **kwargs: Any,
     ) -> Tensor:
         if accelerated is None:
-            return cls._dist(Unaccelerated(family), params, [], **kwargs)
-        return cls._dist(ConstantStressPALT(family), params, [accelerated], **kwargs)
+            return Life.dist(Unaccelerated(family), params, **kwargs)
+        condition = [_group_codes(accelerated)]
+        return cls._of(*_on_test(ConstantStressPALT(family), params, condition), **kwargs)

@@ -6,20 +6,17 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.type import RandomType
 
 from palt_pymc.bayes.density import Coordinates, to_working
-from palt_pymc.bayes.distributions import LifeOnTest
+from palt_pymc.bayes.distributions import LifeOfRows
 from palt_pymc.bayes.nuts import first_point
-from palt_pymc.bayes.units import censoring_times
 from palt_pymc.bayes.variables import SHIFTS, variable_name
-from palt_pymc.data.lifedata import LifeData, has_intervals
-from palt_pymc.likelihood.batch import Batch, row_blocks
-from palt_pymc.likelihood.fixed_nodes import likely_points, log_chances_at_nodes
-from palt_pymc.likelihood.integrals import log_likelihood_of
+from palt_pymc.data.lifedata import LifeData
+from palt_pymc.likelihood.batch import Batch
+from palt_pymc.likelihood.fixed_nodes import likely_points
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
@@ -43,9 +40,8 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
     Returns
     -------
     pymc.Model
-        It has a variable for each parameter, and one observed variable, ``time``, with an entry
-        for each row of the data. Under a profile or competing causes the data are part of the
-        graph, so build the model again for other data.
+        It has a variable for each parameter, and one observed `Life`, ``time``, with an entry for
+        each row of the data.
 
     Examples
     --------
@@ -64,7 +60,7 @@ def build_model(coordinates: Coordinates, data: LifeData, batch: Batch, points: 
     """Any integral is taken on nodes that suit the `points`."""
     parameterization, priors = coordinates.parameterization, coordinates.priors
     start = coordinates.supports.inverse(first_point(coordinates, batch))
-    with pm.Model(coords={"row": np.flatnonzero(data.count)}) as built:
+    with pm.Model(coords={"row": np.arange(len(data))}) as built:
         u = _add_parameters(parameterization, priors)
         for prior, value in zip(priors, start, strict=True):
             if _is_flat(prior) or _is_cut(prior):
@@ -74,56 +70,10 @@ def build_model(coordinates: Coordinates, data: LifeData, batch: Batch, points: 
             shift = pm.Deterministic(
                 SHIFTS, u[lots.sd] * pm.Normal("lot_z", dims="lot"), dims="lot"
             )
-            conditions = row_conditions(parameterization.specification, data)[data.count > 0]
+            conditions = row_conditions(parameterization.specification, data)
             u[lots.scale] = u[lots.scale] + shift[conditions[:, lots.place].astype(int)]
-        _add_times(parameterization, data, u, points)
+        LifeOfRows("time", parameterization, u, data, points, observed=data.time, dims="row")
     return built
-
-
-def _add_times(
-    parameterization: Parameterization, data: LifeData, u: list[Tensor], points: Array
-) -> None:
-    specification = parameterization.specification
-    rows = np.flatnonzero(data.count)
-    conditions = row_conditions(specification, data)[rows]
-    ends = censoring_times(specification, data)[rows]
-    entry = None if data.entry is None else data.entry[rows]
-    observed = {"observed": data.time[rows], "dims": "row"}
-    if (
-        len(specification.causes) == 1
-        and not specification.history.follows_profile
-        and not specification.covariates
-    ):
-        interval = (data.lower[rows], data.time[rows]) if has_intervals(data) else None
-        extras = {
-            "censor_at": ends,
-            "interval": interval,
-            "entry": entry,
-            "count": data.count[rows],
-        }
-        LifeOnTest("time", parameterization, u, list(conditions.T), **extras, **observed)
-        return
-
-    def draw(*u: Array, rng: np.random.Generator, size: Any) -> Array:
-        life = parameterization.on_test(conditions)
-        point = np.stack(np.broadcast_arrays(*u), -1)
-        spent = 0 if entry is None else life.cumulative_hazard(point, entry)
-        return np.minimum(life.time_at(point, spent + rng.standard_exponential(size)), ends)
-
-    def logp(value: Tensor, *u: Tensor) -> Tensor:
-        total = pt.zeros(len(data))
-        point = [x.ravel()[0] for x in u]
-        for block_rows, block in row_blocks(specification, data):
-            if lots := specification.lots:
-                point[lots.scale] = u[lots.scale][np.searchsorted(rows, block_rows)]
-            if block.needs_integral:
-                terms = log_chances_at_nodes(parameterization, block, points, point)
-            else:
-                terms = log_likelihood_of(parameterization, block).expand(point, order=0).value
-            total = pt.inc_subtensor(total[block_rows], (block.weight * terms)[0])
-        return total[rows] + 0 * value
-
-    pm.CustomDist("time", *u, logp=logp, random=draw, **observed)
 
 
 def _add_parameters(parameterization: Parameterization, priors: Sequence[Prior]) -> list[Tensor]:

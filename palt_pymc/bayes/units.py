@@ -82,11 +82,11 @@ def _dataset(values: Array, u: Array) -> xr.Dataset:
 def observed(data: LifeData) -> dict[str, xr.Dataset]:
     row = np.repeat(np.arange(len(data)), data.count)
     coords = {"unit": np.arange(len(row))}
+    # ArviZ's survival plots look for the status under the name of the observed variable.
+    constants = {"failed": data.failed[row], "row": row, "time": data.failed[row].astype(int)}
     return {
         "observed_data": xr.Dataset({"time": ("unit", data.time[row])}, coords),
-        "constant_data": xr.Dataset(
-            {"failed": ("unit", data.failed[row]), "row": ("unit", row)}, coords
-        ),
+        "constant_data": xr.Dataset({name: ("unit", x) for name, x in constants.items()}, coords),
     }
 
 

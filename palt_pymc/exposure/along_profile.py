@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
 
 from palt_pymc.exposure.panels import Panels
 from palt_pymc.exposure.profiles import whole_periods
@@ -24,7 +23,7 @@ from palt_pymc.regression.effects import Laws
 from palt_pymc.regression.predictor import LinearPredictor
 
 TINY = 1e-300  # keeps the log finite where nothing has aged yet
-_LOG_OF_ZERO = -1e100
+LOG_OF_ZERO = -1e100
 _VALUES_AT_ONCE = 2_000_000
 
 
@@ -55,7 +54,7 @@ class ProfileRates:
         if not at_rest.any():
             return self.log_life(levels).negated()
         log_rate = self.log_life(np.where(at_rest, 1.0, levels)).negated()
-        return log_rate.shifted(np.where(at_rest.any(axis=-1), _LOG_OF_ZERO, 0.0))
+        return log_rate.shifted(np.where(at_rest.any(axis=-1), LOG_OF_ZERO, 0.0))
 
     def part_of_panel(self, profile: Array, panel: Array, length: Array) -> Quadrature:
         levels, weights = self.panels.nodes(profile, panel, length)
@@ -69,9 +68,6 @@ class ProfileRates:
     def running_totals(self, u: Point, order: int) -> tuple[Expansion, Any]:
         """Exposure up to each panel, as (point, profile, panel); and the number of each point."""
         indices = list(self.whole_panels.log_rate.columns)
-        if namespace(u[indices[0]]) is pt:
-            return self.whole_panels.integral(u, order).mapped(lambda x: _before(x[None])), 0
-
         coefficients = np.array(np.broadcast_arrays(*(u[i] for i in indices)))
         points = coefficients.reshape(len(indices), -1, 1, 1)
         n_points = points.shape[1]
@@ -84,11 +80,10 @@ class ProfileRates:
         return expansion.concatenate(chunks).mapped(_before), point
 
 
-def _before(within: Any) -> Any:
+def _before(within: Array) -> Array:
     """For each panel, the sum over the earlier ones."""
-    xp = namespace(within)
-    shifted = xp.concatenate([xp.zeros_like(within[..., :1]), within[..., :-1]], axis=-1)
-    return xp.cumsum(shifted, axis=-1)
+    shifted = np.concatenate([np.zeros_like(within[..., :1]), within[..., :-1]], axis=-1)
+    return np.cumsum(shifted, axis=-1)
 
 
 class ProfileSum(NamedTuple):

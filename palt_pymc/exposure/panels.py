@@ -34,22 +34,22 @@ class Panels:
         tables = [_cut(*knots_of(profile), laws) for profile in profiles]
         self._count = np.array([len(table[0]) for table in tables])
         padded = [_padded(table, self._count.max()) for table in tables]
-        self.start, self.width, self._first_stress, self._rise = map(
+        self.start, self.width, self.first_stress, self.rise = map(
             np.array, zip(*padded, strict=True)
         )
-        self.is_flat = ~self._rise.any(axis=-1)
+        self.is_flat = ~self.rise.any(axis=-1)
         self.period = np.array([x.times[-1] if x.repeat else np.inf for x in profiles])
-        self._node, self._weight = gauss(1 if self.is_flat.all() else NODES)
+        self.rule = gauss(1 if self.is_flat.all() else NODES)
 
     def stress(self, profile: Array, panel: Array, elapsed: Array) -> Array:
         """The level of stress some time into a panel."""
-        return self._first_stress[profile, panel] + self._rise[profile, panel] * elapsed[..., None]
+        return self.first_stress[profile, panel] + self.rise[profile, panel] * elapsed[..., None]
 
     def nodes(self, profile: Array, panel: Array, length: Array) -> tuple[Array, Array]:
         """Levels as (…, node, stress) and weights as (…, node), for a panel's first `length`."""
-        length = length[..., None]
-        levels = self.stress(profile[..., None], panel[..., None], length * self._node)
-        return levels, length * self._weight
+        length, (nodes, weights) = length[..., None], self.rule
+        levels = self.stress(profile[..., None], panel[..., None], length * nodes)
+        return levels, length * weights
 
     def whole_nodes(self) -> tuple[Array, Array]:
         """The same for the whole of every panel. The endless one has no weight."""

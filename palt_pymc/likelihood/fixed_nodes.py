@@ -10,7 +10,7 @@ from palt_pymc.likelihood.stages import count_stages
 from palt_pymc.likelihood.starts import exponential_start
 from palt_pymc.numerics.backend import coordinates
 from palt_pymc.numerics.newton import maximise
-from palt_pymc.numerics.types import Array, Point, Tensor
+from palt_pymc.numerics.types import Array, Point
 
 _MOST_ERROR = 1e-3  # in the log-likelihood
 
@@ -34,9 +34,9 @@ def fixed_nodes(
     return common_nodes(life, points[:, None], block.lower, block.upper)
 
 
-def log_chances_at_nodes(
+def _log_chances_at_nodes(
     parameterization: Parameterization, block: Block, points: Array, u: Point
-) -> Tensor:
+) -> Array:
     """What `CauseInInterval` gives at `u`, on the nodes that suit the `points`."""
     times, weights = fixed_nodes(parameterization, block, points)
     densities = parameterization.on_test(block.conditions).terms("exact", times, cause=block.cause)
@@ -52,7 +52,7 @@ def nodes_hold(
     error = np.zeros(len(draws))
     for block in batch.blocks:
         if block.needs_integral:
-            fixed = log_chances_at_nodes(parameterization, block, points, u)
+            fixed = _log_chances_at_nodes(parameterization, block, points, u)
             adapted = CauseInInterval(parameterization, block).expand(u, order=0).value
             error += np.abs(fixed - adapted) @ block.weight[0]
     return bool((error < _MOST_ERROR).all())

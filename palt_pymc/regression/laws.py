@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from palt_pymc.numerics.backend import namespace
 from palt_pymc.numerics.types import Array
 
 BOLTZMANN = 8.617333262e-5  # eV/K
@@ -37,7 +38,7 @@ class Law:
 
 
 def _minus_log(stress: Array) -> Array:
-    return -np.log(stress)
+    return -namespace(stress).log(stress)
 
 
 def _exp_of_minus(column: Array) -> Array:
