@@ -18,6 +18,8 @@ from palt_pymc.numerics.backend import coordinates, with_symbols, without_number
 from palt_pymc.numerics.types import Array, Tensor
 from palt_pymc.priors.prior import Prior
 
+_IDLE = 0.5  # off the mode of a held parameter's normal, since nutpie needs a gradient to start
+
 
 def to_working(
     parameterization: Parameterization, priors: Sequence[Prior], values: Sequence[Tensor]
@@ -25,7 +27,8 @@ def to_working(
     """From the variables that have the priors, in PyTensor."""
     links = [link(value) for link, value in zip(parameterization.links, values, strict=True)]
     u = parameterization.from_links(links)
-    return [links[i] if prior.is_reference else u[i] for i, prior in enumerate(priors)]
+    u = [links[i] if prior.is_reference else u[i] for i, prior in enumerate(priors)]
+    return [x.life.intercept(links[i], u) if x.life else u[i] for i, x in enumerate(priors)]
 
 
 class Coordinates:
@@ -36,7 +39,8 @@ class Coordinates:
 
         # All numbers are inputs of the programs, which so serve other data and like priors too.
         numbers = tuple(tuple(map(np.asarray, prior.numbers)) for prior in priors)
-        tree = parameterization.scalings, tuple(self.supports), numbers
+        lives = tuple(prior.life for prior in priors)
+        tree = parameterization.scalings, tuple(self.supports), numbers, lives
         form, self.numbers = without_numbers(tree)
         causes = parameterization.specification.causes
         key = (
@@ -73,9 +77,13 @@ class Coordinates:
     @np.errstate(all="ignore")
     def variables(self, u: Array) -> Array:
         """The values that have the priors, at working coordinates."""
-        return self.parameterization.links.inverse(
+        values = self.parameterization.links.inverse(
             np.where(self._is_reference, u, self.parameterization.link(u))
         )
+        for i, prior in enumerate(self.priors):
+            if prior.life or prior.is_held:
+                values[..., i] = prior.life.value(u) if prior.life else _IDLE
+        return values
 
     def of(self, u: Array) -> Array:
         """The sampler's coordinates of working ones. They are 0 where a prior rules a value out."""
@@ -103,7 +111,7 @@ class Coordinates:
 
 @dataclass(frozen=True)
 class _Programs:
-    """Those with one `key` are the same. `tree` is the scalings, supports and priors' numbers."""
+    """Those with one `key` are the same. `tree` holds all their numbers."""
 
     key: Hashable
     parameterization: Parameterization = field(compare=False)
@@ -112,14 +120,16 @@ class _Programs:
 
     @cached_property
     def _graph(self) -> tuple[list[Tensor], list[Tensor], list[Tensor], list[Tensor]]:
-        (scalings, supports, numbers), symbols = with_symbols(self.tree)
+        (scalings, supports, numbers, lives), symbols = with_symbols(self.tree)
         x = [pt.dscalar() for _ in self.priors]
         values = [support.inverse(x[i]) for i, support in enumerate(supports)]
         log_priors = [
             prior.formula.log_density(values[i], *numbers[i]) + supports[i].log_jacobian(x[i])
             for i, prior in enumerate(self.priors)
         ]
-        u = to_working(replace(self.parameterization, scalings=scalings), self.priors, values)
+        values = [numbers[i][0] if x.is_held else values[i] for i, x in enumerate(self.priors)]
+        priors = [replace(prior, life=life) for prior, life in zip(self.priors, lives, strict=True)]
+        u = to_working(replace(self.parameterization, scalings=scalings), priors, values)
         return x, symbols, u, log_priors
 
     @cached_property

@@ -37,12 +37,17 @@ def sampling_warnings(mixing: pd.DataFrame, divergences: int) -> list[str]:
     ]
 
 
+def is_constant(link: Array) -> Array:
+    """For (draw, p): which parameters were held, up to rounding."""
+    return np.ptp(link, axis=0) <= 1e-11 * (1 + np.abs(link[0]))
+
+
 def sensitivity(link: Array, log_prior: Array, names: tuple[str, ...]) -> pd.DataFrame:
     """How each parameter's posterior moves as the prior is raised to a power near 1.
 
     The derivative of a posterior mean in that power is its covariance with the log prior.
     """
-    z = (link - link.mean(axis=0)) / link.std(axis=0)
+    z = (link - link.mean(axis=0)) / np.where(is_constant(link), np.inf, link.std(axis=0))
     centred = (log_prior - log_prior.mean()) / len(log_prior)
     share = -centred @ z**2
     pull = centred @ z
@@ -57,25 +62,26 @@ def prior_warnings(
     parameterization = coordinates.parameterization
     x = coordinates.of(u)
     _, terms = coordinates(x)
-    is_default = np.array([prior.given is None for prior in coordinates.priors])
+    is_default = np.array([prior.is_default for prior in coordinates.priors])
+    is_given = np.array([prior.given is not None for prior in coordinates.priors])
     table = sensitivity(
         parameterization.link(u), terms[:, is_default].sum(axis=1), parameterization.names
     )
     driven = list(table.index[table["prior_driven"]])
     has_mle = best.converged[0]
     warnings = []
-    if driven or (is_default.all() and not has_mle):
+    if driven or not (is_given.any() or has_mle):
         names = ", ".join([*driven[:-2], " and ".join(driven[-2:])])
         reason = "" if has_mle else " The likelihood alone has no finite maximum."
         warnings.append(
             f"The default prior rather than the data drives {names or 'the answer'}.{reason} Give "
             "priors that you can defend, and see how the answer changes under others."
         )
-    if not is_default.all():
+    if is_given.any():
         some = slice(None, None, 1 + len(u) // _MOST_FOR_CONFLICT)
         with np.errstate(all="ignore"):
             lost = best.value[0] - likelihood(u[some], np.zeros(len(u[some]), int)).value
-        warnings += _conflict(coordinates, x[some], terms[some], lost, ~is_default)
+        warnings += _conflict(coordinates, x[some], terms[some], lost, is_given)
     return warnings
 
 
@@ -87,7 +93,7 @@ def _conflict(
     fallen = np.where(given & has_peak, np.maximum(along.max(axis=0) - terms, 0), 0)
     if not scipy.special.chdtrc(given.sum(), 2 * np.min(lost + fallen.sum(axis=1))) < _CONFLICT:
         return []
-    names = " or ".join(np.array(coordinates.parameterization.names)[given])
+    names = " or ".join(np.array([prior.name for prior in coordinates.priors])[given])
     return [
         f"The prior for {names} conflicts with the data, so the posterior is a compromise that "
         "neither supports. Check that prior and its units, and compare with palt.fit."

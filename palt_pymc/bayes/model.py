@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.type import RandomType
@@ -29,12 +30,18 @@ from palt_pymc.priors.defaults import all_priors
 from palt_pymc.priors.prior import Prior
 
 
-def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = None) -> pm.Model:
+def pymc_model(
+    model: Model,
+    data: LifeData,
+    priors: Mapping[str, Any] | None = None,
+    *,
+    fixed: Mapping[str, float] | None = None,
+) -> pm.Model:
     """The model that `sample` draws from, for any other PyMC tool.
 
     Parameters
     ----------
-    model, data, priors
+    model, data, priors, fixed
         As in `sample`.
 
     Returns
@@ -50,8 +57,8 @@ def pymc_model(model: Model, data: LifeData, priors: Mapping[str, Any] | None = 
     ['shape', 'scale', 'acceleration']
     """
     model, data = bound(model, data)
-    parameterization, batch = prepare(model, data, priors or ())
-    chosen = all_priors(parameterization, count_stages(parameterization, batch), priors)
+    parameterization, batch = prepare(model, data, [*(priors or ()), *(fixed or ())])
+    chosen = all_priors(parameterization, count_stages(parameterization, batch), priors, fixed)
     coordinates = Coordinates(parameterization, chosen)
     return build_model(coordinates, data, batch, likely_points(parameterization, batch))
 
@@ -80,6 +87,9 @@ def _add_parameters(parameterization: Parameterization, priors: Sequence[Prior])
     """Put the parameters in the current model, and return their working coordinates."""
     variables = []
     for prior in priors:
+        if prior.is_held:
+            variables.append(pt.constant(np.float64(prior.numbers[0])))
+            continue
         if prior.given is None:
             numbers = [np.ravel(x)[0] for x in prior.numbers]
             variable = getattr(pm, str(prior.formula.key)).dist(*numbers)
@@ -97,7 +107,7 @@ def _add_parameters(parameterization: Parameterization, priors: Sequence[Prior])
     u = to_working(parameterization, priors, variables)
     links = parameterization.to_links(u)
     for i, prior in enumerate(priors):
-        if prior.is_reference:
+        if prior.is_reference or prior.life or prior.is_held:
             pm.Deterministic(
                 variable_name(parameterization.names[i]),
                 parameterization.links[i].inverse(links[i]),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from palt_pymc.bayes import diagnostics, prediction, storage, units
+from palt_pymc.bayes import diagnostics, own_draws, prediction, storage, units
 from palt_pymc.bayes.compat import as_idata, groups_of, mixing
 from palt_pymc.bayes.summaries import credible_limits, moments_from_logs, point_estimate
 from palt_pymc.bayes.variables import LINK_GROUP, SHIFTS, from_dataset
@@ -18,6 +18,8 @@ from palt_pymc.errors import fraction, quietly, warn
 from palt_pymc.families.family import Family
 from palt_pymc.files import PathLike
 from palt_pymc.likelihood.parameterization import Parameterization
+from palt_pymc.likelihood.preparation import prepare
+from palt_pymc.models.binding import bound
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.results import quantities
@@ -96,7 +98,61 @@ class Posterior(Estimate):
     @cached_property
     def _mixing(self) -> pd.DataFrame:
         chains = np.where(self._is_extreme, self._link_chains, self._chains)
-        return pd.DataFrame(mixing(chains), list(self._parameterization.names))
+        names, is_free = np.array(self._parameterization.names), ~self._is_held
+        return pd.DataFrame(mixing(chains[..., is_free]), names[is_free]).reindex(names)
+
+    @cached_property
+    def _is_held(self) -> Array:
+        return diagnostics.is_constant(self._link)
+
+    def _sampling_warnings(self) -> list[str]:
+        statistics: Any = groups_of(self.idata).get("sample_stats", {})
+        divergences = int(np.sum(np.asarray(statistics.get("diverging", 0))))
+        free = self._mixing[~self._is_held]
+        return diagnostics.sampling_warnings(free, divergences) if len(free) else []
+
+    @classmethod
+    def from_draws(cls, model: Model, data: LifeData, draws: Any) -> "Posterior":
+        """The posterior of a model of your own, with every method that needs only draws.
+
+        Parameters
+        ----------
+        model, data
+            The model whose parameters were drawn, and the test.
+        draws
+            ArviZ's object, with a variable named after each parameter. Or a dict that gives each
+            as a (chain, draw) array or as a number. With lots, ``lot_shift`` may give their shifts.
+
+        Returns
+        -------
+        Posterior
+            It knows no priors, so it has no `prior_sensitivity`. For LOO and predictive checks, use
+            your own model's ArviZ object.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is missing, has further dimensions, or lies outside its range.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> model, data = palt.StepStressPALT("exponential", 60), palt.read_data(palt.EXAMPLE)
+        >>> scale = np.random.default_rng(1).lognormal(5, 0.1, (4, 1000))
+        >>> posterior = palt.Posterior.from_draws(model, data, {"scale": scale, "acceleration": 7})
+        >>> round(posterior.mean_life().iloc[0, 0])
+        148
+        """
+        model, data = bound(model, data)
+        prepare(model, data, known=model.parameters)
+        groups = own_draws.as_groups(model.specification, draws) | units.observed(data)
+        posterior = cls(model, data, as_idata(groups), {})
+        warnings = (
+            *posterior._tested.warnings_at_use(posterior._centre),
+            *posterior._sampling_warnings(),
+        )
+        warn(warnings)
+        return replace(posterior, warnings=warnings)
 
     def estimate(self, estimator: str = "mean", asymmetry: float = 1.0) -> pd.Series:
         """The Bayes estimate of each parameter θ: ``"mean"``, ``"median"``, or with c = `asymmetry`
@@ -133,8 +189,10 @@ class Posterior(Estimate):
         centres = [self.estimate("mean"), sd, self.estimate("median")]
         return pd.concat([*centres, self.interval(level), self._mixing], axis=1)
 
-    def _overview(self) -> pd.DataFrame:
-        return self.summary().assign(prior_share=self.prior_sensitivity()["prior_share"])
+    def _overview(self, level: float = 0.95) -> pd.DataFrame:
+        if not self.priors:
+            return self.summary(level)
+        return self.summary(level).assign(prior_share=self.prior_sensitivity()["prior_share"])
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """How much the priors matter to each parameter, on the log scale if it is positive.
@@ -142,6 +200,11 @@ class Posterior(Estimate):
         ``prior_share`` is the part of the posterior's precision that they supply. ``prior_pull`` is
         how far they move its mean, in posterior standard deviations.
         """
+        if not self.priors:
+            raise ValueError(
+                "These draws are of a model of your own, whose priors are not known here. Sample "
+                "it again under other priors, and compare."
+            )
         log_prior = np.ravel(self.idata["sample_stats"]["log_prior"].values)
         return diagnostics.sensitivity(self._link, log_prior, self._parameterization.names)
 
@@ -190,8 +253,14 @@ class Posterior(Estimate):
         """Those of any lots follow the working coordinates."""
         if not self.model.specification.lots:
             return self._points
+        if not self._knows_lots:
+            raise ValueError(f"This needs the tested lots' shifts. Give from_draws {SHIFTS} too.")
         shifts = self.idata["posterior"][SHIFTS].to_numpy()
         return np.hstack([self._points, shifts.reshape(len(self._points), -1)])
+
+    @property
+    def _knows_lots(self) -> bool:
+        return SHIFTS in self.idata["posterior"]
 
     def _shift_bounds(self, wanted: Confidence) -> Array:
         shifts = self._points_and_shifts[:, self._points.shape[1] :]

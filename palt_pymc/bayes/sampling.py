@@ -15,11 +15,14 @@ from palt_pymc.bayes.variables import LARGEST_LOG, LINK_GROUP, as_dataset, by_dr
 from palt_pymc.data.lifedata import LifeData
 from palt_pymc.errors import warn, whole
 from palt_pymc.likelihood.lots import likelihood_of
+from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.likelihood.stages import count_stages
 from palt_pymc.likelihood.starts import exponential_start, highest_maximum
 from palt_pymc.models.binding import bound
 from palt_pymc.models.model import Model
+from palt_pymc.numerics.constraints import Constrained
+from palt_pymc.numerics.newton import Objective
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.priors.defaults import all_priors, require_enough_priors
 from palt_pymc.results.data_warnings import data_warnings, failure_warnings
@@ -36,6 +39,7 @@ def sample(
     chains: int = 4,
     seed: Seed = None,
     *,
+    fixed: Mapping[str, float] | None = None,
     tune: int = 1000,
     target_accept: float = 0.95,
     sampler: str = "nutpie",
@@ -49,11 +53,12 @@ def sample(
 
     Parameters
     ----------
-    model, data
+    model, data, fixed
         As in `fit`. There need be no finite MLE.
     priors
         PyMC distributions made with ``.dist()``, or by `between`, by parameter name. The other
-        parameters get weak defaults. With competing causes, a bare name serves every cause.
+        parameters get weak defaults. With competing causes, a bare name serves every cause. One
+        under ``"B10"``, or any B life, is on that life at use, in place of one on the scale or C.
     draws, chains, tune
         The draws to keep in each chain, the number of chains, and the draws to adapt with.
     seed
@@ -87,10 +92,10 @@ def sample(
     """
     settings = Settings(draws, chains, tune, target_accept, sampler, cores)
     model, data = bound(model, data)
-    parameterization, batch = prepare(model, data, priors or ())
+    parameterization, batch = prepare(model, data, [*(priors or ()), *(fixed or ())])
     keeps_units = _keeps_units(pointwise, settings.draws * settings.chains * data.n_units)
     stages = count_stages(parameterization, batch)
-    coordinates = Coordinates(parameterization, all_priors(parameterization, stages, priors))
+    coordinates = Coordinates(parameterization, all_priors(parameterization, stages, priors, fixed))
     if not data.n_failures:
         require_enough_priors(parameterization, coordinates.priors)
 
@@ -125,18 +130,31 @@ def sample(
 
     likelihood = likelihood_of(parameterization, batch)
     start = exponential_start(parameterization, stages)
-    mle = highest_maximum(partial(likelihood.climb, likelihood), likelihood, start)
+    mle = highest_maximum(
+        partial(likelihood.climb, _with_held(likelihood, coordinates)), likelihood, start
+    )
     warnings = (
         *failure_warnings(model.specification, stages, wald=False),
         *data_warnings(model, data, stages),
         *posterior._tested.warnings_at_use(posterior._centre),
         *notes,
-        *diagnostics.sampling_warnings(posterior._mixing, int(statistics["diverging"].sum())),
+        *posterior._sampling_warnings(),
         *diagnostics.prior_warnings(coordinates, points, likelihood, mle),
     )
     warn(warnings)
     vars(posterior)["warnings"] = warnings  # a copy would have to find its R-hat again
     return posterior
+
+
+def _with_held(likelihood: Likelihood, coordinates: Coordinates) -> Objective:
+    parameterization = coordinates.parameterization
+    held = {i: x.numbers[0] for i, x in enumerate(coordinates.priors) if x.is_held}
+    links = np.array([parameterization.links[i](value) for i, value in held.items()])
+
+    def excess(u: Array, _: Array) -> Array:
+        return parameterization.link(u[..., 0, :])[..., list(held)] - links
+
+    return Constrained(likelihood, excess, parameterization.is_linear) if held else likelihood
 
 
 def _seed_from(rng: np.random.Generator) -> int:
@@ -149,10 +167,18 @@ def _parameter_groups(
     """ArviZ's groups with draws of the parameters, and a warning if some overflow."""
     parameterization = coordinates.parameterization
     specification = parameterization.specification
-    groups = {"posterior": as_dataset(specification, parameterization.natural(u))}
+
+    def as_natural(points: Array) -> Any:
+        values = parameterization.natural(points)
+        for i, prior in enumerate(coordinates.priors):
+            if prior.is_held:  # with no rounding error, which would pass for a posterior
+                values[..., i] = prior.numbers[0]
+        return as_dataset(specification, values)
+
+    groups = {"posterior": as_natural(u)}
     from_priors = coordinates.prior_draws(coordinates.of(u.mean(axis=(0, 1))), 1000, rng)
     if from_priors is not None:
-        groups["prior"] = as_dataset(specification, parameterization.natural(from_priors[None]))
+        groups["prior"] = as_natural(from_priors[None])
 
     link = parameterization.link(u)
     is_beyond = parameterization.is_positive & (np.abs(link) > LARGEST_LOG).any(axis=(0, 1))
@@ -185,12 +211,14 @@ def prior_predictive(
     priors: Mapping[str, Any] | None = None,
     draws: int = 1000,
     seed: Seed = None,
+    *,
+    fixed: Mapping[str, float] | None = None,
 ) -> Any:
     """Simulate tests like this one from the priors alone.
 
     Parameters
     ----------
-    model, data, priors, seed
+    model, data, priors, seed, fixed
         As in `sample`.
     draws
         The number of tests.
@@ -214,10 +242,10 @@ def prior_predictive(
     from palt_pymc.bayes.model import draw_from_priors
 
     model, data = bound(model, data)
-    parameterization, batch = prepare(model, data, priors or ())
+    parameterization, batch = prepare(model, data, [*(priors or ()), *(fixed or ())])
     draws = whole("draws", draws, most=max(1, _MOST_POINTWISE // data.n_units))
     rng = np.random.default_rng(seed)
-    chosen = all_priors(parameterization, count_stages(parameterization, batch), priors)
+    chosen = all_priors(parameterization, count_stages(parameterization, batch), priors, fixed)
     u = draw_from_priors(parameterization, chosen, draws, rng)[None]
     with_lots = u
     if lots := model.specification.lots:

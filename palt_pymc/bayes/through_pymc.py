@@ -17,8 +17,7 @@ from palt_pymc.numerics.types import Array
 def run(
     coordinates: Coordinates, data: LifeData, batch: Batch, settings: Settings, seed: int
 ) -> Draws:
-    parameterization, priors = coordinates.parameterization, coordinates.priors
-    names = [variable_name(prior.name) for prior in priors]
+    free = {i: variable_name(x.name) for i, x in enumerate(coordinates.priors) if not x.is_held}
     start = coordinates.supports.inverse(first_point(coordinates, batch))
 
     def draw(points: Array) -> Draws:
@@ -27,17 +26,18 @@ def run(
                 **settings.options,
                 model=build_model(coordinates, data, batch, points),
                 nuts_sampler="pymc",
-                initvals=dict(zip(names, start, strict=True)),
+                initvals={name: start[i] for i, name in free.items()},
                 random_seed=seed,
                 progressbar=False,
                 compute_convergence_checks=False,
             )
         groups = groups_of(idata)
-        values = np.stack([groups["posterior"][name].to_numpy() for name in names], axis=-1)
-        is_reference = [prior.is_reference for prior in priors]
-        u = np.where(is_reference, parameterization.links(values), parameterization.working(values))
+        values = np.zeros((settings.chains, settings.draws, len(start)))
+        for i, name in free.items():
+            values[..., i] = groups["posterior"][name]
+        u = coordinates(coordinates.supports(values))[0]
         statistics = {name: groups["sample_stats"][name].to_numpy() for name in STATISTICS.values()}
         shifts = groups["posterior"].get(SHIFTS)
         return Draws(u, statistics, None if shifts is None else shifts.to_numpy())
 
-    return with_checked_nodes(draw, parameterization, batch)
+    return with_checked_nodes(draw, coordinates.parameterization, batch)

@@ -91,8 +91,6 @@ def fit(args: Namespace) -> Result:
 def _check_fit_flags(args: Namespace) -> None:
     if (args.prior or args.save) and not args.bayes:
         raise ValueError("--prior and --save need --bayes.")
-    if args.fix and args.bayes:
-        raise ValueError("--fix cannot go with --bayes. Give that parameter a narrow --prior.")
     fraction("--level", args.level)
 
 
@@ -121,7 +119,9 @@ def _maximum_likelihood(
 
 def _sample(args: Namespace, model: Model, data: palt.LifeData) -> "palt.Posterior":
     sampling = {"seed": args.seed, "sampler": args.sampler, "target_accept": args.target_accept}
-    return palt.sample(model, data, priors_from(args), args.draws, **sampling)
+    return palt.sample(
+        model, data, priors_from(args), args.draws, fixed=dict(args.fix or ()), **sampling
+    )
 
 
 def _add_mle(findings: _Findings, mle: palt.Fit, args: Namespace, options: dict[str, Any]) -> None:
@@ -145,8 +145,7 @@ def _add_mle(findings: _Findings, mle: palt.Fit, args: Namespace, options: dict[
 
 
 def _add_posterior(findings: _Findings, posterior: "palt.Posterior", args: Namespace) -> None:
-    prior_share = posterior.prior_sensitivity()["prior_share"]
-    summary = posterior.summary(args.level).assign(prior_share=prior_share)
+    summary = posterior._overview(args.level)
     title = f"Posterior by NUTS, with {Confidence(args.level)} credible intervals"
     findings.parameter_tables[title] = summary
 

@@ -26,7 +26,8 @@ def prepare(
     parameterization = Parameterization.for_data(model, data)
     if specification.law and specification.history.varies_in_time:
         _refuse_failures_at_rest(parameterization, data)
-    known = set(specification.spelt_out(dict.fromkeys(known)))
+    names = {*specification.names, *(parameter.base for parameter in specification.parameters)}
+    known = set(specification.spelt_out(dict.fromkeys(names.intersection(known))))
     if not known.issuperset(specification.effects):
         require_contrast(specification, data)
     if specification.covariates:

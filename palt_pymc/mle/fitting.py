@@ -114,11 +114,11 @@ def fit(
 def _with_priors(
     likelihood: Likelihood, priors: Mapping[str, Any], fixed: Collection[str]
 ) -> Penalised:
+    from palt_pymc.priors.defaults import require_apart
     from palt_pymc.priors.lowered import given_priors
 
     given = given_priors(likelihood.parameterization, priors)
-    if both := [name for name in given if name in fixed]:
-        raise ValueError(f"{both[0]} is fixed, so it cannot have a prior too.")
+    require_apart(given, fixed)
     return Penalised(likelihood, given)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from palt_pymc.likelihood.objective import Likelihood
-from palt_pymc.numerics.differences import value_gradient_hessian
+from palt_pymc.numerics.differences import value_and_gradient, value_gradient_hessian
 from palt_pymc.numerics.newton import QuadraticModel
 from palt_pymc.numerics.types import Array
 from palt_pymc.priors.prior import Prior
@@ -26,18 +26,30 @@ class Penalised:
         self._parameterization = likelihood.parameterization
         self._priors = {self._parameterization.names.index(name): x for name, x in priors.items()}
         #: Rows lower and upper, on the natural scale.
-        self.support = self._parameterization.links.ends.copy()
+        self._ends = self._parameterization.links.ends.copy()
+        #: The same for the parameters themselves, which the range of a B life does not bound.
+        self.support = self._ends.copy()
         for i, prior in self._priors.items():
-            self.support[:, i] = prior.support.ends
+            self._ends[:, i] = prior.support.ends
+            if not prior.life:
+                self.support[:, i] = prior.support.ends
+        self._lives = {i: prior.life for i, prior in self._priors.items() if prior.life}
+
+    def _links(self, u: Array) -> Array:
+        """Of the values that have the priors."""
+        link = self._parameterization.link(u).copy()
+        for i, life in self._lives.items():
+            link[..., i] = np.log(life.value(u))
+        return link
 
     def _log_prior(self, u: Array) -> Array:
-        natural = np.clip(self._parameterization.natural(u), *self.support)
+        natural = np.clip(self._parameterization.links.inverse(self._links(u)), *self._ends)
         return np.sum([x.log_density(natural[..., i]) for i, x in self._priors.items()], axis=0)
 
     def beyond(self, u: Array) -> Array:
         """How far each parameter is outside its prior, on the link scale."""
-        link = self._parameterization.link(u)
-        return link - np.clip(link, *self._parameterization.links(self.support))
+        link = self._links(u)
+        return link - np.clip(link, *self._parameterization.links(self._ends))
 
     def __call__(self, points: Array, which: Array) -> QuadraticModel:
         if not (lots := self._parameterization.specification.lots):
@@ -62,7 +74,8 @@ class Penalised:
 
         # The wall is stiffness · |excess|² / 2.
         excess = self.beyond(points)
-        normals = np.where(excess[..., None] != 0, self._parameterization.link_jacobian(points), 0)
+        jacobian = value_and_gradient(lambda x: self._links(x[..., 0, :]), points[..., None, :])[1]
+        normals = np.where(excess[..., None] != 0, jacobian, 0)
         return QuadraticModel(
             points,
             value + log_prior - _STIFFNESS * np.vecdot(excess, excess) / 2,
@@ -85,6 +98,11 @@ class Penalised:
 
         natural = self._parameterization.natural(start)
         for i, prior in self._priors.items():
-            if not np.isfinite(prior.log_density(natural[:, i])).all():
+            if not prior.life and not np.isfinite(prior.log_density(natural[:, i])).all():
                 natural[:, i] = typical_value(prior.given, prior.support)
-        return self._parameterization.working(natural)
+        u = self._parameterization.working(natural)
+        for i, life in self._lives.items():
+            prior = self._priors[i]
+            if not np.isfinite(prior.log_density(life.value(u))).all():
+                u[:, i] += np.log(typical_value(prior.given, prior.support) / life.value(u))
+        return u

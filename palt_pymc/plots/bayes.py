@@ -25,8 +25,10 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
     with np.errstate(all="ignore"):
         natural = from_dataset(specification, posterior.idata["prior"])[0]
         prior = posterior._parameterization.links(natural)
-    for j, (name, draws) in enumerate((("prior", prior), ("posterior", posterior._link))):
-        for i, reference in enumerate(posterior._link.T):
+    is_free = ~posterior._is_held
+    names, links = np.array(specification.names)[is_free], posterior._link[:, is_free]
+    for j, (name, draws) in enumerate((("prior", prior[:, is_free]), ("posterior", links))):
+        for i, reference in enumerate(links.T):
             ends = np.quantile(draws[:, i], _ENDS, method="nearest")
             ends = (ends - np.median(reference)) / reference.std()
             ends = ends.clip(-99, 99)
@@ -34,10 +36,10 @@ def plot_prior_and_posterior(posterior: "Posterior", ax: Axes | None = None) -> 
             colour = f"C{1 - j}"
             ax.plot(ends[:2], y, color=colour, label=None if i else name)
             ax.plot(ends[2:], y, color=colour, linewidth=6)
-    ax.set_yticks(np.arange(len(specification.names)) + 0.15, map(plain, specification.names))
+    ax.set_yticks(np.arange(len(names)) + 0.15, map(plain, names))
     ax.set(
         xlim=(-15, 15),
-        ylim=(len(specification.names) - 0.3, -0.9),
+        ylim=(len(names) - 0.3, -0.9),
         title="Prior against posterior: middle 50% and 95%",
     )
     ax.set_xlabel("posterior sd from its median (log scale if positive)")
@@ -49,6 +51,8 @@ def plot_predictive(posterior: "Posterior", ax: Axes | None = None) -> Axes:
     """Survival in tests of this size drawn from the posterior, under the observed curve."""
     if not has_few_groups(posterior.model, posterior.data):
         raise NotPlottable("The conditions are too many for a curve each.")
+    if posterior.model.specification.lots:
+        raise NotPlottable("With lots, use ArviZ on the predictive draws in idata.")
     ax = axes(ax)
     parameterization = posterior._parameterization
     rng = np.random.default_rng(0)

@@ -99,6 +99,8 @@ def plot_posterior(
     ax = axes(ax)
     name = _free_parameter(fit, parameter)
     draws = posterior._natural[:, fit.model.parameters.index(name)]
+    if posterior._is_held[fit.model.parameters.index(name)]:
+        raise NotPlottable(f"{name} is fixed in this posterior. Name another parameter.")
     wald = NormalDist(fit.params[name], fit.se[name])
     low, high = np.quantile(draws, [0.001, 0.985])
     counts, edges = np.histogram(draws, 50, (low, high))

@@ -1,6 +1,6 @@
 """Checking the PyMC distributions that users give as priors."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any
 
@@ -17,28 +17,18 @@ from pytensor.graph.traversal import ancestors, graph_inputs
 
 from palt_pymc.codegen.opaque import UNCOMPILED
 from palt_pymc.families.links import LOG, Link
-from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.numerics.types import Array
 from palt_pymc.priors.graphs import log_density, shared_values, with_modes_inside
 
 
-def checked_priors(
-    parameterization: Parameterization, priors: Mapping[str, Any] | None
-) -> dict[str, Any]:
-    """By the parameters' full names."""
-    if not isinstance(priors, Mapping | None):
-        raise TypeError("priors must be a dict, such as {'shape': pm.LogNormal.dist(0, 1)}.")
-    given: dict[str, Any] = parameterization.specification.spelt_out(priors or {})
-    for name, prior in given.items():
-        is_scalar = is_random(prior) and prior.ndim == 0 and prior.dtype.startswith("float")
-        if not is_scalar or not _is_self_contained(prior):
-            raise ValueError(
-                f"The prior for {name} must be one continuous distribution made with .dist(), such "
-                "as pm.LogNormal.dist(0, 1), or palt.between(2, 20)."
-            )
-        link = parameterization.links[parameterization.names.index(name)]
-        given[name] = _checked(name, prior, link, shared_values(prior))
-    return given
+def checked_prior(name: str, prior: Any, link: Link) -> Any:
+    is_scalar = is_random(prior) and prior.ndim == 0 and prior.dtype.startswith("float")
+    if not is_scalar or not _is_self_contained(prior):
+        raise ValueError(
+            f"The prior for {name} must be one continuous distribution made with .dist(), such "
+            "as pm.LogNormal.dist(0, 1), or palt.between(2, 20)."
+        )
+    return _checked(name, prior, link, shared_values(prior))
 
 
 def _is_self_contained(prior: Any) -> bool:
@@ -55,7 +45,7 @@ def _checked(name: str, prior: Any, link: Link, _shared_values: Hashable) -> Any
     if _has_random_parameter(prior):
         raise ValueError(
             f"The prior for {name} has a parameter that is itself random. Give it numbers, or "
-            "write the hierarchy in PyMC with palt.StepStressLife or palt.ConstantStressLife."
+            "write the hierarchy in PyMC with palt.Life."
         )
     prior = with_modes_inside(prior)
     try:
@@ -68,7 +58,7 @@ def _checked(name: str, prior: Any, link: Link, _shared_values: Hashable) -> Any
     if not has_density:
         raise ValueError(
             f"The prior for {name} has no density anywhere. Check that its parameters are finite, "
-            "and that its range has some width. To hold a value, use fixed= in palt.fit."
+            "and that its range has some width. To hold a value, use fixed=."
         )
     if not _has_density(prior, *support_of(prior, link).ends):
         place = "below 0" if link == LOG else "outside its range"

@@ -1,6 +1,6 @@
 """A prior for every parameter. The defaults need no PyMC."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,8 +41,26 @@ def _half_normal(x: Tensor, sigma: Tensor) -> Tensor:
 HALF_NORMAL = Formula("HalfNormal", _half_normal)
 
 
+def _idle(x: Tensor, _value: Tensor) -> Tensor:
+    return normal_log_density(x)
+
+
+IDLE = Formula("idle", _idle)
+
+
+def require_apart(priors: Mapping[str, Prior], fixed: Collection[str]) -> None:
+    if both := [name for name in priors if name in fixed]:
+        instead = (
+            "" if priors[both[0]].life is None else f" That for {priors[both[0]].name} is one."
+        )
+        raise ValueError(f"{both[0]} is fixed, so it cannot have a prior too.{instead}")
+
+
 def all_priors(
-    parameterization: Parameterization, stages: Stages, priors: Mapping[str, Any] | None
+    parameterization: Parameterization,
+    stages: Stages,
+    priors: Mapping[str, Any] | None,
+    fixed: Mapping[str, float] | None = None,
 ) -> list[Prior]:
     """One for each parameter, in their order. The defaults follow the data's time unit."""
     chosen: dict[str, Prior] = {}
@@ -50,6 +68,14 @@ def all_priors(
         from palt_pymc.priors.lowered import given_priors
 
         chosen = given_priors(parameterization, priors)
+    held = parameterization.checked(fixed or {})
+    require_apart(chosen, held)
+    if len(held) == len(parameterization.names):
+        raise ValueError("Every parameter is fixed, so there is nothing to draw. Use palt.fit.")
+    for name, value in held.items():
+        chosen[name] = Prior(
+            name, IDLE, (value,), IDENTITY, text=f"fixed at {value:g}", is_held=True
+        )
     names = parameterization.names
     for regression in parameterization.regressions:
         for i in regression.cause.indices:
@@ -84,7 +110,7 @@ def _default(
 def require_enough_priors(parameterization: Parameterization, priors: Sequence[Prior]) -> None:
     """With no failure, the data say only that life is long, and no default can say how long."""
     pairs = zip(parameterization.names, priors, strict=True)
-    missing = [name for name, prior in pairs if prior.given is None]
+    missing = [name for name, prior in pairs if prior.is_default]
     scales = set(parameterization.specification.named("scale"))
     others = set(parameterization.names) - scales
     if not any(group and group.isdisjoint(missing) for group in (scales, others)):

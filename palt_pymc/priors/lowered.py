@@ -1,6 +1,7 @@
 """From a user's PyMC distribution to a formula and its numbers."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import lru_cache, reduce
 from itertools import islice
 from typing import Any
@@ -16,11 +17,13 @@ from pytensor.tensor.random.op import RandomVariable
 
 from palt_pymc.codegen.lowering import NotLowerable, Program, derivatives, opened
 from palt_pymc.codegen.opaque import opaque
+from palt_pymc.families.links import LOG, Link
 from palt_pymc.families.stable import log_add
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.numerics.types import Tensor
 from palt_pymc.priors import graphs
-from palt_pymc.priors.checking import checked_priors, is_random, support_of, value_of
+from palt_pymc.priors.b_life import BLife, b_lives
+from palt_pymc.priors.checking import checked_prior, is_random, support_of, value_of
 from palt_pymc.priors.prior import Formula, Prior
 
 _LOG_OF_ZERO = np.float64(-1e300)  # a true −∞ in one component would spoil the gradient of all
@@ -29,15 +32,30 @@ _LOG_OF_ZERO = np.float64(-1e300)  # a true −∞ in one component would spoil 
 def given_priors(
     parameterization: Parameterization, priors: Mapping[str, Any] | None
 ) -> dict[str, Prior]:
-    """By the parameters' full names."""
-    checked = checked_priors(parameterization, priors)
-    as_written = parameterization.specification.spelt_out(priors or {})
-    result = {}
-    for name, given in checked.items():
-        support = support_of(given, parameterization.links[parameterization.names.index(name)])
-        formula, numbers = _formula(given, graphs.shared_values(given))
-        result[name] = Prior(name, formula, numbers, support, given, _describe(as_written[name]))
+    """By the full name of the parameter that each is for, or whose place it takes."""
+    if not isinstance(priors, Mapping | None):
+        raise TypeError("priors must be a dict, such as {'shape': pm.LogNormal.dist(0, 1)}.")
+    specification, priors = parameterization.specification, priors or {}
+    lives = b_lives(specification, priors)
+    plain = specification.spelt_out({name: x for name, x in priors.items() if name not in lives})
+    result = {
+        name: _prior(name, x, parameterization.links[specification.names.index(name)])
+        for name, x in plain.items()
+    }
+    for name in lives:
+        life = BLife.named(parameterization, name)
+        if (scale := specification.names[life.scale]) in result:
+            raise ValueError(
+                f"The priors for {result[scale].name} and {name} both settle {scale}. Give one."
+            )
+        result[scale] = replace(_prior(name, priors[name], LOG), life=life)
     return result
+
+
+def _prior(name: str, as_written: Any, link: Link) -> Prior:
+    given = checked_prior(name, as_written, link)
+    formula, numbers = _formula(given, graphs.shared_values(given))
+    return Prior(name, formula, numbers, support_of(given, link), given, _describe(as_written))
 
 
 @lru_cache(maxsize=256)

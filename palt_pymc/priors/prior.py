@@ -10,6 +10,7 @@ import numpy as np
 from palt_pymc.codegen.lowering import numpy_function
 from palt_pymc.families.links import Link
 from palt_pymc.numerics.types import Array, Tensor
+from palt_pymc.priors.b_life import BLife
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,14 @@ class Prior:
     text: str = ""
     #: Whether it is on the value at the centre of the test, in place of a remote one such as C.
     is_reference: bool = False
+    #: If it is on a B life, in place of the scale.
+    life: BLife | None = None
+    #: If the parameter is held at its one number. Samplers then move in an idle normal for it.
+    is_held: bool = False
+
+    @property
+    def is_default(self) -> bool:
+        return self.given is None and not self.is_held
 
     def log_density(self, values: Array) -> Array:
         return _as_function(self.formula, len(self.numbers))(values, *self.numbers)

@@ -106,7 +106,7 @@ def write_report(
         shares = answers.shares(main, level, **options)
         if shares is not None:
             evidence.tables["Share of the failures by cause"] = shares
-        if main.model.specification.lots:
+        if main._knows_lots:
             evidence.tables["Each lot's factor on life"] = main._lots(Confidence(level))
         if fit:
             _add_fit(evidence, fit, posterior, level, fit_options)
@@ -116,9 +116,7 @@ def write_report(
             evidence.tables[heading] = mle_life.iloc[:, 2:]
             notes.insert(0, answers.POSTERIOR_LEADS)
         if posterior:
-            prior_share = posterior.prior_sensitivity()["prior_share"]
-            summary = posterior.summary(level).assign(prior_share=prior_share)
-            evidence.tables["Posterior of the parameters"] = summary
+            evidence.tables["Posterior of the parameters"] = posterior._overview(level)
     warnings = [
         *main.data.warnings,
         *(fit.warnings if fit else ()),
@@ -147,7 +145,7 @@ def write_report(
         tables=evidence.tables,
         footnote=evidence.footnote,
         fit=fit,
-        priors=posterior.priors if posterior else {},
+        posterior=posterior,
         version=version("palt-pymc"),
     )
     with replacing(path) as draft:

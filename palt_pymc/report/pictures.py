@@ -47,7 +47,7 @@ def pictures(
         except NotPlottable:
             continue
         drawn.append(Picture(title, _source(figure, "svg")))
-    if posterior:
+    if posterior and not posterior._is_held.all():
         drawn.append(_trace(posterior))
     return drawn
 
@@ -73,7 +73,8 @@ def _plots(
         partial(life.plot_causes, main, **banded),
         partial(stress.plot_stress, main),
     ]
-    plots.append(partial(terms.plot_lots, main, level=level))
+    if main._knows_lots:
+        plots.append(partial(terms.plot_lots, main, level=level))
     for covariate in main.model.specification.fixed_covariates[:_MOST_COLUMNS]:
         plots.append(partial(terms.plot_effect, main, covariate.name, **banded))
     if fit:
@@ -96,7 +97,8 @@ def _trace(posterior: "Posterior") -> Picture:
     parameterization = posterior._parameterization
     log_names = np.char.add("log ", parameterization.names)
     names = np.where(parameterization.is_positive, log_names, parameterization.names)
-    figure = trace_figure(posterior._link_chains, names.tolist())
+    is_free = ~posterior._is_held
+    figure = trace_figure(posterior._link_chains[..., is_free], names[is_free].tolist())
     return Picture("ArviZ's trace plot of the chains", _source(figure, "png"), is_wide=True)
 
 

@@ -65,6 +65,10 @@ class Estimate(Displayed):
         """
         return self._lots(Confidence(0.95))
 
+    @property
+    def _knows_lots(self) -> bool:
+        return bool(self.model.specification.lots)
+
     def _lots(self, wanted: Confidence) -> pd.DataFrame:
         lots = self.model.specification.lots
         if not lots:

@@ -1,6 +1,6 @@
 """The posteriors of a study: by importance sampling, with NUTS for those that fail its checks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -63,6 +63,7 @@ class Posteriors:
     wanted: Sequence[Confidence]
     rng: np.random.Generator
     compiled: bool = False
+    fixed: Mapping[str, float] | None = None
 
     @np.errstate(all="ignore")
     def records(self, truth: Array, mle: Array) -> dict[Any, Array]:
@@ -95,15 +96,16 @@ class Posteriors:
 
     @cached_property
     def _priors(self) -> list[Prior]:
-        return all_priors(self.parameterization, self._stages, self.bayes.priors)
+        return all_priors(self.parameterization, self._stages, self.bayes.priors, self.fixed)
 
     @cached_property
     def _supports(self) -> dict[int, Support]:
         """Of each target that its prior bounds more narrowly than its own range does."""
         supports = {}
         for target, i in enumerate(self.targets[0].arguments):
-            if self._priors[i].support != self.parameterization.links[i]:
-                supports[target] = Support(*self._priors[i].support.ends)
+            prior = self._priors[i]
+            if not prior.life and prior.support != self.parameterization.links[i]:
+                supports[target] = Support(*prior.support.ends)
         return supports
 
     def _by_importance(self, sampler: Sampler, start: Array, records: dict[Any, Array]) -> Array:
@@ -134,8 +136,10 @@ class Posteriors:
 
         bayes, parameterization = self.bayes, self.parameterization
         test = self.batch.take(np.array([i]))
-        priors = all_priors(parameterization, count_stages(parameterization, test), bayes.priors)
+        stages = count_stages(parameterization, test)
+        priors = all_priors(parameterization, stages, bayes.priors, self.fixed)
         coordinates = Coordinates(parameterization, priors)
+        is_free = [not prior.is_held for prior in priors]
         attempts = [Settings(bayes.draws, bayes.chains, bayes.tune)]
         if bayes.method == "auto":
             draws = bayes.draws * bayes.chains // 4
@@ -148,7 +152,8 @@ class Posteriors:
             seed = int(self.rng.integers(2**31))
             u, statistics, _ = nuts.run(coordinates, test, settings, seed)
             is_short = settings.draws < _FALLBACKS[0].draws
-            has_mixed = largest_r_hat(u) < (_MOST_R_HAT_IF_SHORT if is_short else _MOST_R_HAT)
+            r_hat = largest_r_hat(coordinates.of(u)[..., is_free])
+            has_mixed = r_hat < (_MOST_R_HAT_IF_SHORT if is_short else _MOST_R_HAT)
             is_sound = has_mixed and statistics["diverging"].mean() < _MOST_DIVERGENT
             if is_sound:
                 break

@@ -127,7 +127,14 @@ def replicate(
 
         compiled = worth_compiling(plan, experiment.replications * _FITS_PER_POSTERIOR)
         posteriors = Posteriors(
-            experiment.bayes, parameterization, batch, targets, experiment.wanted, rng, compiled
+            experiment.bayes,
+            parameterization,
+            batch,
+            targets,
+            experiment.wanted,
+            rng,
+            compiled,
+            experiment.fixed,
         )
         records |= posteriors.records(truth, optimum.point)
     return records

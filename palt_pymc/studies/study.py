@@ -124,7 +124,7 @@ def study(
         tuple(np.ravel(reliability).tolist()),
         tuple(np.ravel(quantiles).tolist()),
         scales,
-        _bayes_settings(bayes, fixed),
+        _bayes_settings(bayes),
         replications,
     )
     settings = [
@@ -149,11 +149,11 @@ class _Setting(NamedTuple):
     position: dict[str, int]
 
 
-def _bayes_settings(bayes: Any, fixed: Mapping[str, float] | None) -> Bayes | None:
+def _bayes_settings(bayes: Any) -> Bayes | None:
     if bayes is False or bayes is None:
         return None
-    if fixed or not (bayes is True or isinstance(bayes, Bayes)):
-        raise ValueError("bayes must be True or palt.Bayes(priors=…), and cannot go with fixed=.")
+    if not (bayes is True or isinstance(bayes, Bayes)):
+        raise ValueError("bayes must be True or palt.Bayes(priors=…).")
     return Bayes() if bayes is True else bayes
 
 
