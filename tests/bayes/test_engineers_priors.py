@@ -100,7 +100,7 @@ def test_a_study_takes_both_and_its_two_samplers_agree():
         ).table
         for method in ("importance", "nuts")
     )  # fmt: skip
-    np.testing.assert_allclose(quick["posterior_median_mean"], exact["posterior_median_mean"], 0.02)
+    np.testing.assert_allclose(quick["posterior_median"], exact["posterior_median"], 0.02)
 
 
 @pytest.mark.parametrize(
