@@ -26,6 +26,7 @@ from palt_pymc.numerics.newton import Objective
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.priors.defaults import all_priors, require_enough_priors
 from palt_pymc.results.data_warnings import data_warnings, failure_warnings
+from palt_pymc.screening.unused_columns import unused_column_warnings
 
 _MOST_POINTWISE = 30_000_000  # draws × units: two such arrays take half a gigabyte
 _MOST_ON_REQUEST = 10 * _MOST_POINTWISE
@@ -136,6 +137,7 @@ def sample(
     warnings = (
         *failure_warnings(model.specification, stages, wald=False),
         *data_warnings(model, data, stages),
+        *unused_column_warnings(parameterization, data, posterior._centre),
         *posterior._tested.warnings_at_use(posterior._centre),
         *notes,
         *posterior._sampling_warnings(),

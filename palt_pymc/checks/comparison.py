@@ -18,6 +18,7 @@ from palt_pymc.models.conditions import row_conditions
 from palt_pymc.models.headings import stress_headings
 from palt_pymc.models.model import Model
 from palt_pymc.results.stresses import levels_reached, use_stress_warnings
+from palt_pymc.screening.unused_columns import unscreened, unused_column_warnings
 
 #: One is loglogistic under other names; the other would make the ranking depend on the time unit.
 _LEFT_OUT = ("loglogistic_lambda", "burr12")
@@ -155,6 +156,10 @@ def _ranked(
     weight = np.exp(-table["delta_aicc"] / 2)
     table.insert(4, "weight", weight / weight.sum())
     table.insert(9, "ratio_to_best", table["quantile"] / table["quantile"].iloc[0])
+    if best := rows[table.index[0]].get("fit"):
+        named_data = bound(best.model, data)[1]
+        parameterization = best._parameterization
+        doubts += unused_column_warnings(parameterization, named_data, best._optimum.point[0])
     if differing := _differing_uses(models.values()):
         table["ratio_to_best"] = np.nan
     warn([*dict.fromkeys(doubts), *(differing or _disagreement(table, kind))])
@@ -165,10 +170,10 @@ def _row(model: Model, data: LifeData, p: float, level: float) -> dict[str, Any]
     row: dict[str, Any] = {"parameters": len(model.parameters)}
     with quietly():
         try:
-            fit = fitting.fit(model, data)
+            fit = fitting.fit(model, unscreened(data))
         except NoFiniteMLE as error:
             return row | {"finite_mle": False, "note": str(error)}
-    row |= {"finite_mle": True, "loglik": fit.loglik, "aicc": fit.aicc, "bic": fit.bic}
+    row |= {"fit": fit, "finite_mle": True, "loglik": fit.loglik, "aicc": fit.aicc, "bic": fit.bic}
     row["note"] = " ".join(fit.warnings)
     if model.specification.has_use:
         with quietly():  # the note has said it

@@ -17,6 +17,7 @@ from palt_pymc.models.conditions import row_conditions
 from palt_pymc.numerics.newton import Optimum
 from palt_pymc.numerics.types import Array, Seed
 from palt_pymc.plans.plan import Plan
+from palt_pymc.screening.unused_columns import unscreened
 
 _MOST_LEVELS = 30
 _DOUBT = 0.05
@@ -123,7 +124,7 @@ def check_common_shape(
         raise untestable(claim, "lots tie the groups together. Use shape_formula and check_terms")
     if specification.named("shape_effect"):
         with quietly():
-            common = fitting.fit(fit.model.replace(varying_shape=False), fit.data)
+            common = fitting.fit(fit.model.replace(varying_shape=False), unscreened(fit.data))
             return check_common_shape(common, replications, seed, plan)
     stressed = [j for j, cause in enumerate(specification.causes) if cause.is_stressed]
     if not (shapes := max(len(specification.causes[j].indices_of("shape")) for j in stressed)):

@@ -182,7 +182,7 @@ class LifeData:
             columns |= dict(zip(tidy_names(self, "stress"), stresses, strict=True))
         rest = {name: getattr(self, name) for name in ("entry", "cause", "profile")}
         columns |= {name: x for name, x in rest.items() if x is not None}
-        shown = ("covariates", "kept") if all_columns else ("covariates",)
+        shown = ("covariates", "kept", "ignored") if all_columns else ("covariates",)
         hidden = {x for role, names in self._headings.items() if role not in shown for x in names}
         for name, values in self._covariates.items():
             if name not in hidden and not np.array_equal(columns.get(name, ()), values):

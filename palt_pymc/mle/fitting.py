@@ -20,6 +20,7 @@ from palt_pymc.models.binding import bound
 from palt_pymc.models.model import Model
 from palt_pymc.results.data_warnings import data_warnings, failure_warnings
 from palt_pymc.results.extrapolation import TestedRegion
+from palt_pymc.screening.unused_columns import unused_column_warnings
 
 
 def fit(
@@ -103,6 +104,7 @@ def fit(
     warnings = (
         *failure_warnings(specification, stages, wald=True),
         *data_warnings(model, data, stages),
+        *unused_column_warnings(parameterization, data, optimum.point[0]),
         *TestedRegion(parameterization, data).warnings_at_use(optimum.point[0]),
         *diagnosis.lot_notes(likelihood, optimum.point[0], fixed),
         *diagnosis.fit_warnings(specification, links, np.sqrt(covariance.diagonal())),

@@ -29,8 +29,8 @@ GROUPS = _meanings(
     use="use used usage normal field standard control nominal ambient design unaccelerated",
     accelerated="accelerated accel acc stress stressed overstress lab laboratory high elevated alt",
 )
-_TRUTH = _meanings(yes="1 true t yes y", no="0 false f no n")
-_FILLERS = {"is", "right", *_TRUTH}
+TRUTH = _meanings(yes="1 true t yes y", no="0 false f no n")
+_FILLERS = {"is", "right", *TRUTH}
 
 
 def distinct_labels(table: Table, column: int) -> set[str]:
@@ -83,9 +83,9 @@ def parse_status(table: Table, column: int, failed: Any) -> tuple[Array, str]:
         if len(rest) == 1 and len(set(legend.values())) == 1:
             legend[rest.pop()] = "failed" if "running" in legend.values() else "running"
         meaning |= legend
-    elif present & set(_TRUTH) - {"f"} or (present == {"f"} and says(name, CENSORING)):
+    elif present & set(TRUTH) - {"f"} or (present == {"f"} and says(name, CENSORING)):
         yes, no = _sense(heading, present)
-        truth = {label: yes if value == "yes" else no for label, value in _TRUTH.items()}
+        truth = {label: yes if value == "yes" else no for label, value in TRUTH.items()}
         # F is false beside T, and failed beside anything else.
         meaning = meaning | truth if "t" in present else truth | meaning
     if failed is None and says(name, SURVIVING) and not says(name, FAILING) and len(present) == 1:
@@ -143,7 +143,7 @@ def parse_group(table: Table, column: int, accelerated: Any) -> tuple[Array, str
             table, column, set(labels) - {""}, accelerated, "accelerated", "use", GROUPS
         )
     elif "accelerated" in words(table.names[column]):
-        meaning |= {k: "accelerated" if value == "yes" else "use" for k, value in _TRUTH.items()}
+        meaning |= {k: "accelerated" if value == "yes" else "use" for k, value in TRUTH.items()}
     groups, legend = _apply(table, column, codes, labels, meaning, "accelerated")
     return groups == "accelerated", legend
 
@@ -158,7 +158,7 @@ def _split_by(
     known: dict[str, str],
 ) -> dict[str, str]:
     chosen = _given(given)
-    is_absent = len(present) == 1 and all(x in _TRUTH or x in known for x in chosen | present)
+    is_absent = len(present) == 1 and all(x in TRUTH or x in known for x in chosen | present)
     if not chosen & present and not is_absent:
         raise DataError(
             f"No cell of column {table.names[column]!r} is {given!r}. Check {option(this)}."

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.data.units import stress_unit_of
@@ -12,7 +11,7 @@ from palt_pymc.reading import headings
 from palt_pymc.reading.causes import verdicts
 from palt_pymc.reading.clock_times import holds_dates
 from palt_pymc.reading.headings import role_of, says
-from palt_pymc.reading.labels import STATUS, distinct_labels, labels_of
+from palt_pymc.reading.labels import STATUS, distinct_labels
 from palt_pymc.reading.roles import (
     EVENTS,
     Roles,
@@ -25,7 +24,6 @@ from palt_pymc.reading.roles import (
 from palt_pymc.reading.table import Table
 
 _MOST_ROWS = 10_000
-_MOST_LEVELS = 12
 _NAMING = frozenset("id serial lot batch position slot channel socket oven rack board".split())
 _ONE_UNIT = frozenset("unit item sample specimen device part run test row".split())
 _PHYSICAL = frozenset(
@@ -69,14 +67,6 @@ def doubts(table: Table, roles: Roles, given: Roles, data: LifeData, rows: Array
             warnings += _other_times(part, roles, given, i, values)
         else:
             warnings += _contradictions(part, i, data.failed[sample])
-        may_be_stress = role_of(name) not in ("cause", "status", "time", "end", "count")
-        if may_be_stress and _acts(part, i, values, data, sample):
-            warnings.append(
-                f"Column {name!r} is not used, but life seems to depend on it, so its levels are "
-                f"pooled. If it is a stress, name it (with any other) in {option('stress')}, or "
-                f"in {option('group')} if it tells use from accelerated. If not, give it as "
-                f"{option('ignore')}."
-            )
         if len(warnings) == before and "count" not in roles:
             warnings += _unused_counts(table, roles, i, data.lower)
     return warnings
@@ -202,42 +192,3 @@ def _contradictions(table: Table, column: int, failed: Array) -> list[str]:
         f"Row {table.rows[row]} is read as a failure, but its {table.names[column]!r} says "
         f"{labels[codes[row]][:40]!r}. Check its status."
     ]
-
-
-def _acts(table: Table, column: int, values: Array, data: LifeData, sample: Array) -> bool:
-    """Whether a column of a few levels is plainly a stress, or explains the log lives."""
-    codes, labels = labels_of(table.columns[column])
-    if not 2 <= len(labels) <= min(_MOST_LEVELS, len(codes) / 2) or "" in labels:
-        return False
-    name = table.names[column]
-    failed = data.failed[sample]
-    time = data.time[sample]
-    if says(name, _PHYSICAL) and np.isfinite(values).all():
-        return True
-    if len(set(codes[failed])) == 1 and not set(codes[failed]) & set(codes[~failed]):
-        return False  # it only repeats the status
-    known = [np.ones(len(codes))]
-    for x in (data.accelerated, data.stress):
-        if x is not None:
-            x = x[sample].reshape(len(codes), -1).astype(float)
-            x = (x - x.mean(axis=0)) / (x.std(axis=0) + 1e-300)
-            known += [*x.T, *x.T**2]
-    if data.profile is not None:
-        known += [data.profile[sample] == label for label in set(data.profile[sample])]
-    life = np.log(np.maximum(time, time[time > 0].min(initial=1)))
-
-    def regression(terms: list[Array]) -> tuple[float, int]:
-        """The sum of squares that is left, and the rank."""
-        matrix = np.array(terms, dtype=float).T
-        slopes, _, rank, _ = np.linalg.lstsq(matrix, life)
-        return ((life - matrix @ slopes) ** 2).sum(), int(rank)
-
-    pooled, before = regression(known)
-    apart, after = regression([*known, *np.eye(len(labels))[codes].T])
-    added = after - before
-    spare = len(life) - after
-    if not added or spare < 2 or not apart < 0.85 * pooled:
-        return False
-    # The F test of the column's levels, after the known conditions.
-    ratio = (pooled - apart) / added / (apart / spare + 1e-300)
-    return bool(scipy.special.fdtrc(added, spare, ratio) < 0.005)

@@ -136,6 +136,7 @@ def read_data(
     }
     used = {name for names in headings.values() for name in names}
     headings["kept"] = tuple(name for name in data._covariates if name not in used)
+    headings["ignored"] = tuple(table.names[i] for i in given.get("ignore", ()))
     warn(doubts)
     return amended(
         data,

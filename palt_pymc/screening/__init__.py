@@ -1,0 +1,1 @@
+"""Whether a column that a fitted model leaves out explains the lives."""
