@@ -109,13 +109,16 @@ def _reader(parser: argparse.ArgumentParser) -> None:
     add("--end-time", type=float, metavar="TIME", help="when those survivors were stopped")
     add(
         "--layout",
-        choices=["columns", "exact", "readouts", "cumulative"],
-        help="a column for each level; or what the times and counts of a table of tallies mean",
+        choices=["list", "columns", "exact", "readouts", "cumulative"],
+        help="a life in every cell; a column for each level; or what the times and counts of a "
+        "table of tallies mean",
     )
     add("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first")
     add("--time-unit", metavar="TEXT", help="for tables and axes (default: from the heading)")
     add("--stress-unit", **_MANY, metavar="TEXT", help="the same for each stress")
     add("--sheet", help="a name, or a number from 1")
+    add("--header-row", type=int, metavar="ROW", help="from 1, or 0 if there are no headings")
+    add("--cells", metavar="RANGE", help="where the table is, as A3:D40 or A3:D")
     add("--encoding")
     add("--separator", metavar="CHARACTER")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")

@@ -11,6 +11,7 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.reading.cells import MISSING, text_of
 from palt_pymc.reading.headings import CENSORING, FAILING, SURVIVING, says, words
 from palt_pymc.reading.table import Table
+from palt_pymc.reading.workbooks import NOT_DATA
 
 
 def _meanings(**spellings: str) -> dict[str, str]:
@@ -183,7 +184,7 @@ def _apply(
         if label not in meaning:
             row = int((codes == code).argmax())
             if not label:
-                raise table.fault(row, column, "the cell is empty. Fill it in, or remove the row.")
+                raise table.fault(row, column, f"the cell is empty. {NOT_DATA}")
             raise table.fault(
                 row,
                 column,

@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 from palt_pymc.data.lifedata import LifeData, amended
 from palt_pymc.errors import DataError, one_of, option, warn
 from palt_pymc.reading import clock_times, leftovers, lists, tallies
+from palt_pymc.reading.beside import without_side_cells
 from palt_pymc.reading.covariates import kept_columns
+from palt_pymc.reading.extent import Extent
 from palt_pymc.reading.headings import role_of
 from palt_pymc.reading.interpretation import interpret
 from palt_pymc.reading.roles import ROLES, Roles, as_list, assign, given_roles, unused
@@ -52,6 +54,8 @@ def read_data(
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
+    header_row: int | None = None,
+    cells: str | None = None,
 ) -> LifeData:
     r"""Read a life test from a table in any of the usual layouts.
 
@@ -74,6 +78,7 @@ def read_data(
         Add the survivors that the file leaves out. With groups, levels or profiles, `n_units` maps
         each to its number of units.
     layout
+        ``"list"`` if every cell is a life, and
         ``"columns"`` if each column lists the lives of one level. For a table of tallies,
         ``"exact"`` if units failed at the times given, ``"readouts"`` if they were found then, and
         ``"cumulative"`` if each readout counts all failures so far.
@@ -83,6 +88,11 @@ def read_data(
         Text for tables and axes, in place of what the headings say.
     sheet, encoding, separator, decimal
         The form of the file.
+    header_row
+        The row of the file that holds the headings, from 1; or 0 if it has none.
+    cells
+        The range that holds the table, such as ``"A3:D40"``, or ``"A3:D"`` to the last row. In a
+        text file, A is the first field of a line.
 
     Returns
     -------
@@ -103,8 +113,14 @@ def read_data(
     columns = time, lower, upper, status, count, group, stress, entry, start, cause, profile
     named = {str(x).casefold() for x in columns[:3] if x is not None and not str(x).isdigit()}
     if layout is not None:
-        one_of("layout", layout, ["columns", *tallies.LAYOUTS])
-    table = without_summaries(read_table(source, named, sheet, encoding, separator))
+        one_of("layout", layout, ["list", "columns", *tallies.LAYOUTS])
+    extent = Extent.stated(header_row, cells)
+    names_columns = layout or header_row or any(x is not None for x in columns)
+    is_list = layout == "list" if names_columns else None
+    table = read_table(source, named, sheet, encoding, separator, extent, is_list)
+    if cells is None and not any(str(x).isdigit() for x in (*columns, *as_list(stress))):
+        table = without_side_cells(table)
+    table = without_summaries(table)
     given = given_roles(
         table, dict(zip(ROLES, columns, strict=True)) | {"covariates": covariates}, as_list(ignore)
     )

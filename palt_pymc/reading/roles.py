@@ -11,7 +11,7 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.reading import headings
 from palt_pymc.reading.headings import role_of, says, words
 from palt_pymc.reading.labels import GROUPS, STATUS, distinct_labels, heading_legend
-from palt_pymc.reading.table import Table
+from palt_pymc.reading.table import WHERE, Table
 
 ROLES = (
     "time", "lower", "upper", "status", "count", "group", "stress", "entry", "start", "cause",
@@ -116,7 +116,8 @@ def _assign_times(table: Table, roles: Roles, candidates: Roles) -> None:
             "It is not clear where the times are among the columns "
             f"{table.listed(range(len(table.names)))}. Give {option('time')} if one column holds "
             f"each unit's time, {option('lower')} and {option('upper')} for intervals, or "
-            f"{option('layout')} as 'columns' if each column lists the lives of one group."
+            f"{option('layout')} as 'columns' if each column lists the lives of one group, or as "
+            f"'list' if every cell is a life. {WHERE}"
         )
     is_open = "time" in roles and candidates["begin"] and not roles.keys() & {"entry", "start"}
     # With a column of lives beside a start and an end, those two only explain it.
@@ -216,9 +217,11 @@ def _only(table: Table, role: str, columns: list[int]) -> int:
     has_rival = any(headings.names_a_life(table.names[i]) for i in columns)
     if len(columns) > 1 and (len(exact) != 1 or (role == "time" and has_rival)):
         advice = _OTHER_TIMES if role == "time" else ""
+        if others := [i for i in range(len(table.names)) if i not in columns]:
+            advice += f" The other columns are {table.listed(others)}."
         raise DataError(
             f"Several columns could be the {role}: {table.listed(columns)}. Choose with "
-            f"{option(role)}.{advice}"
+            f"{option(role)}, or give those that are not as {option('ignore')}.{advice} {WHERE}"
         )
     return (exact or columns)[0]
 
@@ -234,6 +237,6 @@ def locate(table: Table, name: Any) -> int:
         problem = "There are several columns" if matches else "There is no column"
         raise DataError(
             f"{problem} {text!r}. The columns are "
-            f"{table.listed(range(len(table.names)))}; a number from 1 picks one too."
+            f"{table.listed(range(len(table.names)))}; a number from 1 picks one too. {WHERE}"
         )
     return matches[0]

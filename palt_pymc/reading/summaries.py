@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from palt_pymc.errors import option
 from palt_pymc.numerics.types import Array
 from palt_pymc.reading.cells import is_empty, is_number_like
 from palt_pymc.reading.table import Table
@@ -50,7 +51,7 @@ def without_summaries(table: Table) -> Table:
     if not summaries and size > 4 and _adds_up(table, size - 1):
         doubts.append(
             f"Row {table.rows[-1]} holds the sum of the rows above it, and was read as a unit. If "
-            "it is a total, remove it."
+            f"it is a total, end the table above it with {option('cells')}."
         )
     if not summaries or len(summaries) == size:
         return replace(table, doubts=doubts)

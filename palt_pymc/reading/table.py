@@ -18,6 +18,7 @@ from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
 from palt_pymc.reading import sources, workbooks
 from palt_pymc.reading.cells import is_number_like
+from palt_pymc.reading.extent import Extent, Row, in_one_column, is_one_line, words_of
 from palt_pymc.reading.headings import role_of
 
 MAX_ROWS = 5_000_000
@@ -33,9 +34,11 @@ _SEPARATORS = {
     " ": "spaces",
 }
 _TIMES = ("time", "lower", "upper", "named")
-
-#: A row's number in its file, and its cells.
-Row = tuple[int, Sequence[Any]]
+_LONGEST_HEADING = 8  # words; a longer cell is prose, unless numbers stand right under it
+_FIND = Extent()
+WHERE = (
+    f"If the table lies elsewhere in the file, give {option('header_row')} or {option('cells')}."
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Table:
         return replace(self, columns=[c[rows] for c in self.columns], rows=self.rows[rows])
 
     def listed(self, columns: Sequence[int]) -> str:
-        return ", ".join(repr(self.names[i][:40]) for i in columns[:20])
+        return ", ".join(repr(self.names[i][:40]) for i in columns[:100])
 
     @property
     def has_header(self) -> bool:
@@ -72,39 +75,61 @@ class Table:
 
 
 def read_table(
-    source: Any, named: Collection[str], sheet: Any, encoding: str | None, separator: str | None
+    source: Any,
+    named: Collection[str],
+    sheet: Any,
+    encoding: str | None,
+    separator: str | None,
+    extent: Extent = _FIND,
+    is_list: bool | None = False,
 ) -> Table:
-    """`named` are headings that the user gave, which help to find the header."""
+    """`named` are headings that the user gave, which help to find the header.
+
+    If it `is_list`, every cell is a life. None leaves that to the file.
+    """
     if isinstance(source, pd.DataFrame):
+        if extent != _FIND or is_list:
+            raise ValueError("header_row, cells and layout='list' are for files, not DataFrames.")
         _require_size(*source.shape)
         columns = [np.asarray(source.iloc[:, i]) for i in range(source.shape[1])]
         return Table([str(name) for name in source], columns, np.arange(len(source)) + 1, [])
     content = sources.load(source)
     if isinstance(content, bytes) and workbooks.is_workbook(content):
         cells, title = workbooks.sheet_rows(content, sheet)
-        rows = (
-            (i, ["" if cell is None else cell for cell in row]) for i, row in enumerate(cells, 1)
-        )
-        head: list[Row] = list(islice(rows, _HEAD))
-        return _gather(chain(head, rows), _find_header(head, named).row, f"Sheet {title!r}", None)
+        lines = (["" if cell is None else cell for cell in row] for row in cells)
+        rows = iter(extent.within(enumerate(lines, 1)))
+        head = list(islice(rows, _HEAD))
+        if is_list or (is_list is None and is_one_line(head)):
+            return _listed(chain(head, rows), f"Sheet {title!r}")
+        header = _find_header(head, named, extent.header_row)
+        return _gather(chain(head, rows), header.row, f"Sheet {title!r}", None, extent)
     if sheet is not None:
         raise DataError(f"This is a text file, so it has no sheets. Leave out {option('sheet')}.")
     text, encoding = sources.decode(content, encoding)
-    _require_size(text.count("\n") - _HEAD, 1)
+    n_lines = text.count("\n")
+    _require_size(n_lines - _HEAD, 1)
     separator = "\t" if separator in ("tab", r"\t") else separator
     if separator is not None and len(separator) != 1:
         raise DataError(f"{option('separator')} must be one character, not {separator!r}.")
-    sample = "".join(islice(io.StringIO(text[:1_000_000]), _HEAD))
+    if is_list or (is_list is None and n_lines < _HEAD and is_one_line(list(words_of(text)))):
+        words = _split(text, separator) if separator else words_of(text)
+        return _listed(extent.within(words), f"Text ({encoding})")
     headers = {
-        s: _header_with(sample, s, named) for s in ([separator] if separator else _SEPARATORS)
+        s: _header_with(text, s, named, extent) for s in ([separator] if separator else _SEPARATORS)
     }
     separator = max(headers, key=lambda s: headers[s].score)
     layout = f"separated by {_SEPARATORS.get(separator, repr(separator))}"
     if headers[separator].score[-1] == 1:
         layout = "in one column"
-    return _gather(
-        _split(text, separator), headers[separator].row, f"Text ({encoding}) {layout}", separator
-    )
+    split = extent.within(_split(text, separator))
+    return _gather(split, headers[separator].row, f"Text ({encoding}) {layout}", separator, extent)
+
+
+def _listed(rows: Iterable[Row], origin: str) -> Table:
+    table = _gather(in_one_column(rows), 0, f"{origin}, with a life in every cell", None, _FIND)
+    if table.rows[0] > 1:
+        table.notes.append(f"Skipped as titles: all above row {table.rows[0]}.")
+    return table
 
 
 def _require_size(rows: int, columns: int) -> None:
@@ -139,22 +164,35 @@ class _Header(NamedTuple):
     row: int  # 0 if there is none
 
 
-def _header_with(sample: str, separator: str, named: Collection[str]) -> _Header:
-    head: list[Row] = []
+def _header_with(text: str, separator: str, named: Collection[str], extent: Extent) -> _Header:
+    first = min(extent.first_row, extent.header_row or extent.first_row)
+    last = max(extent.first_row, extent.header_row or 0) + _HEAD
+    sample = "\n".join(text[: 5000 * last].split("\n", last)[:last])
+    whole_rows: list[Row] = []
     with suppress(DataError):  # the rows so far still count; reading the whole file reports it
-        head.extend(_split(sample, separator))
-    header = _find_header(head, named)
-    if separator in (" ", "  "):
-        widths = [len(cells) for i, cells in head if i >= header.row and any(cells)]
-        if len(set(widths[:3])) != 1:
-            return _Header((-1, 0), 0)
-    return header
+        whole_rows.extend(row for row in _split(sample, separator) if row[0] >= first)
+    head = list(extent.within(whole_rows))
+    header = _find_header(head, named, extent.header_row)
+    body = [cells for i, cells in head if i >= header.row and any(cells) and not _is_rule(cells)]
+    if separator in (" ", "  ") and len({len(cells) for cells in body[:3]}) != 1:
+        return _Header((-1, 0), 0)
+    if extent.cells is None:
+        return header
+    # Any separator fills a range of one column, so the whole rows must choose.
+    widths = [len(cells) for i, cells in whole_rows if header.row <= i <= extent.last_row]
+    width = max(set(widths), key=widths.count, default=0)
+    has_columns = width >= extent.columns.stop
+    return header._replace(score=(int(has_columns), *header.score, width))
 
 
-def _find_header(head: list[Row], named: Collection[str]) -> _Header:
+def _find_header(head: list[Row], named: Collection[str], stated: int | None) -> _Header:
     """The row of words, right above numbers, that names the most kinds of column."""
     filled = [(i, cells) for i, cells in head if any(str(cell).strip() for cell in cells)]
-    filled = [(i, cells[:MAX_COLUMNS]) for i, cells in filled]
+    filled = [(i, cells[:MAX_COLUMNS]) for i, cells in filled if i >= (stated or 0)]
+    if stated is not None:
+        lines = [cells for _, cells in filled[:20] if not _is_rule(cells)] or [[]]
+        n_numbers = sum(is_number_like(cell) for cells in lines[1:] or lines for cell in cells)
+        return _Header((int(len(lines[0]) > 1 and n_numbers > 0), n_numbers, len(lines[0])), stated)
     numbers = [{j for j, cell in enumerate(cells) if is_number_like(cell)} for _, cells in filled]
     for k in range(len(filled) - 1):
         if numbers[k]:
@@ -170,14 +208,20 @@ def _find_header(head: list[Row], named: Collection[str]) -> _Header:
     for k, (row, cells) in enumerate(filled):
         roles = ["named" if str(c).strip().casefold() in named else role_of(str(c)) for c in cells]
         times = {j for j, role in enumerate(roles) if role in _TIMES}
-        if times & numbers[k] or (numbers[k] and len(set(roles) - {None}) < 2):
-            continue
         has_units_row = k + 1 < len(filled) and _is_units(filled[k + 1][1])
         below = k + 2 if has_units_row else k + 1
         beneath = numbers[below] if below < len(filled) else set()
         times |= {j for j in beneath if j < len(roles) and roles[j] in ("begin", "end")}
-        # A header with no known time column must at least stand above all the numbers.
-        if times or (beneath and not any(numbers[:k])):
+        # A row with numbers is data, whatever its words, unless one of them heads the times below.
+        heads_times = bool(beneath & times) and not times & numbers[k]
+        if numbers[k] and not (heads_times and len(set(roles) - {None}) > 1):
+            continue
+        if not beneath and any(len(str(cell).split()) > _LONGEST_HEADING for cell in cells):
+            continue
+        # A header with no known time column must stand above all numbers but those in prose.
+        is_first = not any(numbers[j] and len(filled[j][1]) == len(cells) for j in range(k))
+        follows_data = k > 0 and bool(numbers[k - 1] & beneath)
+        if times or (beneath and is_first and not follows_data):
             wide = len(cells) > 1 and below < len(filled) and len(filled[below][1]) > 1
             leads = bool(beneath & times or (wide and beneath))
             score = (
@@ -194,22 +238,29 @@ def _with_units(cells: Sequence[Any]) -> bool:
     return all(re.search(r"\d ?[^\d\s.,+eE:/-]", str(cell)) for cell in cells if str(cell).strip())
 
 
+def _is_rule(cells: Sequence[Any]) -> bool:
+    return set("".join(map(str, cells))) <= set("-=_ ")
+
+
 def _is_units(cells: Sequence[Any]) -> bool:
     """A second line of the header: units, or a rule of dashes."""
     texts = [str(cell).strip().casefold() for cell in cells]
-    return set("".join(texts)) <= set("-=") or (
+    return _is_rule(texts) or (
         not any(map(is_number_like, cells))
         and any(t in TIME_UNITS or t.startswith(("(", "[", "°")) for t in texts)
         and not {"s", "f"} & set(texts)
     )
 
 
-def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | None) -> Table:
+def _gather(
+    rows: Iterable[Row], header_row: int, origin: str, separator: str | None, extent: Extent
+) -> Table:
     header: Sequence[Any] = ()
     cells: list[Any] = []
     numbers: list[int] = []
     skipped: dict[str, list[int]] = {}
     units: dict[int, str] = {}
+    above: list[Row] = []
     width = soon = 0
     for row, line in rows:
         first = line[0] if line else ""
@@ -223,6 +274,7 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
             continue
         if row < header_row:
             skipped.setdefault("above the header", []).append(row)
+            above.append((row, line))
         elif row == header_row:
             header = line
             width = len(line)
@@ -230,7 +282,7 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
         elif line == header or (not numbers and _is_units(line)):
             skipped.setdefault("as headings", []).append(row)
             if line != header:
-                texts = [str(cell).strip(" -=()[]") for cell in line]
+                texts = [str(cell).strip(" -=_()[]") for cell in line]
                 units |= {i: text for i, text in enumerate(texts) if text}
         elif (
             isinstance(first, str)
@@ -241,16 +293,25 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
             skipped.setdefault("as comments", []).append(row)
         else:
             width = width or len(line)
+            # A comma too many may be part of a number, but not if an empty cell follows it.
+            is_beside = separator is None or not "".join(line[width : width + 1]).strip()
+            if header and is_beside and any(str(cell).strip() for cell in line[width:]):
+                cells = _widened(cells, width, len(line))
+                width = len(line)
             cells += line if len(line) == width else _fitted(row, line, width, separator)
             numbers.append(row)
             soon = row + 1000  # when the size is next checked
             if len(cells) > _MAX_CELLS:
                 _require_size(len(numbers), width)
     _require_size(len(numbers), width)
+    if header_row and not header:
+        raise DataError(f"Row {header_row} is empty, so it is no header. {WHERE}")
     if not numbers:
-        raise DataError("The file has no rows of data.")
-    names = [" ".join(str(name).split()) for name in header] or [""] * width
+        raise DataError("The file has no rows of data." + ("" if extent == _FIND else f" {WHERE}"))
+    names = [" ".join(str(name).split()) for name in header] + [""] * (width - len(header))
     grid = np.array(cells, dtype=object).reshape(-1, width)
+    if extent.cells:
+        origin += f", cells {extent.cells}"
     notes = [f"{printable(origin)}; {f'header in row {header_row}' if header else 'no header'}."]
     for why, which in skipped.items():
         listed = ", ".join(map(str, which[:8]))
@@ -258,13 +319,36 @@ def _gather(rows: Iterable[Row], header_row: int, origin: str, separator: str | 
             listed += ", …"
         notes.append(f"Skipped {why}: row {listed}.")
     names = [name or str(i) for i, name in enumerate(names, 1)]
-    return Table(names, list(grid.T), np.array(numbers), notes, separator, units)
+    doubts = _data_above(above, grid[0]) if extent.header_row is None else []
+    return Table(names, list(grid.T), np.array(numbers), notes, separator, units, doubts)
+
+
+def _data_above(above: list[Row], first: Sequence[Any]) -> list[str]:
+    def numeric(line: Sequence[Any]) -> list[int]:
+        return [i for i, cell in enumerate(line) if is_number_like(cell)]
+
+    alike = [
+        row for row, line in above if len(line) == len(first) and numeric(line) == numeric(first)
+    ]
+    if len(alike) < 2 or not numeric(first):
+        return []
+    return [
+        f"Rows {alike[0]} to {alike[-1]} look like data, but were skipped, since they stand above "
+        f"the header. Say where the table is with {option('header_row')} or {option('cells')}."
+    ]
+
+
+def _widened(cells: list[Any], width: int, wider: int) -> list[Any]:
+    _require_size(len(cells) // width, wider)
+    padding = [""] * (wider - width)
+    return [x for i in range(0, len(cells), width) for x in (*cells[i : i + width], *padding)]
 
 
 def _fitted(row: int, cells: Sequence[Any], width: int, separator: str | None) -> list[Any]:
     if separator in (" ", "  ") or any(str(cell).strip() for cell in cells[width:]):
         raise DataError(
             f"Row {row} has {len(cells)} cells, and the table has {width} columns. Give every "
-            f"column a heading, quote numbers that hold a comma, or set {option('separator')}."
+            f"column a heading, quote numbers that hold a comma, or set {option('separator')}. "
+            f"If every cell is a life, give {option('layout')} as 'list'. {WHERE}"
         )
     return [*cells[:width], *[""] * (width - len(cells))]

@@ -9,6 +9,7 @@ from palt_pymc.reading.headings import READOUT, says, words
 from palt_pymc.reading.numbers import Numbers, parse_numbers
 from palt_pymc.reading.roles import Roles
 from palt_pymc.reading.table import Table
+from palt_pymc.reading.workbooks import NOT_DATA
 
 
 def in_one_unit(
@@ -92,7 +93,9 @@ def from_times(
     table: Table, roles: Roles, numbers: dict[int, Numbers], status: Array | None
 ) -> tuple[Array, Array]:
     time, plus, _ = numbers[roles["time"][0]]
-    table.refuse(~np.isfinite(time), roles["time"][0], "the time is missing or infinite.")
+    table.refuse(
+        ~np.isfinite(time), roles["time"][0], f"the time is missing or infinite. {NOT_DATA}"
+    )
     if status is None:
         return time, np.where(plus, np.inf, time)
     column = roles["status"][0]

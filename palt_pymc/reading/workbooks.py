@@ -24,6 +24,7 @@ _ISO_DURATION = re.compile(
     r"P(?:(?P<days>\d{1,6})D)?T(?=\d)(?:(?P<hours>\d{1,9})H)?(?:(?P<minutes>\d{1,9})M)?"
     r"(?:(?P<seconds>\d{1,12}(?:\.\d+)?)S)?"
 )
+NOT_DATA = f"Correct it; or, if the row is no part of the table, give {option('cells')}."
 #: Stands in a cell, so that a column that is not used does no harm.
 UNCOMPUTED = "=formula with no stored value"
 
@@ -168,4 +169,4 @@ def _looks_like_data(rows: Rows) -> bool:
 def why_not_a_number(cell: Any) -> str:
     if cell == UNCOMPUTED:
         return f"the formula has no stored value. {_RECALCULATE}"
-    return f"{str(cell)[:40]!r} is not a number. Correct it, or remove the row."
+    return f"{str(cell)[:40]!r} is not a number. {NOT_DATA}"
