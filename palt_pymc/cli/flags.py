@@ -348,6 +348,7 @@ def _json(parser: argparse.ArgumentParser) -> None:
 
 
 FLAGS: dict[str, list[Callable[[argparse.ArgumentParser], None]]] = {
+    "read": [_file, _reader, _table, _json],
     "fit": [_file, _fit, _model, _by_cause, _reader, _scheme, _level, _side, _seed, _json],
     "demonstrate": [_demonstrate, _model, _reader, _level, _json],
     "compare": [_file, _compare, _model, _by_cause, _reader, _level, _json],

@@ -147,28 +147,33 @@ def _profiles(args: Namespace) -> ProfileTable | None:
     )
 
 
-def _read_file(args: Namespace) -> palt.LifeData:
+def read_file(args: Namespace, **overrides: Any) -> palt.LifeData:
     """Each keyword of `read_data` has a flag of the same name."""
     names = list(inspect.signature(palt.read_data).parameters)[1:]
-    options = {name: getattr(args, name) for name in names}
+    options = {name: getattr(args, name) for name in names} | overrides
     if sizes := dict(args.n_units or ()):
         if None in sizes and len(args.n_units) > 1:
             raise ValueError("Give --n-units as one number, or as GROUP=N for each group.")
         options["n_units"] = sizes.get(None, sizes)
+    return palt.read_data(sys.stdin.buffer if args.file == "-" else args.file, **options)
+
+
+def _read_for_model(args: Namespace) -> palt.LifeData:
+    stress = args.stress
     if isinstance(laws := _laws(args), dict) and not (args.tau or args.stress_profile):
-        options["stress"] = args.stress or list(laws)
+        stress = stress or list(laws)
     # A formula's columns get no part by their headings, but keep one that a flag gives them.
+    options = vars(args) | {"stress": stress}
     taken = [str(x) for name in (*ROLES, "ignore", "covariates") for x in as_list(options[name])]
     named = [name for name in _formula_columns(args) if name not in taken]
-    options["covariates"] = [*as_list(args.covariates), *named]
-    return palt.read_data(sys.stdin.buffer if args.file == "-" else args.file, **options)
+    return read_file(args, stress=stress, covariates=[*as_list(args.covariates), *named])
 
 
 def read_test(args: Namespace) -> tuple[Model, palt.LifeData]:
     check_families(args.family)
     table = _profiles(args)
     _one_cause(args, True, table)(DEFAULT_FAMILY, **_formulas(args))  # wrong usage comes first
-    data = _read_file(args)
+    data = _read_for_model(args)
     has_levels = data.stress is not None and (data.stress != data.stress[0]).any()
     if has_levels and not (args.law or args.tau or data.accelerated is not None):
         raise ValueError(

@@ -16,7 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        from palt_pymc.cli import analysis, commands, comparing, output
+        from palt_pymc.cli import analysis, commands, comparing, output, reading
 
         try:
             output.check_destinations(args)
@@ -26,7 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                 redirect_stdout(sys.stderr),
                 catch_warnings(action="ignore"),
             ):
-                command = (vars(commands) | vars(analysis) | vars(comparing))[args.command]
+                command = (vars(commands) | vars(analysis) | vars(comparing) | vars(reading))[
+                    args.command
+                ]
                 result = command(args)
             output.deliver(result, warnings, args)
             return int(result.status)

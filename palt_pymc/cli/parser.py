@@ -9,6 +9,11 @@ from palt_pymc.cli.flags import FLAGS
 _STEP = "--tau 60 --params shape=1.5 scale=100 acceleration=3 --end 90"
 _OVEN = "--law arrhenius --unit C --use-stress 55 --known shape=1 Ea=0.7"
 _COMMANDS = {
+    "read": (
+        "show how a file is read: the tidy table, and its counts by group",
+        "palt read test.csv",
+        "palt read oven.xlsx --cells A3:D40 --time Hours -o tidy.csv",
+    ),
     "fit": (
         "fit a life test, and state life at use condition",
         "palt fit test.csv --family weibull --tau 60 --mission 25 --report test.html",

@@ -10,8 +10,17 @@ from palt_pymc.reading import clock_times, leftovers, lists, tallies
 from palt_pymc.reading.beside import without_side_cells
 from palt_pymc.reading.covariates import kept_columns
 from palt_pymc.reading.extent import Extent
-from palt_pymc.reading.headings import role_of
+from palt_pymc.reading.headings import (
+    FAILING,
+    MAYBE_COUNT,
+    SURVIVING,
+    is_plain_time,
+    role_of,
+    says,
+    words,
+)
 from palt_pymc.reading.interpretation import interpret
+from palt_pymc.reading.labels import TRUTH, distinct_labels, heading_legend
 from palt_pymc.reading.roles import ROLES, Roles, as_list, assign, given_roles, unused
 from palt_pymc.reading.summaries import without_summaries
 from palt_pymc.reading.survivors import with_survivors
@@ -132,7 +141,11 @@ def read_data(
         table, roles, given, failed, accelerated, layout, decimal
     )
     doubts = [*table.doubts, *leftovers.doubts(table, roles, given, data, rows)]
-    notes = [*table.notes, *_column_notes(table, roles, legends)]
+    notes = [
+        *table.notes,
+        *_column_notes(table, roles, legends),
+        *_guesses(table, roles, given, failed),
+    ]
     units = {
         "time_unit": time_unit or data.time_unit,
         "stress_units": tuple(as_list(stress_unit)) or data.stress_units,
@@ -229,3 +242,21 @@ def _column_notes(table: Table, roles: Roles, legends: dict[str, str]) -> list[s
     ignored = sorted([*unused(table, roles), *roles.get("ignore", ())])
     names = ", ".join(repr(table.names[i]) for i in ignored)
     return [f"Used: {'; '.join(used)}.", f"Ignored: {names or 'no column'}."]
+
+
+def _guesses(table: Table, roles: Roles, given: Roles, failed: Any) -> list[str]:
+    """A note for each part that rests on weak signs, with the option that would settle it."""
+    headings = {role: table.names[roles[role][0]] for role in roles}
+    guesses = {}
+    time = headings.get("time", "time")
+    if "time" not in given and (words(time) in [(), ("t",)] or not is_plain_time(time)):
+        guesses["time"] = f"{time!r} holds the lives"
+    if "status" in roles and failed is None:
+        status = headings["status"]
+        is_explained = says(status, FAILING | SURVIVING) or heading_legend(status)
+        if not is_explained and distinct_labels(table, roles["status"][0]) <= TRUTH.keys() - {"f"}:
+            guesses["failed"] = f"1 or yes under {status!r} means a failure"
+    for role, name in (("count", "count"), ("size", "n_at_risk")):
+        if role not in given and " ".join(words(headings.get(role, ""))) in MAYBE_COUNT:
+            guesses[name] = f"{headings[role]!r} counts units"
+    return [f"A guess: {guess}. If not, give {option(name)}." for name, guess in guesses.items()]
