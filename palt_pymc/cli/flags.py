@@ -95,6 +95,9 @@ def _reader(parser: argparse.ArgumentParser) -> None:
         add(f"--{role}", metavar="COLUMN")
     add("--start", metavar="COLUMN", help="dates or clock readings from which lives count")
     add("--stress", **_MANY, metavar="COLUMN")
+    add("--n-failed", metavar="COLUMN", help="in a table of tallies, the failures at each time")
+    add("--n-removed", metavar="COLUMN", help="the units that left unfailed then")
+    add("--n-at-risk", metavar="COLUMN", help="the units on test just before, or tested then")
     add("--covariates", **_MANY, metavar="COLUMN", help="those of --formula are taken as such")
     add("--ignore", **_MANY, metavar="COLUMN")
     add("--failed", **_MANY, metavar="LABEL", help="the status that means a failure")
@@ -109,7 +112,7 @@ def _reader(parser: argparse.ArgumentParser) -> None:
     add("--end-time", type=float, metavar="TIME", help="when those survivors were stopped")
     add(
         "--layout",
-        choices=["list", "columns", "exact", "readouts", "cumulative"],
+        choices=["list", "columns", "exact", "readouts", "cumulative", "one_shot"],
         help="a life in every cell; a column for each level; or what the times and counts of a "
         "table of tallies mean",
     )

@@ -164,7 +164,8 @@ def _read_for_model(args: Namespace) -> palt.LifeData:
         stress = stress or list(laws)
     # A formula's columns get no part by their headings, but keep one that a flag gives them.
     options = vars(args) | {"stress": stress}
-    taken = [str(x) for name in (*ROLES, "ignore", "covariates") for x in as_list(options[name])]
+    parts = (*ROLES, "n_failed", "n_removed", "n_at_risk", "ignore", "covariates")
+    taken = [str(x) for name in parts for x in as_list(options[name])]
     named = [name for name in _formula_columns(args) if name not in taken]
     return read_file(args, stress=stress, covariates=[*as_list(args.covariates), *named])
 

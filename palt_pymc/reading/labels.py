@@ -170,9 +170,13 @@ def _split_by(
     return others | dict.fromkeys(chosen, this)
 
 
+NAME_TALLIES = (
+    f"Name a table's tallies with {option('n_failed')}, and {option('n_removed')} or "
+    f"{option('n_at_risk')}."
+)
 _OTHERWISE = {
-    "failed": f"If the column holds causes of failure, give it as {option('cause')}. If it "
-    "counts units, head the table's counts 'Failures' and 'Removed'.",
+    "failed": f"If the column holds causes of failure, give it as {option('cause')}. It may "
+    f"also count units. {NAME_TALLIES}",
     "accelerated": f"If these are not groups of stress, give the column as {option('ignore')}.",
 }
 

@@ -105,14 +105,14 @@ def _ask_count(name: str, values: Array, failed: Array, inspected: bool) -> None
 
 
 def _unused_counts(table: Table, roles: Roles, column: int, times: Array) -> list[str]:
-    """Small whole numbers, in a table where no row repeats, as if like units had been merged."""
+    """Whole numbers, in a table where no row repeats, as if like units had been merged."""
     name = table.names[column]
     values = rough_numbers(table, column)
     if len(table.rows) > _MOST_ROWS or role_of(name) or stress_unit_of(name):
         return []
     if says(name, _NAMING | _ONE_UNIT | _PHYSICAL | EVENTS):
         return []
-    if not (np.isfinite(values).all() and is_whole(values) and values.min() <= 10):
+    if not (np.isfinite(values).all() and is_whole(values)):
         return []
     often = np.unique(values, return_counts=True)[1]
     is_designed = often.min() == often.max() > 1
@@ -120,7 +120,9 @@ def _unused_counts(table: Table, roles: Roles, column: int, times: Array) -> lis
         return []
     # Units share a time only now and then, unless the times lie on a coarse grid.
     is_rare = np.median(values) <= 1 and often.max() >= 2 * often.min()
-    if not is_rare and not _on_a_grid(np.unique(times)):
+    step = _grid_step(np.unique(times))
+    is_binned = times.max() <= 10 * len(np.unique(times)) * step
+    if not (is_rare or is_binned or (step >= 4 and values.min() <= 10)):
         return []
     used = {
         i: table.columns[i] for role, columns in roles.items() if role != "ignore" for i in columns
@@ -128,22 +130,22 @@ def _unused_counts(table: Table, roles: Roles, column: int, times: Array) -> lis
     if pd.DataFrame(used).duplicated().any():
         return []
     advice = (
-        "If it counts failures or removals, head the table's counts 'Failures' and 'Removed'"
+        f"If it counts failures, give it as {option('n_failed')}; if units that left, as "
+        f"{option('n_removed')}; and if those at risk, as {option('n_at_risk')}"
         if 0 in values or "failures" in roles
         else f"If it counts the units in each row, give it as {option('count')}"
     )
     return [
-        f"Column {name!r} is not used, but holds small whole numbers. {advice}. If not, give it "
+        f"Column {name!r} is not used, but holds whole numbers. {advice}. If not, give it "
         f"as {option('ignore')}."
     ]
 
 
-def _on_a_grid(times: Array) -> bool:
+def _grid_step(times: Array) -> float:
     thousandths = times * 1000
     if times[-1] > 1e12 or not np.allclose(thousandths, thousandths.round(), rtol=1e-12):
-        return False
-    step = np.gcd.reduce(thousandths.round().astype(int)) / 1000
-    return step >= 4 or times[-1] <= 4 * len(times) * step
+        return 0.0
+    return np.gcd.reduce(thousandths.round().astype(int)) / 1000
 
 
 def _other_times(table: Table, roles: Roles, given: Roles, column: int, values: Array) -> list[str]:

@@ -49,6 +49,9 @@ def read_data(
     start: Column = None,
     cause: Column = None,
     profile: Column = None,
+    n_failed: Column = None,
+    n_removed: Column = None,
+    n_at_risk: Column = None,
     covariates: Column | Sequence[Column] = None,
     ignore: Column | Sequence[Column] = None,
     failed: Any = None,
@@ -76,6 +79,9 @@ def read_data(
         The path of a text table or a workbook, an open file, pasted lines or a DataFrame.
     time, status, lower, upper, count, group, stress, entry, cause, profile, ignore
         Columns, by heading or by position from 1.
+    n_failed, n_removed, n_at_risk
+        In a table of tallies, the columns that count the units which failed at each time, which
+        left unfailed, and which were on test just before it, or were tested then.
     covariates
         Columns for a formula that must get no other part, whatever their headings. All columns but
         the times, the status and the count are kept in the result's `covariates` anyway.
@@ -90,7 +96,8 @@ def read_data(
         ``"list"`` if every cell is a life, and
         ``"columns"`` if each column lists the lives of one level. For a table of tallies,
         ``"exact"`` if units failed at the times given, ``"readouts"`` if they were found then, and
-        ``"cumulative"`` if each readout counts all failures so far.
+        ``"cumulative"`` if each readout counts all failures so far. ``"one_shot"`` if each row is a
+        fresh sample, tested once at that age.
     dates
         ``"dmy"`` or ``"mdy"``: whether the day or the month comes first.
     time_unit, stress_unit
@@ -130,9 +137,9 @@ def read_data(
     if cells is None and not any(str(x).isdigit() for x in (*columns, *as_list(stress))):
         table = without_side_cells(table)
     table = without_summaries(table)
-    given = given_roles(
-        table, dict(zip(ROLES, columns, strict=True)) | {"covariates": covariates}, as_list(ignore)
-    )
+    stated = dict(zip(ROLES, columns, strict=True)) | {"covariates": covariates}
+    stated |= {"failures": n_failed, "removed": n_removed, "size": n_at_risk}
+    given = given_roles(table, stated, as_list(ignore))
     table, roles = _tidy(table, given, layout, dates, decimal, failed is not None)
     for value, name, role in ((failed, "failed", "status"), (accelerated, "accelerated", "group")):
         if value is not None and role not in roles:
@@ -185,18 +192,21 @@ def _tidy(
     has_labels: bool,
 ) -> tuple[Table, Roles]:
     """The table with one set of times in each row, and the part that each column plays."""
+    if has_labels and roles.keys() & tallies.TALLIES:
+        raise DataError(f"{option('failed')} is for a status column, and not for tallies.")
     table, roles = _with_dates(table, dict(roles), dates)
     stacked = (
         lists.by_level(table, roles, layout == "columns", decimal)
         if layout in (None, "columns")
         else None
     )
-    if not (stacked or layout or roles.keys() & {"lower", "upper"}):
+    if not (stacked or layout or roles.keys() & {"lower", "upper", *tallies.TALLIES}):
         stacked = lists.by_outcome(table, roles, decimal)
     if stacked:
         table, roles = stacked
     elif not has_labels:
-        counts = tallies.tally_roles(table, roles, layout in tallies.LAYOUTS)
+        is_stated = layout in tallies.LAYOUTS or bool(roles.keys() & tallies.TALLIES)
+        counts = tallies.tally_roles(table, roles, is_stated)
         if counts:
             taken = [i for columns in counts.values() for i in columns]
             roles = {role: columns for role, columns in roles.items() if columns[0] not in taken}

@@ -208,7 +208,8 @@ def _is_numbering(values: Array) -> bool:
 def may_count(name: str) -> DataError:
     return DataError(
         f"Column {name!r} may or may not count the units in each row. Give it as "
-        f"{option('count')} if it does, or as {option('ignore')}."
+        f"{option('count')} if it does, as {option('n_at_risk')} if it counts those on test, or "
+        f"else as {option('ignore')}."
     )
 
 

@@ -6,16 +6,18 @@ from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
 from palt_pymc.reading import headings
 from palt_pymc.reading.headings import COUNTING, FAILING, LEAVING, READOUT, SURVIVING, role_of, says
+from palt_pymc.reading.labels import NAME_TALLIES
 from palt_pymc.reading.numbers import Numbers
 from palt_pymc.reading.roles import Roles, is_serial, is_whole, rough_numbers, unused
 from palt_pymc.reading.table import Table
 
-LAYOUTS = ("exact", "readouts", "cumulative")
+LAYOUTS = ("exact", "readouts", "cumulative", "one_shot")
 TALLIES = ("failures", "removed", "remaining", "size")
 
 
 def tally_roles(table: Table, roles: Roles, forced: bool) -> Roles:
     """The columns of `TALLIES`, if this is such a table. Failures may have one for each cause."""
+    stated = {role: roles[role] for role in TALLIES if role in roles}
     tallies: Roles = {}
     for i in unused(table, roles) + roles.get("status", []) + roles.get("count", []):
         name = table.names[i]
@@ -33,9 +35,12 @@ def tally_roles(table: Table, roles: Roles, forced: bool) -> Roles:
         values = rough_numbers(table, i)
         if is_whole(values) and not (role == "size" and is_serial(values) and values[0] == 1):
             tallies.setdefault(role, []).append(i)
+    tallies |= stated
     failures = tallies.get("failures", [])
     if len(failures) > 1:
         tallies["failures"] = failures = [i for i in failures if not _is_cumulative(table.names[i])]
+    if len(failures) == 1 and not tallies.keys() & {"size", "remaining"}:
+        tallies |= _size_by_cells(table, unused(table, roles | tallies), tallies)
     if len(failures) == 1 and not forced:
         name = table.names[failures[0]]
         is_flag = np.nanmax(rough_numbers(table, failures[0])) <= 1
@@ -48,6 +53,8 @@ def tally_roles(table: Table, roles: Roles, forced: bool) -> Roles:
         is_tally = (
             tallies.keys() & {"removed", "remaining"} or has_size or (is_counted and not is_flag)
         )
+        if is_flag and "count" in roles:
+            return {}  # a status, beside the count that the user named
         if has_status or not (is_tally or ("size" in tallies and (is_counted or not is_flag))):
             return {}
     if (
@@ -57,12 +64,34 @@ def tally_roles(table: Table, roles: Roles, forced: bool) -> Roles:
     ):
         several = max(tallies.values(), key=len)
         raise DataError(
-            f"Columns {table.listed(several)} all count units of one kind. Add them up, or give "
-            f"those that repeat others as {option('ignore')}."
+            f"Columns {table.listed(several)} all count units of one kind. {NAME_TALLIES} If they "
+            "count different units, such as the failures of each cause, add them up."
         )
     if len(failures) != 1 and forced:
-        raise DataError("A table of tallies needs one column of counts headed 'Failures'.")
+        raise DataError(
+            f"A table of tallies needs its failures. The columns are "
+            f"{table.listed(range(len(table.names)))}. {NAME_TALLIES}"
+        )
     return tallies if len(failures) == 1 else {}
+
+
+def _size_by_cells(table: Table, free: list[int], tallies: Roles) -> Roles:
+    """Under any heading: units that fall by each row's losses, or a sample that holds them."""
+    losses = [rough_numbers(table, x[0]) for role, x in tallies.items() if role != "size"]
+    lost = np.nansum(losses, axis=0)
+    if lost.max() <= 1:
+        return {}  # a status, which a reversed rank would follow as well
+    for i in free:
+        values = rough_numbers(table, i)
+        if role_of(table.names[i]) not in (None, "count") or not is_whole(values):
+            continue
+        falls_by_losses = (-np.diff(values) == lost[:-1]) & (lost[:-1] > 0)
+        is_named = " ".join(headings.words(table.names[i])) in headings.MAYBE_COUNT
+        is_sample = is_named and not is_serial(values)
+        is_at_risk = falls_by_losses.sum() >= max(2, len(values) / 2)
+        if (values >= lost).all() and (is_sample or is_at_risk):
+            return {"size": [i]}
+    return {}
 
 
 def _is_cumulative(name: str) -> bool:
@@ -85,10 +114,13 @@ def from_tallies(
         is_open = ~np.isfinite(time) & (counts["failures"] == 0)
         time = np.where(is_open, numbers[roles["lower"][0]].values, time)
     table.refuse(~np.isfinite(time), column, "the time is missing or infinite.")
+    series = _series(time, keys)
+    if layout == "one_shot" or (layout is None and _is_one_shot(table, roles, counts, series)):
+        return _from_samples(table, roles, counts, time)
     failures = counts["failures"].copy()
     removed = np.zeros(len(time))
     before = np.zeros(len(time))
-    for rows in _series(time, keys):
+    for rows in series:
         before[rows[1:]] = time[rows[:-1]]
         failures[rows], removed[rows] = _follow(
             table, roles, {k: x[rows] for k, x in counts.items()}, rows, layout
@@ -108,6 +140,63 @@ def from_tallies(
                 f"Failures are taken to have happened exactly at each {name!r}. If they were only "
                 f"found then, give {option('layout')} as 'readouts'."
             )
+    return _as_lives(lower, time, failures, removed)
+
+
+def _is_one_shot(table: Table, roles: Roles, counts: dict[str, Array], series: list[Array]) -> bool:
+    """Whether each row is a fresh sample. Where one cohort would fit too, it asks or warns."""
+    failures = counts["failures"]
+    column = (roles.get("size") or roles.get("remaining") or [None])[0]
+    if column is None or roles.keys() & {"removed", "lower"} or says(table.names[column], {"risk"}):
+        return False
+    size = counts["size"] if "size" in counts else counts["remaining"] + failures
+    is_sparse = "size" not in counts and np.mean(counts["remaining"] == 0) >= 0.5
+    if is_sparse or _is_cumulative(table.names[roles["failures"][0]]) or (failures > size).any():
+        return False
+    is_impossible = is_unexplained = False
+    for rows in series:
+        withdrawn = (size - failures)[rows[:-1]] - size[rows[1:]]
+        is_unexplained |= withdrawn.any()
+        if len(set(size[rows])) > 1:
+            is_impossible |= (withdrawn < 0).any()
+        elif (np.diff(failures[rows]) < 0).any():  # so they are not running totals either
+            is_impossible |= failures[rows].sum() > size[rows[0]]
+    name = table.names[column]
+    age = table.names[(roles.get("time") or roles["upper"])[0]]
+    choice = (
+        f"Give {option('layout')} as 'one_shot' if each row is a fresh sample, tested once; as "
+        "'readouts' if one cohort was inspected again and again; or as 'cumulative' if its "
+        "failures are running totals."
+    )
+    if is_impossible:
+        table.doubts.append(
+            f"The numbers under {name!r} cannot be one cohort, so each row is taken as a fresh "
+            f"sample. {choice}"
+        )
+    elif is_unexplained and says(age, {"age", "storage", "stored", "shelf"}):
+        raise DataError(f"Column {name!r} may count fresh samples or one cohort. {choice}")
+    elif is_unexplained and not says(age, READOUT):
+        table.doubts.append(f"Column {name!r} is taken to follow one cohort. {choice}")
+    return bool(is_impossible)
+
+
+def _from_samples(
+    table: Table, roles: Roles, counts: dict[str, Array], time: Array
+) -> tuple[Array, Array, Array, Array]:
+    """A unit that fails its one test had failed by that age, and one that passes had not."""
+    failures = counts["failures"]
+    passed = counts["size"] - failures if "size" in counts else counts.get("remaining")
+    passed = counts.get("removed") if passed is None else passed
+    if passed is None:
+        raise DataError(f"Fresh samples need their sizes. Name them with {option('n_at_risk')}.")
+    table.refuse(passed < 0, roles["failures"][0], "more units failed than were tested.")
+    table.notes.append("Each row is a fresh sample, whose failures lie between 0 and its age.")
+    return _as_lives(np.zeros(len(time)), time, failures, passed)
+
+
+def _as_lives(
+    lower: Array, time: Array, failures: Array, removed: Array
+) -> tuple[Array, Array, Array, Array]:
     rows = np.tile(np.arange(len(time)), 2)
     count = np.append(failures, removed)
     ends = np.append(lower, time), np.append(time, np.full(len(time), np.inf))
@@ -144,9 +233,11 @@ def _follow(
     is_total = size is not None and len(set(size)) == 1 and (failures + removed)[:-1].any()
     only_rises = (np.diff(failures) >= 0).all() and failures[:-1].any()
     if is_total and not is_cumulative and layout is None and only_rises:
+        sample = table.names[(roles.get("size") or roles["remaining"])[0]]
         raise DataError(
             f"Column {table.names[column]!r} may count the new failures at each time, or all "
-            f"so far. Give {option('layout')} as 'readouts' for new ones, or 'cumulative'."
+            f"so far. Give {option('layout')} as 'readouts' for new ones, or 'cumulative'; or "
+            f"as 'one_shot' if each {sample!r} is a fresh sample."
         )
     if is_cumulative:
         failures = np.diff(failures, prepend=0)
@@ -160,6 +251,6 @@ def _follow(
         left < 0,
         column,
         "fewer units are left after this row than the next one has, or fewer than none. If each "
-        "row is a sample of its own, write its failures and survivors as lower, upper and count.",
+        f"row is a fresh sample, give {option('layout')} as 'one_shot'.",
     )
     return failures, left
