@@ -61,6 +61,13 @@ _PLAIN |= _set(
     "observed survival fatigue breakdown fracture rupture hundreds thousands millions bound "
     "limit interval"
 )
+ONE_UNIT = _set("unit item sample specimen device part dut cell")
+#: In brackets or at the end, and with no number before it: "Hours at 85 °C" is a time.
+_STRESS_UNIT = re.compile(
+    r"(?:[(\[] ?|(?<=[^\W\d])[ ,/_]+(?:in )?|^(?=°|%))"
+    r"(?:° ?[CF]|[Dd]eg ?[CF]|[km]?V(?:dc|ac|DC|AC|rms|/mm)?|[kMG]Pa|[Mm]pa|k?psi|ksi|% ?(?:RH|rh))"
+    r"(?: ?[)\]])?$"
+)
 _BRACKETS = re.compile(r"[(\[{].*?[)\]}]")
 
 
@@ -83,6 +90,21 @@ def names_a_life(heading: str) -> bool:
     """As "Operations to failure" does, in whatever unit."""
     ending = r"\b(to|until|till|before) (first )?(fail|break|fractur|ruptur|crack)"
     return says(heading, _LIFE) or bool(re.search(ending, " ".join(words(heading))))
+
+
+def carries_stress_unit(heading: str) -> bool:
+    text = unicodedata.normalize("NFKC", heading[:200].replace("º", "°")).strip()
+    return bool(_STRESS_UNIT.search(text)) and not re.search(r"(\bat|@|=) ?[-−]?\d", text)
+
+
+def names_a_stress(heading: str) -> bool:
+    return says(heading, _STRESS) or words(heading) in [
+        ("c",),
+        ("f",),
+        ("t",),
+        ("t", "c"),
+        ("t", "f"),
+    ]
 
 
 def is_plain_time(heading: str) -> bool:
@@ -114,7 +136,10 @@ def role_of(heading: str) -> str | None:
         return "profile"
     if terms & {"entry", "enter", "entered", "truncation"}:
         return "entry"
-    if role := _end_of_interval(terms, whole):
+    role = _end_of_interval(terms, whole)
+    if role not in ("lower", "upper") and carries_stress_unit(heading):
+        return "stress"
+    if role:
         return role
     if terms & {"status", "indicator", "flag"}:
         return "status"

@@ -25,7 +25,7 @@ from palt_pymc.reading.table import Table
 
 _MOST_ROWS = 10_000
 _NAMING = frozenset("id serial lot batch position slot channel socket oven rack board".split())
-_ONE_UNIT = frozenset("unit item sample specimen device part run test row".split())
+_ONE_UNIT = headings.ONE_UNIT | {"run", "test", "row"}
 _PHYSICAL = frozenset(
     "torque current stroke speed rpm force strain power amplitude vibration concentration dose "
     "field bias".split()
@@ -55,6 +55,8 @@ def doubts(table: Table, roles: Roles, given: Roles, data: LifeData, rows: Array
     warnings: list[str] = []
     sample = np.arange(0, len(data), 1 + len(data) // _MOST_ROWS)
     part = table.take(rows[sample])
+    if "time" in roles and "time" not in given:
+        _ask_time(part, roles)
     for i in unused(table, roles):
         if holds_dates(table, i):
             continue
@@ -70,6 +72,28 @@ def doubts(table: Table, roles: Roles, given: Roles, data: LifeData, rows: Array
         if len(warnings) == before and "count" not in roles:
             warnings += _unused_counts(table, roles, i, data.lower)
     return warnings
+
+
+def _ask_time(table: Table, roles: Roles) -> None:
+    """A weak heading, such as "Seal age" or "T" over a few levels, must have no rival."""
+    (column,) = roles["time"]
+    name = table.names[column]
+    variety = len(distinct_labels(table, column))
+    is_level = headings.words(name) == ("t",) and variety <= len(table.rows) / 2
+    if headings.is_plain_time(name) and not is_level:
+        return
+    numbers = {i: rough_numbers(table, i, None) for i in unused(table, roles)}
+    candidates = [i for i, values in numbers.items() if np.isfinite(values).any()]
+    if any(
+        len(distinct_labels(table, i)) > variety
+        and not (role_of(table.names[i]) or is_serial(numbers[i]) or says(table.names[i], _NAMING))
+        for i in candidates
+        if not holds_dates(table, i)
+    ):
+        raise DataError(
+            f"Any of {table.listed([column, *candidates])} could hold the lives. Choose with "
+            f"{option('time')}."
+        )
 
 
 def _ask_count(name: str, values: Array, failed: Array, inspected: bool) -> None:
@@ -154,13 +178,7 @@ def _other_times(table: Table, roles: Roles, given: Roles, column: int, values: 
     if "time" not in roles or is_serial(values) or says(name, _NAMING):
         return []
     (time_column,) = roles["time"]
-    variety = len(set(values[np.isfinite(values)]))
     time_name = table.names[time_column]
-    is_weak = not headings.is_plain_time(time_name) and "time" not in given
-    if is_weak and role is None and variety > len(distinct_labels(table, time_column)):
-        raise DataError(
-            f"Either {time_name!r} or {name!r} could hold the lives. Choose with {option('time')}."
-        )
     lives = rough_numbers(table, time_column, None)
     if role == "time" and headings.is_plain_time(name) and (values < lives).mean() > 0.9:
         return [

@@ -87,7 +87,7 @@ def assign(table: Table, roles: Roles) -> Roles:
         if role not in roles and candidates[role] and not is_extra:
             roles[role] = [_only(table, role, candidates[role])]
     if "stress" not in roles and candidates["stress"]:
-        roles["stress"] = candidates["stress"]
+        roles["stress"] = _best_stresses(table, candidates["stress"])
     _assign_times(table, roles, candidates)
     return roles
 
@@ -125,6 +125,14 @@ def _assign_times(table: Table, roles: Roles, candidates: Roles) -> None:
         roles["begin"] = [_only(table, "entry", candidates["begin"])]
 
 
+def _best_stresses(table: Table, columns: list[int]) -> list[int]:
+    """Beside a stress by name, one by its unit alone must be set at levels, and not measured."""
+    named = [i for i in columns if headings.names_a_stress(table.names[i])]
+    most = min(len(table.rows), 10_000) / 2
+    at_levels = [i for i in columns if 1 < len(distinct_labels(table, i)) <= most]
+    return sorted({*named, *at_levels}) or columns
+
+
 def _best_times(table: Table, times: list[int], ends: list[int]) -> list[int]:
     """A soak time gives way to a life, and is doubted beside another column of measurements."""
     plain = [i for i in times if headings.is_plain_time(table.names[i])]
@@ -156,6 +164,9 @@ def _guess(table: Table, column: int, has_count: bool) -> str | None:
         return "status"
     if role == "count":
         return "count" if not has_count and _is_count(table, column) else None
+    if role == "stress" and not headings.names_a_stress(name):
+        # Only its unit says so. With a gap or a word among its cells, it could not serve.
+        return role if np.isfinite(rough_numbers(table, column)).all() else None
     return role
 
 
