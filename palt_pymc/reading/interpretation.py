@@ -31,8 +31,9 @@ def interpret(
     decimal: str | None,
 ) -> tuple[LifeData, Array, Roles, dict[str, str]]:
     """The data, the table's row for each of theirs, the final roles, and what labels meant."""
+    table = times.with_open_ends(table, roles)
     numbers, unit = _numbers(table, roles, decimal)
-    roles = dict(roles)
+    roles = times.without_exact_flag(table, roles, numbers, "status" in given)
     legends = dict[str, str]()
     status = None if "failures" in roles else _status(table, roles, numbers, failed, legends)
     is_voted = "begin" in roles

@@ -1,11 +1,18 @@
 """The columns of times, in one unit, as the two ends of each life."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from palt_pymc.data.units import TIME_UNITS, seconds_in, time_unit_of
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
+from palt_pymc.reading.causes import survives
+from palt_pymc.reading.cells import MISSING, is_number_like, text_of
 from palt_pymc.reading.headings import READOUT, says, words
+from palt_pymc.reading.labels import STATUS, TRUTH, labels_of
 from palt_pymc.reading.numbers import Numbers, parse_numbers
 from palt_pymc.reading.roles import Roles
 from palt_pymc.reading.table import Table
@@ -46,6 +53,73 @@ def in_one_unit(
     return numbers, main, notes
 
 
+def _ends(roles: Roles) -> tuple[int, int] | None:
+    """The columns that are, or may turn out to be, the two ends of an interval."""
+    for first, last in (("lower", "upper"), ("begin", "time")):
+        if first in roles and last in roles:
+            return roles[first][0], roles[last][0]
+    return None
+
+
+def with_open_ends(table: Table, roles: Roles) -> Table:
+    """A word or a sign for "no bound", written as the number that it stands for."""
+    ends = _ends(roles)
+    if ends is None:
+        return table
+    # Beside a status, a * may also stand before a failure that was seen as it happened.
+    no_lower = {"-inf", "-infinity", "-∞"} | (set() if "status" in roles else {"*"})
+    columns = list(table.columns)
+    for i, number in zip(ends, ("0", "inf"), strict=True):
+        if columns[i].dtype.kind == "f":
+            columns[i] = np.where(columns[i] == -np.inf, float(number), columns[i])
+        elif columns[i].dtype == object and re.search(r"[^\d.,]", "".join(map(str, columns[i]))):
+            codes, distinct = pd.factorize(columns[i].astype(str))
+            texts = [text_of(x).replace("−", "-") if not x[:1].isdigit() else "" for x in distinct]
+            is_open = [
+                text in no_lower or (i == ends[1] and text not in MISSING and _is_open_end(text))
+                for text in texts
+            ]
+            columns[i] = np.where(np.array(is_open)[codes], number, columns[i])
+    return replace(table, columns=columns)
+
+
+def _is_open_end(text: str) -> bool:
+    is_sign = text in ("+", ">", "+∞", "open", "never") or STATUS.get(text) == "running"
+    return is_sign or (not is_number_like(text) and survives(text) is True)
+
+
+def without_exact_flag(
+    table: Table, roles: Roles, numbers: dict[int, Numbers], is_stated: bool
+) -> Roles:
+    """A flag that is set just where the two times are equal says "exact", and is no status."""
+    roles = dict(roles)
+    ends = _ends(roles)
+    if ends is None or "status" not in roles:
+        return roles
+    (column,) = roles["status"]
+    lower, upper = (numbers[i].values for i in ends)
+    is_exact = lower == upper
+    is_open = ~np.isfinite(upper)
+    codes, labels = labels_of(table.columns[column])
+    of_others = {labels[code] for code in np.unique(codes[~is_exact])}
+    of_exact = {labels[code] for code in np.unique(codes[is_exact])}
+    has_intervals = (~is_exact & ~is_open).any()
+    if not has_intervals or len(of_others) > 1 or of_others & of_exact:
+        return roles
+    if not set(labels) <= TRUTH.keys() or set(labels) == {"f"}:
+        return roles
+    name = table.names[column]
+    if is_open.any() and not is_stated:
+        table.notes.append(f"{name!r} only says which times are exact, so it is no status.")
+        roles["listed"] = roles.get("listed", []) + roles.pop("status")
+    elif is_open.any() or (of_exact and TRUTH[of_others.pop()] == "no" and lower[~is_exact].any()):
+        table.doubts.append(
+            f"{name!r} is read as the status, but it may only say which times are exact. If the "
+            f"other rows are failures between two times, give it as {option('ignore')}."
+        )
+    return roles
+
+
 def settle_beginning(
     table: Table, roles: Roles, numbers: dict[int, Numbers], status: Array | None
 ) -> Roles:
@@ -61,7 +135,9 @@ def settle_beginning(
     failed = np.isfinite(end) if status is None else status != "running"
     if says(name, {"last", "previous", "interval"} | READOUT):
         return rest | as_interval
-    if np.isnan(end).any() or (status is not None and np.isin(status, ["left", "interval"]).any()):
+    if not np.isfinite(end).all() or (
+        status is not None and np.isin(status, ["left", "interval"]).any()
+    ):
         return rest | as_interval
     if not np.nan_to_num(begin).any():
         return rest | {"time": [last], "listed": [*roles.get("listed", ()), first]}
