@@ -110,6 +110,7 @@ def _reader(parser: argparse.ArgumentParser) -> None:
         help="units on test, if survivors are left out; per group as use=30 or 40=100",
     )
     add("--end-time", type=float, metavar="TIME", help="when those survivors were stopped")
+    add("--runout", type=float, metavar="TIME", help="lives that reach it are survivors")
     add(
         "--layout",
         choices=["list", "columns", "exact", "readouts", "cumulative", "one_shot"],

@@ -23,7 +23,7 @@ from palt_pymc.reading.interpretation import interpret
 from palt_pymc.reading.labels import TRUTH, distinct_labels, heading_legend
 from palt_pymc.reading.roles import ROLES, Roles, as_list, assign, given_roles, unused
 from palt_pymc.reading.summaries import without_summaries
-from palt_pymc.reading.survivors import with_survivors
+from palt_pymc.reading.survivors import runout_doubts, with_runouts, with_survivors
 from palt_pymc.reading.table import Table, read_table
 
 #: A simulated step-stress test: Weibull, shape 1.5, scale 100, acceleration 3, tau 60, end 90.
@@ -58,6 +58,7 @@ def read_data(
     accelerated: Any = None,
     n_units: int | Mapping[Any, int] | None = None,
     end_time: float | None = None,
+    runout: float | None = None,
     layout: str | None = None,
     dates: str | None = None,
     time_unit: str | None = None,
@@ -92,6 +93,8 @@ def read_data(
     n_units, end_time
         Add the survivors that the file leaves out. With groups, levels or profiles, `n_units` maps
         each to its number of units.
+    runout
+        The time at which a fatigue test stopped its specimens. Lives that reach it are survivors.
     layout
         ``"list"`` if every cell is a life, and
         ``"columns"`` if each column lists the lives of one level. For a table of tallies,
@@ -158,11 +161,18 @@ def read_data(
         "stress_units": tuple(as_list(stress_unit)) or data.stress_units,
     }
     data = amended(data, _covariates=kept_columns(table, roles, rows, decimal))
+    marks_survivors = bool(roles.keys() & {"status", "lower", "removed", "size"})
+    if runout is not None:
+        before = data.n_failures
+        data = with_runouts(data, runout)
+        notes.append(f"Took {before - data.n_failures:,} lives of {runout:g} or more as run-outs.")
+    elif data.failed.all() and not marks_survivors:
+        doubts += runout_doubts(data)
     if n_units is not None or end_time is not None:
         before = data.n_units
         data = with_survivors(data, n_units, end_time)
         notes.append(f"Added {data.n_units - before:,} survivors at time {end_time:g}.")
-    elif data.failed.all() and not roles.keys() & {"status", "lower", "removed", "size"}:
+    elif data.failed.all() and not marks_survivors:
         doubts.append(
             "The file has no status column, so every unit is taken as failed. If it leaves out "
             f"survivors, give {option('n_units')} and {option('end_time')}."

@@ -1,4 +1,4 @@
-"""Adding the survivors that a file leaves out."""
+"""The survivors that a file leaves out, or does not mark."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +7,34 @@ import numpy as np
 import pandas as pd
 
 from palt_pymc.data.columns import as_label
-from palt_pymc.data.lifedata import LifeData, columns_of, stress_is_step
+from palt_pymc.data.lifedata import LifeData, amended, columns_of, stress_is_step
 from palt_pymc.errors import DataError, option, positive, whole
+
+
+def with_runouts(data: LifeData, runout: float) -> LifeData:
+    reached = data.lower >= positive("runout", runout)
+    if not reached.any():
+        raise DataError(
+            f"No life reaches the run-out at {runout:g}: the longest is {data.lower.max():g}. Give "
+            f"{option('runout')} in the unit of the lives."
+        )
+    is_runout = reached & (data.lower == data.upper)
+    cause = None if data.cause is None else np.where(is_runout, np.array(None), data.cause)
+    return amended(data, upper=np.where(is_runout, np.inf, data.upper), cause=cause)
+
+
+def runout_doubts(data: LifeData) -> list[str]:
+    """Failures do not tie at the longest time, least of all at a round one."""
+    longest = data.time.max()
+    n_tied = data.count[data.time == longest].sum()
+    is_round = float(f"{longest:.2g}") == longest
+    ties_elsewhere = data.count[data.time < longest].sum() > 1.5 * len(np.unique(data.time))
+    if n_tied < 2 or not (is_round or (n_tied > 2 and not ties_elsewhere)):
+        return []
+    return [
+        f"{n_tied:,} lives are tied at the longest time, {longest:.12g}, as run-outs would be, but "
+        f"are read as failures. If the test stopped them, give {option('runout')} as {longest:.12g}."
+    ]
 
 
 def with_survivors(data: LifeData, n_units: Any, end_time: float | None) -> LifeData:
