@@ -9,6 +9,7 @@ from palt_pymc.errors import DataError, one_of, option, warn
 from palt_pymc.reading import clock_times, leftovers, lists, tallies
 from palt_pymc.reading.beside import without_side_cells
 from palt_pymc.reading.covariates import kept_columns
+from palt_pymc.reading.degradation import doubt_measurements
 from palt_pymc.reading.extent import Extent
 from palt_pymc.reading.headings import (
     FAILING,
@@ -144,6 +145,7 @@ def read_data(
     stated |= {"failures": n_failed, "removed": n_removed, "size": n_at_risk}
     given = given_roles(table, stated, as_list(ignore))
     table, roles = _tidy(table, given, layout, dates, decimal, failed is not None)
+    doubt_measurements(table, roles)
     for value, name, role in ((failed, "failed", "status"), (accelerated, "accelerated", "group")):
         if value is not None and role not in roles:
             raise DataError(f"{option(name)} needs a {role} column. Name it with {option(role)}.")

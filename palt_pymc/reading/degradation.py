@@ -1,0 +1,70 @@
+"""Repeated measurements of the same units, which are not lives."""
+
+import numpy as np
+import pandas as pd
+
+from palt_pymc.errors import DataError, option
+from palt_pymc.numerics.types import Array
+from palt_pymc.reading.headings import ONE_UNIT, says
+from palt_pymc.reading.labels import labels_of
+from palt_pymc.reading.roles import Roles, is_serial, rough_numbers, unused
+from palt_pymc.reading.table import Table
+
+_MOST_ROWS = 10_000
+
+
+def doubt_measurements(table: Table, roles: Roles) -> None:
+    """It warns; or stops, where a reading at time 0 shows that these cannot be lives."""
+    if "time" not in roles or roles.keys() & {"failures", "count", "entry", "begin", "listed"}:
+        return
+    head = table.take(np.arange(min(len(table.rows), _MOST_ROWS)))
+    time = rough_numbers(head, roles["time"][0])
+    others = unused(table, roles) + roles.get("stress", [])
+    measured = {i: rough_numbers(head, i) for i in others}
+    measured = {
+        i: values
+        for i, values in measured.items()
+        if pd.Series(values).nunique() > max(2, len(time) / 4) and not is_serial(values)
+    }
+    if not measured or not np.isfinite(time).all():
+        return
+    has_status = "status" in roles
+    repeated = [i for i in others if _repeats_units(head, i, time, has_status)]
+    if repeated and measured.keys() - {repeated[0]}:
+        evidence = f"Each {table.names[repeated[0]]!r} has readings at several times"
+    elif not has_status and _drift_in_columns(time, list(measured.values())):
+        evidence = f"Column {table.listed(list(measured))} drifts from one time to the next"
+    else:
+        return
+    message = (
+        f"{evidence}, so these look like degradation data, and not lives. Find when each unit "
+        f"crossed its limit, and give one row for each. If they are lives, give "
+        f"{table.listed(repeated or list(measured))} as {option('ignore')}."
+    )
+    if not has_status and (time == 0).any():
+        raise DataError(message)
+    table.doubts.append(message)
+
+
+def _repeats_units(table: Table, column: int, time: Array, has_status: bool) -> bool:
+    """Whether each label has several times: the same ones, or any if it names a single unit."""
+    codes, labels = labels_of(table.columns[column])
+    if not 2 <= len(labels) <= len(time) / 2 or pd.DataFrame([codes, time]).T.duplicated().any():
+        return False
+    shares_times = len(np.unique(time)) <= 1.5 * len(time) / len(labels)
+    names_units = says(table.names[column], ONE_UNIT | {"id", "serial", "sn"})
+    if has_status:
+        return shares_times and names_units
+    return shares_times or (names_units and len(labels) <= len(time) / 3)
+
+
+def _drift_in_columns(time: Array, measured: list[Array]) -> bool:
+    """A column for each unit, down a schedule of readings."""
+    steps = np.diff(time)
+    if len(time) < 4 or not (steps > 0).all():
+        return False
+    is_schedule = time[0] == 0 or ((time % 1 == 0).all() and np.gcd.reduce(time.astype(int)) >= 10)
+    is_schedule = is_schedule or np.allclose(steps, steps[0])
+    trends = [abs(pd.Series(values).rank().corr(pd.Series(time).rank())) for values in measured]
+    n_drifting = np.count_nonzero(np.array(trends) > 0.85)
+    return bool(is_schedule and n_drifting >= (1 if time[0] == 0 else 2))
