@@ -141,7 +141,7 @@ def model_from(
 
 def _profiles(args: Namespace) -> ProfileTable | None:
     return (
-        ProfileTable(args.stress_profile, len(args.law))
+        ProfileTable(args.stress_profile, _laws(args) or ())
         if args.stress_profile and args.law
         else None
     )
@@ -185,7 +185,8 @@ def read_test(args: Namespace) -> tuple[Model, palt.LifeData]:
         table.require_time_unit(data.time_unit)
         headings = {"stress": table.headings, **data._headings}
         units = data.stress_units if any(data.stress_units) else table.stress_units
-        data = amended(data, _headings=headings, stress_units=units)
+        profile = None if data.profile is None else table.as_spelt(data.profile)
+        data = amended(data, _headings=headings, stress_units=units, profile=profile)
     by_cause = getattr(args, "by_cause", False)
     if by_cause and not data.causes:
         raise palt.DataError("--by-cause needs a column of causes. Name it with --cause.")
