@@ -33,7 +33,7 @@ def without_side_cells(table: Table) -> Table:
         return not remarks or role_of(table.names[column]) not in (None, "time", "count")
 
     others = [block for block in blocks if block is not main]
-    beside = [int(i) for block in others if not any(map(may_belong, block)) for i in block]
+    beside = [int(i) for block in others if not any(map(may_belong, block.tolist())) for i in block]
     if not beside:
         return table
     names = list(table.names)

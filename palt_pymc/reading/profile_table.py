@@ -18,6 +18,7 @@ from palt_pymc.reading.roles import is_serial, locate, rough_numbers
 from palt_pymc.reading.summaries import without_summaries
 from palt_pymc.reading.table import Table, read_table
 
+_BY_COLUMN = "To choose the stresses, give --law COLUMN=LAW."
 _LASTING = frozenset({"duration", "dwell", "hold", "length"})
 
 
@@ -31,13 +32,16 @@ class ProfileTable:
         table = without_summaries(without_side_cells(read_table(source, (), None, None, None)))
         warn(table.doubts)
         filled = [i for i, cells in enumerate(table.columns) if not all(map(is_empty, cells))]
-        name_column = _name_column(table, filled)
-        numeric = [
-            i
-            for i in filled
-            if i != name_column and any(map(is_number_like, table.columns[i][:50]))
-        ]
+        headed = [i for i in filled if says(table.names[i], {"profile"})]
+        headed = [i for i in headed if role_of(table.names[i]) not in ("time", "stress")][:1]
+        others = [i for i in filled if i not in headed]
+        numeric = [i for i in others if any(map(is_number_like, table.columns[i][:50]))]
+        numeric = [i for i in numeric if not says(table.names[i], {"name"})]
+        if not numeric:
+            raise DataError(f"The profile's table has no numbers under {table.listed(filled)}.")
         times = _time_columns(table, numeric)
+        time = rough_numbers(table, times[0], None)
+        name_column = headed[0] if headed else _name_column(table, others, time)
         stresses = _stress_columns(table, [i for i in numeric if i not in times], laws)
         parsed = parse_numbers(table, [*times, *stresses], None)[0]
         for i in (times[0], *stresses):
@@ -82,19 +86,15 @@ def _key(name: Any) -> str:
     return text_of(as_label(name)).replace(" ", "").replace("_", "")
 
 
-def _name_column(table: Table, columns: list[int]) -> int | None:
-    """By its heading; or else the first column of words that is no remark on single rows."""
-    headed = [i for i in columns if role_of(table.names[i]) == "profile"]
-    for i in headed or columns:
+def _name_column(table: Table, columns: list[int], time: Array) -> int | None:
+    """A column of words whose every name starts afresh, as a remark on some steps does not."""
+    for i in columns:
         cells = table.columns[i]
-        is_text = not any(map(is_number_like, cells[:50])) and not any(map(is_empty, cells))
-        repeats = pd.Series(list(map(_key, cells))).value_counts().min() > 1
-        is_remark = says(table.names[i], {"note", "notes", "comment", "comments", "remarks"})
-        if headed or (
-            says(table.names[i], {"name", "profile"}) and not says(table.names[i], {"step"})
-        ):
-            return i
-        if is_text and repeats and not is_remark:
+        if any(map(is_number_like, cells[:50])) and not says(table.names[i], {"name"}):
+            continue
+        starts = pd.Series(time).groupby(list(map(_key, cells))).agg(["first", "size"])
+        is_afresh = time[0] != 0 or not starts["first"].any()
+        if is_afresh and starts["size"].min() > 1 and not any(map(is_empty, cells)):
             return i
     return None
 
@@ -132,18 +132,14 @@ def _stress_columns(
     uncounted = [i for i in numeric if not _numbers_rows(table, i)]
     for columns in (numeric, uncounted, headed, varying):
         if len(columns) == len(laws):
-            if others := [
-                i for i in uncounted if i not in columns and len(set(table.columns[i])) > 1
-            ]:
-                warn(
-                    [
-                        f"The profile's stress is {table.listed(columns)}; {table.listed(others)} is not used."
-                    ]
-                )
+            others = [i for i in uncounted if i not in columns and len(set(table.columns[i])) > 1]
+            if others:
+                used, left = table.listed(columns), table.listed(others)
+                warn([f"The profile's stress is {used}, and {left} is not used. {_BY_COLUMN}"])
             return columns
     raise DataError(
         f"The profile's table needs its times and {len(laws)} column(s) of stress, one for each "
-        f"law. It has {table.listed(range(len(table.names)))}. Name each stress, as --law COLUMN=LAW."
+        f"law. It has {table.listed(range(len(table.names)))}. {_BY_COLUMN}"
     )
 
 

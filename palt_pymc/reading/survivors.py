@@ -33,7 +33,7 @@ def runout_doubts(data: LifeData) -> list[str]:
         return []
     return [
         f"{n_tied:,} lives are tied at the longest time, {longest:.12g}, as run-outs would be, but "
-        f"are read as failures. If the test stopped them, give {option('runout')} as {longest:.12g}."
+        f"are read as failures. If the test stopped them, give that time as {option('runout')}."
     ]
 
 

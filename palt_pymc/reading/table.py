@@ -34,7 +34,7 @@ _SEPARATORS = {
     " ": "spaces",
 }
 _TIMES = ("time", "lower", "upper", "named")
-_LONGEST_HEADING = 8  # words; a longer cell is prose, unless numbers stand right under it
+_LONGEST_HEADING = 8  # words
 _FIND = Extent()
 WHERE = (
     f"If the table lies elsewhere in the file, give {option('header_row')} or {option('cells')}."
@@ -216,7 +216,7 @@ def _find_header(head: list[Row], named: Collection[str], stated: int | None) ->
         heads_times = bool(beneath & times) and not times & numbers[k]
         if numbers[k] and not (heads_times and len(set(roles) - {None}) > 1):
             continue
-        if not beneath and any(len(str(cell).split()) > _LONGEST_HEADING for cell in cells):
+        if not beneath and _is_prose(cells):
             continue
         # A header with no known time column must stand above all numbers but those in prose.
         is_first = not any(numbers[j] and len(filled[j][1]) == len(cells) for j in range(k))
@@ -236,6 +236,12 @@ def _find_header(head: list[Row], named: Collection[str], stated: int | None) ->
 
 def _with_units(cells: Sequence[Any]) -> bool:
     return all(re.search(r"\d ?[^\d\s.,+eE:/-]", str(cell)) for cell in cells if str(cell).strip())
+
+
+def _is_prose(cells: Sequence[Any]) -> bool:
+    """A sentence, or a row that this separator has left whole."""
+    is_whole = len(cells) == 1 and re.search(r"[,;|\t]", str(cells[0]))
+    return bool(is_whole) or any(len(str(cell).split()) > _LONGEST_HEADING for cell in cells)
 
 
 def _is_rule(cells: Sequence[Any]) -> bool:

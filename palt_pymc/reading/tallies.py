@@ -13,6 +13,7 @@ from palt_pymc.reading.table import Table
 
 LAYOUTS = ("exact", "readouts", "cumulative", "one_shot")
 TALLIES = ("failures", "removed", "remaining", "size")
+_NO_SAMPLE = frozenset({"freq", "frequency", "weight", "weights"})
 
 
 def tally_roles(table: Table, roles: Roles, forced: bool) -> Roles:
@@ -53,8 +54,11 @@ def tally_roles(table: Table, roles: Roles, forced: bool) -> Roles:
         is_tally = (
             tallies.keys() & {"removed", "remaining"} or has_size or (is_counted and not is_flag)
         )
-        if is_flag and "count" in roles:
-            return {}  # a status, beside the count that the user named
+        is_stated = "count" in roles or "status" in roles
+        if is_flag and is_stated and not tallies.keys() & {"removed", "remaining"}:
+            return {}  # a status, as the user's columns say
+        if "status" in roles and roles["status"] not in tallies.values():
+            return {}
         if has_status or not (is_tally or ("size" in tallies and (is_counted or not is_flag))):
             return {}
     if (
@@ -87,7 +91,7 @@ def _size_by_cells(table: Table, free: list[int], tallies: Roles) -> Roles:
             continue
         falls_by_losses = (-np.diff(values) == lost[:-1]) & (lost[:-1] > 0)
         is_named = " ".join(headings.words(table.names[i])) in headings.MAYBE_COUNT
-        is_sample = is_named and not is_serial(values)
+        is_sample = is_named and not is_serial(values) and not says(table.names[i], _NO_SAMPLE)
         is_at_risk = falls_by_losses.sum() >= max(2, len(values) / 2)
         if (values >= lost).all() and (is_sample or is_at_risk):
             return {"size": [i]}
@@ -146,8 +150,10 @@ def from_tallies(
 def _is_one_shot(table: Table, roles: Roles, counts: dict[str, Array], series: list[Array]) -> bool:
     """Whether each row is a fresh sample. Where one cohort would fit too, it asks or warns."""
     failures = counts["failures"]
-    column = (roles.get("size") or roles.get("remaining") or [None])[0]
-    if column is None or roles.keys() & {"removed", "lower"} or says(table.names[column], {"risk"}):
+    if roles.keys() & {"removed", "lower"} or not roles.keys() & {"size", "remaining"}:
+        return False
+    name = table.names[(roles.get("size") or roles["remaining"])[0]]
+    if says(name, {"risk"}):
         return False
     size = counts["size"] if "size" in counts else counts["remaining"] + failures
     is_sparse = "size" not in counts and np.mean(counts["remaining"] == 0) >= 0.5
@@ -161,7 +167,6 @@ def _is_one_shot(table: Table, roles: Roles, counts: dict[str, Array], series: l
             is_impossible |= (withdrawn < 0).any()
         elif (np.diff(failures[rows]) < 0).any():  # so they are not running totals either
             is_impossible |= failures[rows].sum() > size[rows[0]]
-    name = table.names[column]
     age = table.names[(roles.get("time") or roles["upper"])[0]]
     choice = (
         f"Give {option('layout')} as 'one_shot' if each row is a fresh sample, tested once; as "

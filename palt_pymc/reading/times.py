@@ -209,7 +209,9 @@ def from_intervals(
         running & ~is_open & (upper != lower) & ~np.isnan(lower) & (not is_sure),
         column,
         f"a survivor has two times. If they are entry and exit, give {option('entry')} and "
-        f"{option('time')}; if not, write the time when it was last seen in both.",
+        f"{option('time')}. If it was last seen at the later, name them as {option('lower')} and "
+        f"{option('upper')}. If this column only says which times are exact, give it as "
+        f"{option('ignore')}.",
     )
     table.refuse((status == "interval") & is_open, column, "an interval needs its upper time.")
     table.refuse(

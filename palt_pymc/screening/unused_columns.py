@@ -20,7 +20,7 @@ from palt_pymc.screening.outcomes import Lives, records_outcome
 from palt_pymc.screening.residuals import Residuals, p_value
 
 #: The chance of a false alarm in a file. Its columns share it equally.
-_LEVEL = 0.0125
+_LEVEL = 0.01
 _MOST_LEVELS = 60
 _MOST_FAILURES = 3000
 _MOST_SURVIVORS = 20_000
