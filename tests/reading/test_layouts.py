@@ -46,7 +46,8 @@ def counted(heading):
 )
 def test_invented_files_have_their_right_reading(case):
     data = palt.read_data(TYPED / case["file"])
-    if data.stress is None and any("Torque" in text for text in data.warnings):
+    pooled = palt.fit(palt.Unaccelerated("weibull"), data) if "Torque" in repr(data) else None
+    if pooled and any("Torque" in text for text in pooled.warnings):
         data = palt.read_data(TYPED / case["file"], stress="Torque (Nm)")
     model = (palt.Unaccelerated if data.stress is None else palt.ConstantStressALT)("weibull")
     if "level" in case["file"]:
@@ -231,8 +232,10 @@ def test_a_second_stress_under_an_unknown_name_warns_and_a_harmless_column_does_
     heat, hub, rack = np.repeat([80, 120], 20), np.tile([2, 5], 20), rng.integers(1, 4, 40)
     hours = rng.weibull(3, 40) * 1e5 / heat / hub
     frame = pd.DataFrame({"Hours": hours, "Failed": 1, "Temp": heat, "Hub": hub, "Shelf": rack})
-    assert [re.findall("'(.*?)'", text)[0] for text in palt.read_data(frame).warnings] == ["Hub"]
-    assert not palt.read_data(frame, stress=["Temp", "Hub"]).warnings
+    one = palt.fit(palt.ConstantStressALT("weibull"), palt.read_data(frame))
+    assert [re.findall("'(.*?)'", text)[0] for text in one.warnings] == ["Hub"]
+    model = palt.ConstantStressALT("weibull", ["inverse_power"] * 2)
+    assert not palt.fit(model, palt.read_data(frame, stress=["Temp", "Hub"])).warnings
 
 
 @pytest.mark.parametrize(
@@ -280,10 +283,11 @@ def test_choosing_the_later_of_two_times_does_not_drop_the_earlier_in_silence():
 def test_tallies_under_unknown_headings_lead_to_the_right_reading():
     rows = "|10,1,0|25,2,0|40,1,0|50,0,9"
     for head in ("Hours,d,c", "Hours,Failures,c"):
-        assert any("'Failures' and 'Removed'" in warning for warning in read(head + rows).warnings)
-    with pytest.raises(palt.DataError, match="'Failures' and 'Removed'"):
+        assert any("n_removed=" in warning for warning in read(head + rows).warnings)
+    with pytest.raises(palt.DataError, match="n_failed="):
         read("Hours,Burst,Removed" + rows)
-    assert lives(read("Hours,Failures,Removed" + rows)) == HEAPED
+    assert lives(read("Hours,d,c" + rows, n_failed="d", n_removed="c")) == HEAPED
+    assert lives(read("Hours,Burst,Removed" + rows, n_failed="Burst")) == HEAPED
 
 
 def test_causes_are_kept_and_unknown_ones_are_masked():
