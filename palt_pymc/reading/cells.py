@@ -27,6 +27,14 @@ def text_of(cell: Any) -> str:
     )
 
 
+def joined(cells: Any) -> str:
+    """A column as one text, to search at once."""
+    try:
+        return "".join(cells.tolist())
+    except TypeError:
+        return "".join(map(str, cells))
+
+
 def is_empty(cell: Any) -> bool:
     return text_of(cell) in MISSING
 

@@ -33,7 +33,8 @@ def interpret(
     """The data, the table's row for each of theirs, the final roles, and what labels meant."""
     table = times.with_open_ends(table, roles)
     numbers, unit = _numbers(table, roles, decimal)
-    roles = times.without_exact_flag(table, roles, numbers, "status" in given)
+    is_stated = "status" in given or failed is not None
+    roles = times.without_exact_flag(table, roles, numbers, is_stated)
     legends = dict[str, str]()
     status = None if "failures" in roles else _status(table, roles, numbers, failed, legends)
     is_voted = "begin" in roles

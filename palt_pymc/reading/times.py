@@ -10,8 +10,8 @@ from palt_pymc.data.units import TIME_UNITS, seconds_in, time_unit_of
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
 from palt_pymc.reading.causes import survives
-from palt_pymc.reading.cells import MISSING, is_number_like, text_of
-from palt_pymc.reading.headings import READOUT, says, words
+from palt_pymc.reading.cells import MISSING, is_number_like, joined, text_of
+from palt_pymc.reading.headings import READOUT, SURVIVING, says, words
 from palt_pymc.reading.labels import STATUS, TRUTH, labels_of
 from palt_pymc.reading.numbers import Numbers, parse_numbers
 from palt_pymc.reading.roles import Roles
@@ -72,7 +72,7 @@ def with_open_ends(table: Table, roles: Roles) -> Table:
     for i, number in zip(ends, ("0", "inf"), strict=True):
         if columns[i].dtype.kind == "f":
             columns[i] = np.where(columns[i] == -np.inf, float(number), columns[i])
-        elif columns[i].dtype == object and re.search(r"[^\d.,]", "".join(map(str, columns[i]))):
+        elif columns[i].dtype == object and re.search(r"[^\d.,]", joined(columns[i])):
             codes, distinct = pd.factorize(columns[i].astype(str))
             texts = [text_of(x).replace("−", "-") if not x[:1].isdigit() else "" for x in distinct]
             is_open = [
@@ -109,10 +109,12 @@ def without_exact_flag(
     if not set(labels) <= TRUTH.keys() or set(labels) == {"f"}:
         return roles
     name = table.names[column]
+    if (TRUTH[of_others.pop()] == "yes") != says(name, SURVIVING):
+        return roles  # as a status it calls the intervals failures, which they are
     if is_open.any() and not is_stated:
         table.notes.append(f"{name!r} only says which times are exact, so it is no status.")
         roles["listed"] = roles.get("listed", []) + roles.pop("status")
-    elif is_open.any() or (of_exact and TRUTH[of_others.pop()] == "no" and lower[~is_exact].any()):
+    elif is_open.any() or (of_exact and lower[~is_exact].any()):
         table.doubts.append(
             f"{name!r} is read as the status, but it may only say which times are exact. If the "
             f"other rows are failures between two times, give it as {option('ignore')}."

@@ -109,6 +109,7 @@ def test_invented_files_are_read_rightly_or_their_advice_leads_there(case, capsy
         ("lower,upper,n|-inf,100,1|100,200,3|200,300,2|300,Inf,14", {}, INSPECTED),
         ("Start,End,Qty|0,100,1|100,200,3|200,300,2|300,still running,14", {}, INSPECTED),
         ("left,right,status,n|0,100,0,1|100,200,0,3|200,300,0,2|300,,0,14", {}, INSPECTED),
+        ("lower,upper,status|5,,1|6,9,1|9,9,0", {}, [(5, 5, 1), (6, 9, 1), (9, INF, 1)]),
         ("lower,upper,censored|0,9,1|5,5,0|9,,1", {}, [(0, 9, 1), (5, 5, 1), (9, INF, 1)]),
         ("Hours,Alive at start,Failed|100,20,1|200,19,3|300,16,2", {"n_at_risk": 2}, INSPECTED),
         ("Hours,Bulbs,Failures|100,20,1|200,19,3|300,16,2", {}, INSPECTED),
