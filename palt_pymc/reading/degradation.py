@@ -10,7 +10,7 @@ from palt_pymc.reading.labels import labels_of
 from palt_pymc.reading.roles import Roles, is_serial, rough_numbers, unused
 from palt_pymc.reading.table import Table
 
-_MOST_ROWS = 10_000
+_MOST_ROWS = 2000
 
 
 def doubt_measurements(table: Table, roles: Roles) -> None:

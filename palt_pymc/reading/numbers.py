@@ -9,7 +9,7 @@ import pandas as pd
 
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
-from palt_pymc.reading.cells import MISSING, text_of
+from palt_pymc.reading.cells import MISSING, joined, text_of
 from palt_pymc.reading.clock_times import as_durations
 from palt_pymc.reading.table import Table
 from palt_pymc.reading.workbooks import why_not_a_number
@@ -99,7 +99,7 @@ class _BadCell(Exception):
 
 def _has_comma(table: Table, wanted: list[int]) -> bool:
     columns = [table.columns[i] for i in wanted if table.columns[i].dtype.kind == "O"]
-    return any("," in "".join(map(str, column)) for column in columns)
+    return any("," in joined(column) for column in columns)
 
 
 def _parse_column(table: Table, column: int, mark: str) -> Numbers:
@@ -110,8 +110,8 @@ def _parse_column(table: Table, column: int, mark: str) -> Numbers:
         return Numbers(cells.astype(float), plus)
     if (
         mark == "."
-        and set(map(type, cells)) == {str}
-        and not re.search(r"[^\d.e-]", "".join(cells))
+        and set(map(type, cells.tolist())) == {str}
+        and not re.search(r"[^\d.e-]", joined(cells))
     ):
         try:
             return Numbers(cells.astype(float), plus)

@@ -86,14 +86,14 @@ def _size_by_cells(table: Table, free: list[int], tallies: Roles) -> Roles:
     if lost.max() <= 1:
         return {}  # a status, which a reversed rank would follow as well
     for i in free:
-        values = rough_numbers(table, i)
-        if role_of(table.names[i]) not in (None, "count") or not is_whole(values):
+        if role_of(table.names[i]) not in (None, "count"):
             continue
+        values = rough_numbers(table, i)
         falls_by_losses = (-np.diff(values) == lost[:-1]) & (lost[:-1] > 0)
         is_named = " ".join(headings.words(table.names[i])) in headings.MAYBE_COUNT
         is_sample = is_named and not is_serial(values) and not says(table.names[i], _NO_SAMPLE)
         is_at_risk = falls_by_losses.sum() >= max(2, len(values) / 2)
-        if (values >= lost).all() and (is_sample or is_at_risk):
+        if is_whole(values) and (values >= lost).all() and (is_sample or is_at_risk):
             return {"size": [i]}
     return {}
 
