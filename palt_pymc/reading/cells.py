@@ -5,6 +5,10 @@ import re
 import unicodedata
 from typing import Any
 
+import numpy as np
+
+from palt_pymc.numerics.types import Array
+
 MISSING = frozenset(
     {"", "na", "n/a", "nan", "nat", "none", "null", "-", "–", "—", "*", "<na>", "#n/a"}
 )
@@ -27,12 +31,23 @@ def text_of(cell: Any) -> str:
     )
 
 
-def joined(cells: Any) -> str:
+def joined(cells: Array) -> str:
     """A column as one text, to search at once."""
     try:
         return "".join(cells.tolist())
     except TypeError:
         return "".join(map(str, cells))
+
+
+def plain_numbers(cells: Array) -> Array | None:
+    """The quick way, if every cell is text of nothing but digits, a point and an exponent."""
+    texts = cells.tolist()
+    try:
+        if "".join(texts).encode("ascii").translate(None, b"0123456789.e-"):
+            return None
+        return np.fromiter(map(float, texts), float, len(texts))
+    except (TypeError, ValueError):
+        return None
 
 
 def is_empty(cell: Any) -> bool:

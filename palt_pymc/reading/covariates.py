@@ -5,7 +5,7 @@ import pandas as pd
 
 from palt_pymc.errors import DataError
 from palt_pymc.numerics.types import Array
-from palt_pymc.reading.cells import MISSING, text_of
+from palt_pymc.reading.cells import MISSING, plain_numbers, text_of
 from palt_pymc.reading.numbers import parse_numbers
 from palt_pymc.reading.roles import Roles
 from palt_pymc.reading.table import Table
@@ -31,6 +31,8 @@ def values_in(table: Table, column: int, decimal: str | None) -> Array:
         return cells
     if any(text_of(cell)[:1].isalpha() and text_of(cell) not in MISSING for cell in cells[:50]):
         return _labels(cells)
+    if table.separator == "," and decimal != "," and (plain := plain_numbers(cells)) is not None:
+        return plain
     try:
         numbers = parse_numbers(table, [column], decimal)[0][column]
     except DataError:

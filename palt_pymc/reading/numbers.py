@@ -9,7 +9,7 @@ import pandas as pd
 
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
-from palt_pymc.reading.cells import MISSING, joined, text_of
+from palt_pymc.reading.cells import MISSING, joined, plain_numbers, text_of
 from palt_pymc.reading.clock_times import as_durations
 from palt_pymc.reading.table import Table
 from palt_pymc.reading.workbooks import why_not_a_number
@@ -108,15 +108,8 @@ def _parse_column(table: Table, column: int, mark: str) -> Numbers:
     plus = np.zeros(len(cells), dtype=bool)
     if cells.dtype.kind in "iuf":
         return Numbers(cells.astype(float), plus)
-    if (
-        mark == "."
-        and set(map(type, cells.tolist())) == {str}
-        and not re.search(r"[^\d.e-]", joined(cells))
-    ):
-        try:
-            return Numbers(cells.astype(float), plus)
-        except ValueError:
-            pass  # cell by cell, to find which
+    if mark == "." and (plain := plain_numbers(cells)) is not None:
+        return Numbers(plain, plus)
     values = np.empty(len(cells))
     units = set()
     for row, cell in enumerate(cells):

@@ -9,6 +9,7 @@ import pandas as pd
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
 from palt_pymc.reading import headings
+from palt_pymc.reading.cells import plain_numbers
 from palt_pymc.reading.headings import role_of, says, words
 from palt_pymc.reading.labels import GROUPS, STATUS, distinct_labels, heading_legend
 from palt_pymc.reading.table import WHERE, Table
@@ -51,6 +52,8 @@ def unused(table: Table, roles: Roles) -> list[int]:
 
 def rough_numbers(table: Table, column: int, most: int | None = 10_000) -> Array:
     """Good enough to vote with: NaN where a cell is empty or is not a number."""
+    if (plain := plain_numbers(table.columns[column][:most])) is not None:
+        return plain
     text = pd.Series(table.columns[column][:most]).astype(str).str.strip(" +>")
     text = text.str.replace(r"[ ,'](?=\d{3}\b)| ?[^\W\d]+$", "", regex=True).str.replace(",", ".")
     return pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
