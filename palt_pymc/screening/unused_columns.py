@@ -85,7 +85,9 @@ def unused_column_warnings(
     for name, terms in candidates.items():
         p_values = [p_value(residuals.take(x.rows), in_model[x.rows], x.columns) for x in terms]
         if min(p_values) * len(terms) * len(candidates) < _LEVEL:
-            warnings.append(_advice(name, terms[int(np.argmin(p_values))], data))
+            # A trend comes first, and is the better advice unless a category is far ahead.
+            term = terms[0] if p_values[0] <= p_values[-1] ** 0.5 else terms[-1]
+            warnings.append(_advice(name, term, data))
     return warnings
 
 
