@@ -8,10 +8,12 @@ import pandas as pd
 from palt_pymc.numerics.types import Array
 from palt_pymc.reading.causes import survives
 from palt_pymc.reading.cells import DATE, text_of
-from palt_pymc.reading.headings import ENDING, FAILING, LEAVING, is_plain_time, role_of, says
+from palt_pymc.reading.headings import ENDING, FAILING, LEAVING, TIME, is_plain_time, role_of, says
 from palt_pymc.reading.labels import STATUS, TRUTH
 
-_AFTERWARDS = (ENDING - {"finish"}) | FAILING | LEAVING | {"rank", "residual"}
+_AFTERWARDS = FAILING | LEAVING | {"rank"}
+_CLOSING = ENDING | {"off", "out", "last"}
+_WHEN = TIME | {"date", "day", "week", "month", "year", "stamp", "timestamp"}
 _FLAGS = {*STATUS, *TRUTH, "-1"}
 
 
@@ -28,7 +30,8 @@ class Lives(NamedTuple):
 
 def records_outcome(name: str, values: Array, lives: Lives) -> bool:
     """`values` are floats or text, with NaN or None where one is missing."""
-    if says(name, _AFTERWARDS) or role_of(name) == "cause":
+    is_end = role_of(name) == "end" or (says(name, _CLOSING) and says(name, _WHEN))
+    if is_end or says(name, _AFTERWARDS) or role_of(name) == "cause":
         return True
     is_given = pd.notna(values)
     if len(set(lives.failed[is_given])) < len(set(lives.failed)):

@@ -66,13 +66,13 @@ def test_any_family_names_the_column(family):
 
 
 def test_the_advice_and_ignore_both_end_the_warning():
-    frame = two_makers().rename(columns={"Maker": "Made by"})
+    frame = two_makers().rename(columns={"Maker": "End cap"})
     (warning,) = palt.fit(WEIBULL, palt.read_data(frame)).warnings
-    assert "`Made by` to formula=" in warning
-    assert not palt.fit(palt.Regression("weibull", "`Made by`"), palt.read_data(frame)).warnings
-    ignoring = palt.read_data(frame, ignore="Made by")
+    assert "`End cap` to formula=" in warning
+    assert not palt.fit(palt.Regression("weibull", "`End cap`"), palt.read_data(frame)).warnings
+    ignoring = palt.read_data(frame, ignore="End cap")
     assert not palt.fit(WEIBULL, ignoring).warnings
-    assert "Made by" in ignoring.to_frame(all_columns=True)
+    assert "End cap" in ignoring.to_frame(all_columns=True)
 
 
 def test_a_posterior_names_it_too():
