@@ -8,6 +8,7 @@ from palt_pymc.errors import option
 from palt_pymc.reading.causes import survives
 from palt_pymc.reading.cells import is_number_like
 from palt_pymc.reading.headings import role_of
+from palt_pymc.reading.labels import STATUS, distinct_labels
 from palt_pymc.reading.table import Table
 
 
@@ -45,5 +46,8 @@ def without_side_cells(table: Table) -> Table:
         f"Skipped as beside the table: column {table.listed(beside)}. To read that too, give "
         f"{option('cells')}."
     )
+    labels = {label for i in beside for label in distinct_labels(table, i)}
+    if labels & STATUS.keys():  # the table may go on there
+        table = replace(table, doubts=[*table.doubts, note])
     cleared = replace(table, names=names, columns=columns, notes=[*table.notes, note])
     return cleared.take(np.delete(filled, beside, axis=0).any(axis=0))

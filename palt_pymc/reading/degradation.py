@@ -55,7 +55,8 @@ def _repeats_units(table: Table, column: int, time: Array, has_status: bool) -> 
     names_units = says(table.names[column], ONE_UNIT | {"id", "serial", "sn"})
     if has_status:
         return shares_times and names_units
-    return shares_times or (names_units and len(labels) <= len(time) / 3)
+    go_on = pd.Series(time).groupby(codes).is_monotonic_increasing.all()
+    return shares_times or (names_units and go_on and len(labels) <= len(time) / 3)
 
 
 def _drift_in_columns(time: Array, measured: list[Array]) -> bool:

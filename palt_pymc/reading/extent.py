@@ -11,6 +11,7 @@ from palt_pymc.reading.cells import is_number_like
 Row = tuple[int, Sequence[Any]]
 
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d{0,8})?:([A-Z]{1,3})([1-9]\d{0,8})?")
+_LABEL = re.compile(r"([^\W\d][^:=,;\t]{0,80})[:=,;\t] *(?=[\[(]?(?:\d[\d.+]*[ ,;\t]+){2}\d)")
 _FEWEST_ON_A_LINE = 4
 
 
@@ -60,11 +61,12 @@ def _column_number(letters: str) -> int:
 
 
 def words_of(text: str) -> Iterator[Row]:
-    """Each line cut at any separator. What stands before a colon is a line of its own."""
+    """Each line cut at any separator. A label in front of numbers is a line of its own."""
     for row, line in enumerate(text.split("\n"), 1):
-        label, _, numbers = line.rpartition(": ")
-        if label:
-            yield row, [label]
+        numbers = line
+        if label := _LABEL.match(line):
+            yield row, [label[1]]
+            numbers = line[label.end() :]
         numbers = numbers.strip(" \t,;[]()").removesuffix(".")
         cells = re.split(r",\s+|\s*[;|]\s*|\s+", numbers)
         if len(cells) == 1 and numbers.count(",") > 1:
@@ -72,7 +74,7 @@ def words_of(text: str) -> Iterator[Row]:
         yield row, cells if not cells[0] or is_number_like(cells[0]) else [numbers]
 
 
-def is_one_line(rows: Sequence[Row], separators: str = ",;|\t ") -> bool:
+def is_one_line(rows: Sequence[Row]) -> bool:
     """Whether the file is one row of numbers, under nothing that could head its columns."""
     filled = [[cell for cell in line if str(cell).strip()] for _, line in rows]
     *above, last = [line for line in filled if line] or [[]]
@@ -80,8 +82,10 @@ def is_one_line(rows: Sequence[Row], separators: str = ",;|\t ") -> bool:
         return False
     if any(len(line) > 1 or is_number_like(line[0]) for line in above):
         return False
-    heading = str(above[-1][0]) if above else ""
-    return all(len(heading.split(separator)) != len(last) for separator in separators)
+    titles = [str(line[0]) for line in above]
+    if any(len(re.split(r"[,;|\t]", title)) >= len(last) for title in titles):
+        return False
+    return not titles or len(titles[-1].split()) != len(last)
 
 
 def in_one_column(rows: Iterable[Row]) -> Iterator[Row]:

@@ -195,7 +195,7 @@ def _is_count(table: Table, column: int) -> bool:
         if is_serial(values) and (len(values) > 6 or _runs(values)):
             return False
         is_sure = 1 in values if says(name, {"freq", "frequency", "weight", "weights"}) else True
-        is_sure = is_sure and not is_numbering and not _runs(values)
+        is_sure = is_sure and not (is_numbering or _runs(values) or _dwindles(values))
         if _are_distinct(values):
             is_sure &= len(values) < 9 and 1 in values and says(name, {"n", "freq", "frequency"})
     if not is_sure:
@@ -210,6 +210,12 @@ def _are_distinct(values: Array) -> bool:
 def _runs(values: Array) -> bool:
     """Whether they mostly go up by one."""
     return len(values) > 2 and bool((np.diff(values) == 1).mean() > 0.6)
+
+
+def _dwindles(values: Array) -> bool:
+    """As the units at risk do."""
+    falls = -np.diff(values)
+    return len(values) > 2 and falls.min() >= 0 and 0 < falls.max() < values[0] / 4
 
 
 def _is_numbering(values: Array) -> bool:

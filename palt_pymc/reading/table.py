@@ -172,27 +172,35 @@ def _header_with(text: str, separator: str, named: Collection[str], extent: Exte
     with suppress(DataError):  # the rows so far still count; reading the whole file reports it
         whole_rows.extend(row for row in _split(sample, separator) if row[0] >= first)
     head = list(extent.within(whole_rows))
-    header = _find_header(head, named, extent.header_row)
+    is_spaced = separator in (" ", "  ")
+    header = _find_header(head, named, extent.header_row, is_spaced)
     body = [cells for i, cells in head if i >= header.row and any(cells) and not _is_rule(cells)]
-    if separator in (" ", "  ") and len({len(cells) for cells in body[:3]}) != 1:
+    if is_spaced and len({len(cells) for cells in body[:3]}) != 1:
         return _Header((-1, 0), 0)
+    # Columns of numbers under their headings beat a title that only mentions time.
+    heads_columns = extent.header_row is None and header.score[2] and header.score[-1] > 1
+    header = header._replace(score=(header.score[0], int(heads_columns), *header.score[1:]))
     if extent.cells is None:
         return header
     # Any separator fills a range of one column, so the whole rows must choose.
     widths = [len(cells) for i, cells in whole_rows if header.row <= i <= extent.last_row]
     width = max(set(widths), key=widths.count, default=0)
     has_columns = width >= extent.columns.stop
-    return header._replace(score=(int(has_columns), *header.score, width))
+    heads_all = not header.row or not widths or widths[0] >= width
+    return header._replace(score=(int(has_columns), int(heads_all), *header.score, width))
 
 
-def _find_header(head: list[Row], named: Collection[str], stated: int | None) -> _Header:
+def _find_header(
+    head: list[Row], named: Collection[str], stated: int | None, is_spaced: bool = False
+) -> _Header:
     """The row of words, right above numbers, that names the most kinds of column."""
     filled = [(i, cells) for i, cells in head if any(str(cell).strip() for cell in cells)]
     filled = [(i, cells[:MAX_COLUMNS]) for i, cells in filled if i >= (stated or 0)]
     if stated is not None:
         lines = [cells for _, cells in filled[:20] if not _is_rule(cells)] or [[]]
-        n_numbers = sum(is_number_like(cell) for cells in lines[1:] or lines for cell in cells)
-        return _Header((int(len(lines[0]) > 1 and n_numbers > 0), n_numbers, len(lines[0])), stated)
+        width = len(lines[0])
+        n_numbers = sum(is_number_like(x) for cells in lines[1:] or lines for x in cells[:width])
+        return _Header((int(width > 1 and n_numbers > 0), n_numbers, width), stated)
     numbers = [{j for j, cell in enumerate(cells) if is_number_like(cell)} for _, cells in filled]
     for k in range(len(filled) - 1):
         if numbers[k]:
@@ -218,6 +226,8 @@ def _find_header(head: list[Row], named: Collection[str], stated: int | None) ->
             continue
         if not beneath and _is_prose(cells):
             continue
+        if is_spaced and not (beneath and len(filled[below][1]) == len(cells)):
+            continue  # spaces cut a sentence into words too
         # A header with no known time column must stand above all numbers but those in prose.
         is_first = not any(numbers[j] and len(filled[j][1]) == len(cells) for j in range(k))
         follows_data = k > 0 and bool(numbers[k - 1] & beneath)
@@ -336,7 +346,7 @@ def _data_above(above: list[Row], first: Sequence[Any]) -> list[str]:
     alike = [
         row for row, line in above if len(line) == len(first) and numeric(line) == numeric(first)
     ]
-    if len(alike) < 2 or not numeric(first):
+    if len(alike) < 2 or numeric(first) in ([], [1]):  # such as "Oven, 85"
         return []
     return [
         f"Rows {alike[0]} to {alike[-1]} look like data, but were skipped, since they stand above "

@@ -169,4 +169,7 @@ def _looks_like_data(rows: Rows) -> bool:
 def why_not_a_number(cell: Any) -> str:
     if cell == UNCOMPUTED:
         return f"the formula has no stored value. {_RECALCULATE}"
-    return f"{str(cell)[:40]!r} is not a number. {NOT_DATA}"
+    reason = f"{str(cell)[:40]!r} is not a number. {NOT_DATA}"
+    if re.fullmatch(r"[\d.+]+([ ,;]+[\d.+]+)+", str(cell)[:200].strip(" ,;")):
+        reason += f" If each number is a life, give {option('layout')} as 'list'."
+    return reason

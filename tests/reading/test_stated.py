@@ -99,11 +99,16 @@ def test_invented_files_are_read_rightly_or_their_advice_leads_there(case, capsy
             PLAIN,
         ),
         ("10 25 40 52 61", {}, LISTED),
+        ("Life (h),10,25,40,52,61", {}, LISTED),
+        ("Unit,Hours,Status,Count,Temp|U1,10,1,3,85", {}, [(10, 10, 3)]),
+        ("Hours|10,5|25,5", {"cells": "A1:A3"}, [(10.5, 10.5, 1), (25.5, 25.5, 1)]),
+        ("Hours|10,5|25,5", {"header_row": 1}, [(10.5, 10.5, 1), (25.5, 25.5, 1)]),
+        ("Times in hours.|Of 5 units, 2 ran on.|hours status|10 1|25 1|40 1|50 0|50 0", {}, PLAIN),
         ("10,25,40,52,61", {}, LISTED),
         ("10; 25; 40; 50+; 50+", {}, PLAIN),
         ("Hours to failure: 10, 25, 40, 52, 61.", {}, LISTED),
         ("Relay lives|10\t25\t40\t52\t61", {}, LISTED),
-        ("10 25 40|52 61", {"layout": "list"}, LISTED),
+        ("Test, 2019|10 25 40|52 61", {"layout": "list"}, LISTED),
         ("Hours,Status,Count,Temp|10,1,3,85", {}, [(10, 10, 3)]),
         ("From,To,Count|*,100,1|100,200,3|200,300,2|300,*,14", {}, INSPECTED),
         ("lower,upper,n|-inf,100,1|100,200,3|200,300,2|300,Inf,14", {}, INSPECTED),
@@ -147,6 +152,7 @@ def test_a_column_that_marks_survivors_is_not_beside_the_table():
         ("a,b|5,1|6,1|Hours,Status|10,1|25,0", "header_row="),
         ("Hours,Tested,Failed|100,20,1|200,20,3|300,20,2", "one_shot"),
         ("Start time,End time,event|0,9,0|5,5,1|9,20,0", "exact"),
+        ("Hours,Status,,,|10,F,,40,F|20,F,,50,S|30,S,,,", "beside"),
         ("Cycles|41000|1e7|1e7|730000", "runout="),
         ("Hours,A,B|100,1.1,1.0|200,1.3,1.4|500,1.9,1.7|1000,2.6,2.2", "degradation"),
         ("Part,Days,Wear|1,5,.1|1,11,.3|1,19,.4|2,6,.2|2,13,.5|2,21,.7", "degradation"),
@@ -159,6 +165,14 @@ def test_a_doubtful_reading_warns(text, word):
 def test_readings_from_time_zero_are_refused_as_degradation():
     with pytest.raises(palt.DataError, match="degradation"):
         read("Hours,Laser,Current|0,a,1|50,a,1.2|90,a,1.5|0,b,1.1|50,b,1.3|90,b,1.8")
+
+
+def test_units_at_risk_beside_single_failures_are_no_count():
+    text = "Time units fail|100 60 1|250 59 1|500 58 0|700 58 1"
+    with pytest.raises(palt.DataError, match="n_at_risk="):
+        read(text)
+    data = read(text, n_at_risk="units")
+    assert (data.n_units, data.n_failures) == (60, 3)
 
 
 def test_runout_makes_survivors():
