@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import palt_pymc as palt
+from palt_pymc.cli.values import number_or_label
 from palt_pymc.data.lifedata import amended, census
 from palt_pymc.errors import one_of
 from palt_pymc.families.registry import as_family
@@ -21,6 +22,7 @@ from palt_pymc.reading.covariates import values_in
 from palt_pymc.reading.profile_table import ProfileTable
 from palt_pymc.reading.roles import ROLES, as_list
 from palt_pymc.reading.table import read_table
+from palt_pymc.regression.parsing import parse
 
 DEFAULT_FAMILY = "weibull"
 _BY_GROUP = (
@@ -104,8 +106,11 @@ def _laws(args: Namespace) -> list[str] | dict[str, str] | None:
 
 def _formulas(args: Namespace, cause: str | None = None) -> dict[str, Any]:
     formula = dict(args.cause_formula or ()).get(cause, args.formula)
-    use = dict(args.use) if args.use else None
-    return {"formula": formula, "use": use, "shape_formula": args.shape_formula}
+    # 1.10 is not 1.1 where the column is a category.
+    given = [formula, args.shape_formula, *(getattr(args, "formulas", None) or ())]
+    labels = {name for text in given if text for name in parse(text).categories}
+    use = {name: x if name in labels else number_or_label(x) for name, x in args.use or ()}
+    return {"formula": formula, "use": use or None, "shape_formula": args.shape_formula}
 
 
 def _formula_columns(args: Namespace) -> list[str]:

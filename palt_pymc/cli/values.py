@@ -27,13 +27,17 @@ def text_by_name(text: str) -> tuple[str, str]:
     return name, family
 
 
-def value_by_name(text: str) -> tuple[str, float | str]:
-    """A number or a label. A label that looks like a number still finds its level."""
+def value_by_name(text: str) -> tuple[str, str]:
     name, is_pair, value = text.partition("=")
     if not is_pair:
         raise argparse.ArgumentTypeError(f"{text!r} is not COLUMN=VALUE")
-    is_number = re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", value)
-    return name.strip("`"), float(value) if is_number else value
+    return name.strip("`"), value
+
+
+def number_or_label(text: str) -> float | str:
+    """A label that looks like a number still finds its level."""
+    is_number = re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text)
+    return float(text) if is_number else text
 
 
 def formula_by_name(text: str) -> tuple[str, str]:

@@ -1,5 +1,7 @@
 """The columns that a formula may name: all but the times, the status and the counts."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,7 @@ from palt_pymc.reading.roles import Roles
 from palt_pymc.reading.table import Table
 
 _CONDITIONS = ("stress", "group", "cause", "profile", "covariates", "ignore")
+_ROWS_FOR_TWINS, _MOST_LEVELS = 100_000, 200
 _EMPTY = ("", "n/a", "#n/a", "nan", "?")  # "none" and "NA" may be levels
 
 
@@ -31,6 +34,8 @@ def values_in(table: Table, column: int, decimal: str | None) -> Array:
         return cells
     if any(text_of(cell)[:1].isalpha() and text_of(cell) not in MISSING for cell in cells[:50]):
         return _labels(cells)
+    if _has_twins(cells):
+        return _labels(cells)
     if table.separator == "," and decimal != "," and (plain := plain_numbers(cells)) is not None:
         return plain
     try:
@@ -38,6 +43,15 @@ def values_in(table: Table, column: int, decimal: str | None) -> Array:
     except DataError:
         return _labels(cells)
     return _labels(cells) if numbers.plus.any() else numbers.values
+
+
+def _has_twins(cells: Array) -> bool:
+    """As revisions 1.1 and 1.10 are. As text they stay apart in ``C()``."""
+    texts = {text_of(cell) for cell in pd.unique(cells[:_ROWS_FOR_TWINS])} - {""}
+    if len(texts) > _MOST_LEVELS or not all(re.fullmatch(r"\d+(\.\d+)?", x) for x in texts):
+        return False
+    fractions = [x for x in texts if float(x) % 1]
+    return len(set(map(float, fractions))) < len(fractions)
 
 
 def _labels(cells: Array) -> Array:

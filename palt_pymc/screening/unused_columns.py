@@ -22,6 +22,7 @@ from palt_pymc.screening.residuals import Residuals, p_value
 #: The chance of a false alarm in a file. Its columns share it equally.
 _LEVEL = 0.01
 _MOST_LEVELS = 60
+_FEWEST_LOTS = 5
 _MOST_FAILURES = 3000
 _MOST_SURVIVORS = 20_000
 
@@ -45,7 +46,8 @@ def unused_column_warnings(
     """`point` is the estimate, in working coordinates."""
     specification = parameterization.specification
     names = _unused(specification, data)
-    if not names or not data.n_failures:
+    lots = specification.lots
+    if not names or not data.n_failures or (lots and len(lots.covariate.levels) > _MOST_LEVELS):
         return []
     rows, weight = _fair_sample(data)
     sample = trusted(
@@ -57,6 +59,9 @@ def unused_column_warnings(
     life = parameterization.on_test(conditions)
     residuals = _residuals(life, point, sample, weight)
     in_model = _model_columns(life, point, sample)
+    if lots:  # units are independent only within a lot, so the columns are tested there
+        is_in_lot = conditions[:, [lots.place]] == np.arange(len(lots.covariate.levels))
+        in_model = np.hstack([in_model, is_in_lot])
     lives = Lives(
         sample.time,
         sample.failed,
@@ -169,7 +174,7 @@ def _restates(values: Array, conditions: Array, group: Array) -> bool:
 
 def _terms(name: str, values: Array) -> Iterator[_Term]:
     """Numbers as a trend, and labels or a few repeated numbers as a category."""
-    quoted = name if name.isidentifier() else f"`{name}`"
+    quoted = _quoted(name)
     rows = np.flatnonzero(pd.notna(values))
     values = values[rows]
     codes, levels = pd.factorize(values)
@@ -188,6 +193,10 @@ def _terms(name: str, values: Array) -> Iterator[_Term]:
         yield _Term(quoted if is_text else f"C({quoted})", rows, indicators)
 
 
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
 def _standardised(values: Array) -> Array:
     scaled = values / np.abs(values).max()
     return (scaled - scaled.mean()) / (scaled.std() + 1e-300)
@@ -199,6 +208,8 @@ def _advice(name: str, term: _Term, data: LifeData) -> str:
         f"units that differ. Add {term.text} to {option('formula')}, with its value in "
         f"{option('use')}."
     )
+    if term.columns.shape[1] >= _FEWEST_LOTS:
+        advice += f" If its values are lots, add (1 | {_quoted(name)}) instead."
     if "kept" in data._headings:
         advice += (
             f" Or name it in {option('stress')}, with any other stress, or in {option('group')} if "

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import palt_pymc as palt
+from palt_pymc.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::palt_pymc.PaltWarning")
 RNG = np.random.default_rng(1)
@@ -97,3 +98,13 @@ def test_no_sample_size_mends_a_plan_that_lacks_a_contrast():
     plan = palt.Plan(20, conditions={"x": [2]})
     with pytest.raises(ValueError, match="No number of units"):
         palt.sample_size(regression("x", {"x": 1}), {"shape": 2, "scale": 9, "x": -1}, plan, 1.5)
+
+
+def test_labels_that_are_equal_as_numbers_stay_apart(tmp_path, capsys):
+    revision = np.tile(["1.1", "1.10", "1.2"], 40)
+    rows = [f"{t},1,{label}" for t, label in zip(TIME, revision, strict=True)]
+    (file := tmp_path / "test.csv").write_text("\n".join(["time,failed,rev", *rows]))
+    expected = palt.fit(regression("C(x)", {"x": 2}), data_with()).quantile(0.1).iloc[0, 0]
+    assert main(["fit", str(file), "--formula", "C(rev)", "--use", "rev=1.10"]) == 0
+    assert f"{expected:.3g}" in capsys.readouterr().out
+    assert palt.fit(regression("rev"), palt.read_data(file)).model.parameters[-1] == "rev"

@@ -153,3 +153,14 @@ def test_a_long_table_with_rare_failures():
 def test_false_alarms_and_power(setting):
     assert percent_warned(setting, 40, None, 1000) <= 2
     assert percent_warned(setting, 200 if "tenth" in setting else 40, "supplier", 200) >= 90
+
+
+def test_lots_are_advised_and_then_columns_are_tested_within_them():
+    rng, lot = np.random.default_rng(1), np.repeat(np.arange(8), 12)
+    shift, side = np.sort(rng.normal(0, 1, 8))[lot], np.tile([0, 1], 48)
+    covariates = {"lot": np.array(list("ABCDEFGH"))[lot], "week": lot // 2, "side": side}
+    data = palt.LifeData(
+        rng.weibull(3, 96) * np.exp(shift + side), np.ones(96), covariates=covariates
+    )
+    assert any("(1 | lot)" in text for text in palt.fit(WEIBULL, data).warnings)
+    assert named(palt.fit(WEIBULL.replace(formula="(1 | lot)"), data)) == ["side"]
