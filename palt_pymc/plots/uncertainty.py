@@ -108,7 +108,8 @@ def plot_posterior(
     x = np.linspace(min(low, wald.inv_cdf(0.004)), max(high, wald.inv_cdf(0.996)), 300)
     ax.plot(x, [wald.pdf(value) for value in x], color="C1", label="Wald approximation")
     ax.set(xlabel=plain(name), ylabel="density", title=f"Posterior of {plain(name)} against Wald")
-    ax.legend()
+    ax.set_ylim(top=1.25 * ax.get_ylim()[1])  # room for the legend
+    ax.legend(loc="upper right", fontsize="small")
     return ax
 
 
