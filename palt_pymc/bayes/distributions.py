@@ -1,9 +1,12 @@
 """The life of any model as a PyMC distribution."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.pytensorf import floatX
@@ -15,6 +18,8 @@ from palt_pymc.bayes.life_variable import CauseIntegral, Layout, LifeRV
 from palt_pymc.bayes.template import Template
 from palt_pymc.bayes.units import censoring_times, lots_of
 from palt_pymc.bayes.variables import SHIFTS
+from palt_pymc.codegen.opaque import UNCOMPILED
+from palt_pymc.data.columns import as_label
 from palt_pymc.data.lifedata import LifeData, has_intervals
 from palt_pymc.families.family import Family
 from palt_pymc.likelihood.batch import row_blocks
@@ -24,7 +29,7 @@ from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.preparation import prepare
 from palt_pymc.models.binding import bound
 from palt_pymc.models.catalog import ConstantStressPALT, StepStressPALT, Unaccelerated
-from palt_pymc.models.conditions import At, cause_codes, row_conditions
+from palt_pymc.models.conditions import At, cause_codes, lot_at, row_conditions
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Tensor
 from palt_pymc.regression.scaling import Scalings
@@ -56,6 +61,10 @@ class _Recorded(PositiveContinuous):
         given = {"censor_at": censor_at, "entry": entry, "count": count, "cause": _cause}
         given["lower"], given["upper"] = (None, None) if interval is None else interval
         extras = {name: x for name, x in given.items() if x is not None}
+        for name, x in extras.items():
+            is_numbers = name in ("censor_at", "entry", "count") and not isinstance(x, Variable)
+            if is_numbers and (np.asarray(x, dtype=float) < 0).any():
+                raise ValueError(f"{name} must be 0 or more.")
         template, inputs = Template.of(life, u)
         operation = LifeRV(Layout(template, tuple(extras), _integrals))
         tensors = [_tensor(x) for x in (*inputs, *extras.values())]
@@ -109,6 +118,7 @@ class Life(_Recorded):
     params
         Its parameters by name. Each is a number or a tensor, with one value or one for each row.
         With lots, give ``lot_shift`` in place of their sd: with `data`, one for each lot.
+        They follow the model's coordinate for the lots; or with none, the lots sorted by name.
     at
         Where the unit lives, as in `Fit.reliability`. By default it is on test.
     data
@@ -169,6 +179,8 @@ class Life(_Recorded):
             if specification.history.column or specification.fixed_covariates:
                 raise ValueError("Units on this test differ. Give at=, such as 'use', or data=.")
             at = "use"
+        if isinstance(at, Variable) or lot_at(specification, at) is not None:
+            raise ValueError(f"at= takes plain values, and no lot. Give that lot's {SHIFTS}.")
         parameterization = _unscaled(model)
         return cls._of(parameterization.at(at), _working(parameterization, params), **kwargs)
 
@@ -179,12 +191,36 @@ def _of_data(
     model, data = bound(model, data)
     parameterization, batch = prepare(model, data, known=model.parameters)
     if (lots := model.specification.lots) and SHIFTS in params:
-        shifts = pt.specify_shape(_tensor(params[SHIFTS]), len(lots.covariate.levels))
+        shifts = _in_order(_tensor(params[SHIFTS]), lots.covariate.levels)
         lot = lots_of(model.specification, row_conditions(model.specification, data))
-        params = {**params, SHIFTS: shifts[lot]}
+        params = {**params, SHIFTS: shifts[..., lot]}
     u = _working(parameterization, params)
     points = likely_points(parameterization, batch)
     return LifeOfRows.dist(parameterization, u, data, points, **options)
+
+
+def _in_order(shifts: Tensor, lots: tuple[str, ...]) -> Tensor:
+    """From the order of the current model's coordinate for these lots, if it has one."""
+    if not shifts.ndim or shifts.type.shape[-1] not in (None, len(lots)):
+        raise ValueError(f"{SHIFTS} needs a value for each lot: {', '.join(lots)}.")
+    shifts = pt.specify_shape(shifts, (*[None] * (shifts.ndim - 1), len(lots)))
+    coords = getattr(pm.Model.get_context(error_if_none=False), "coords", {})
+    labelled = (tuple(map(as_label, x)) for x in coords.values() if x is not None)
+    orders = {labels for labels in labelled if sorted(labels) == sorted(lots)}
+    if len(orders) > 1:
+        raise ValueError("The model has the lots in two orders. Give it one coordinate for them.")
+    return shifts[..., [min(orders, default=lots).index(lot) for lot in lots]]
+
+
+def _rising(changes: Sequence[Tensor]) -> Tensor:
+    """0 where the change times are in order, and otherwise NaN, which no parameter can be."""
+    times = [_tensor(x) for x in (0, *changes)]
+    in_order = reduce(pt.and_, (before <= after for before, after in pairwise(times)))
+    if all(isinstance(x, Constant) for x in times):
+        if not in_order.eval(mode=UNCOMPILED).all():
+            raise ValueError("tau must be 0 or more, and several must be in rising order.")
+        return 0.0
+    return pt.switch(in_order, 0.0, np.nan)
 
 
 def _unscaled(model: Model) -> Parameterization:
@@ -278,7 +314,8 @@ class StepStressLife(_Recorded):
         steps = list(tau) if isinstance(tau, list | tuple) else [tau]
         plain = all(isinstance(step, int | float) for step in steps)
         model = StepStressPALT(family, steps if plain else range(1, len(steps) + 1), tamper)
-        return cls._of(*_on_test(model, params, steps), **kwargs)
+        life, u = _on_test(model, params, steps)
+        return cls._of(life, [*u[:-1], u[-1] + _rising(steps)], **kwargs)
 
 
 class ConstantStressLife(_Recorded):

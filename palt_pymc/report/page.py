@@ -92,6 +92,8 @@ def write_report(
     main = posterior or fit
     if main is None:
         raise ValueError("A report needs a fit, a posterior, or both.")
+    if not isinstance(fit, Fit | None):
+        raise ValueError("For a posterior alone, call write_report(path, None, posterior).")
     if fit and posterior:
         require_same_test(fit, posterior)
     times = np.ravel(mission).tolist()

@@ -147,3 +147,22 @@ def test_a_group_code_other_than_0_or_1_is_refused():
     life = palt.ConstantStressLife.dist("weibull", oracle.STEP, pytensor.shared(np.array([1, 2])))
     with pytest.raises(ValueError, match="0 or 1"):
         value(pm.logp(life, 50.0))
+
+
+def test_shifts_follow_the_models_coordinate_for_the_lots():
+    model = palt.Regression("exponential", "(1 | lot)")
+    data = palt.LifeData([100, 1], [1, 1], covariates={"lot": ["west", "east"]})
+    with pm.Model(coords={"lot": ["west", "east"]}):
+        life = palt.Life.dist(model, {"scale": 10, "lot_shift": [2, -2]}, data=data)
+    expected = stats.expon.logpdf([100, 1], scale=10 * np.exp([2, -2]))
+    np.testing.assert_allclose(value(pm.logp(life, data.time)), expected)
+
+
+def test_change_times_out_of_order_have_no_density():
+    params = {"shape": 2, "scale": 30, "acceleration_1": 3, "acceleration_2": 6}
+    with pytest.raises(ValueError, match="rising order"):
+        palt.StepStressLife.dist("weibull", params, [np.int64(20), np.int64(10)])
+    with pm.Model() as built:
+        palt.StepStressLife("t", "weibull", params, [pm.Normal("first"), 10], observed=12)
+    logp = built.compile_logp(mode="FAST_COMPILE")
+    assert np.isfinite(logp({"first": 5.0})) and logp({"first": 20.0}) == -np.inf
