@@ -36,8 +36,20 @@ def read(args: Namespace) -> Result:
     tell(sections(lines, {counts: None}))
     if args.format == "text":
         return Result(_in_full(table), fields)
+    table = table.rename(columns=_with_what_they_hold(data))
     as_csv = table.to_csv(index=False, lineterminator="\n")
     return Result(as_csv, fields, table, {"text": as_csv, "csv": as_csv})
+
+
+def _with_what_they_hold(data: LifeData) -> dict[str, str]:
+    """Tidy names with the units and the stresses' headings, which guard the choice of laws."""
+    names = {}
+    if data.time_unit:
+        names = {name: f"{name} ({data.time_unit})" for name in ("time", "lower", "upper", "entry")}
+    if data.stress is not None:
+        pairs = zip(tidy_names(data, "stress"), data._headings.get("stress", ()), strict=False)
+        names |= {x: f"{x}: {heading}" for x, heading in pairs if not heading.startswith("stress")}
+    return names
 
 
 def _counts_by_group(data: LifeData, table: pd.DataFrame) -> pd.DataFrame:

@@ -66,7 +66,8 @@ class StressProfile:
         if t[0] != 0:
             raise ValueError(
                 f"A profile's times count from the start of the test, so the first is 0, not "
-                f"{t[0]:g}. Add a knot at 0, or subtract the starting time."
+                f"{t[0]:g}. Add a knot at 0, or subtract the starting time. If each time ends a "
+                "step, use StressProfile.steps, or give a column of starts too."
             )
         if repeat and not t[-1] > 0:
             raise ValueError("A profile that repeats needs a last time above 0: its period.")

@@ -1,6 +1,7 @@
 """Tables that count, at each time, how many units failed and how many left or stayed."""
 
 import numpy as np
+import pandas as pd
 
 from palt_pymc.errors import DataError, option
 from palt_pymc.numerics.types import Array
@@ -118,7 +119,7 @@ def from_tallies(
         is_open = ~np.isfinite(time) & (counts["failures"] == 0)
         time = np.where(is_open, numbers[roles["lower"][0]].values, time)
     table.refuse(~np.isfinite(time), column, "the time is missing or infinite.")
-    series = _series(time, keys)
+    series = _series(time, keys + _restarting_labels(table, roles, time, keys))
     if layout == "one_shot" or (layout is None and _is_one_shot(table, roles, counts, series)):
         return _from_samples(table, roles, counts, time)
     failures = counts["failures"].copy()
@@ -142,7 +143,8 @@ def from_tallies(
         if layout is None and (failures.max() > 1 or len(set(np.diff(time))) == 1):
             table.doubts.append(
                 f"Failures are taken to have happened exactly at each {name!r}. If they were only "
-                f"found then, give {option('layout')} as 'readouts'."
+                f"found then, give {option('layout')} as 'readouts'; or as 'one_shot' if each row "
+                "is a fresh sample, tested once."
             )
     return _as_lives(lower, time, failures, removed)
 
@@ -176,7 +178,7 @@ def _is_one_shot(table: Table, roles: Roles, counts: dict[str, Array], series: l
     if is_impossible:
         table.doubts.append(
             f"The numbers under {name!r} cannot be one cohort, so each row is taken as a fresh "
-            f"sample. {choice}"
+            f"sample. {choice} If they count units before the failures, give {option('n_at_risk')}."
         )
     elif is_unexplained and says(age, {"age", "storage", "stored", "shelf"}):
         raise DataError(f"Column {name!r} may count fresh samples or one cohort. {choice}")
@@ -208,6 +210,20 @@ def _as_lives(
     order = np.argsort(rows, kind="stable")
     kept = order[count[order] > 0]
     return rows[kept], ends[0][kept], ends[1][kept], count[kept]
+
+
+def _restarting_labels(table: Table, roles: Roles, time: Array, keys: list[Array]) -> list[Array]:
+    """A column with no part still tells sets of units apart, if their times rise only within it."""
+
+    def rises_within(columns: list[Array]) -> bool:
+        steps = pd.Series(time).groupby([0 * time, *columns]).diff().dropna()
+        return len(steps) >= len(time) / 2 and bool((steps > 0).all())
+
+    if rises_within(keys):
+        return []
+    free = [*unused(table, roles), *roles.get("ignore", ())]
+    codes = (pd.factorize(table.columns[i])[0] for i in free)
+    return [x for x in codes if rises_within([*keys, x])][:1]
 
 
 def _series(time: Array, keys: list[Array]) -> list[Array]:

@@ -212,8 +212,9 @@ def from_intervals(
         column,
         f"a survivor has two times. If they are entry and exit, give {option('entry')} and "
         f"{option('time')}. If it was last seen at the later, name them as {option('lower')} and "
-        f"{option('upper')}. If this column only says which times are exact, give it as "
-        f"{option('ignore')}.",
+        f"{option('upper')}. If this column only says which times are exact, "
+        + ("write each exact time in both columns, and " if (~running & is_open).any() else "")
+        + f"give it as {option('ignore')}.",
     )
     table.refuse((status == "interval") & is_open, column, "an interval needs its upper time.")
     table.refuse(

@@ -14,6 +14,7 @@ from palt_pymc.reading.labels import STATUS, TRUTH
 _AFTERWARDS = FAILING | LEAVING | {"rank"}
 _CLOSING = ENDING | {"off", "out", "last"}
 _WHEN = TIME | {"date", "day", "week", "month", "year", "stamp", "timestamp"}
+_FEW_LEVELS = 4
 _FLAGS = {*STATUS, *TRUTH, "-1"}
 
 
@@ -30,10 +31,11 @@ class Lives(NamedTuple):
 
 def records_outcome(name: str, values: Array, lives: Lives) -> bool:
     """`values` are floats or text, with NaN or None where one is missing."""
-    is_end = role_of(name) == "end" or (says(name, _CLOSING) and says(name, _WHEN))
-    if is_end or says(name, _AFTERWARDS) or role_of(name) == "cause":
-        return True
     is_given = pd.notna(values)
+    is_end = role_of(name) == "end" or (says(name, _CLOSING) and says(name, _WHEN))
+    is_named_so = is_end or says(name, _AFTERWARDS) or role_of(name) == "cause"
+    if is_named_so and not _is_setting(name, values[is_given], lives, is_given):
+        return True
     if len(set(lives.failed[is_given])) < len(set(lives.failed)):
         return True  # only the failures have it, or only the survivors
     if _repeats_status(values[is_given], lives.failed[is_given]):
@@ -46,6 +48,20 @@ def records_outcome(name: str, values: Array, lives: Lives) -> bool:
     if values.dtype == object:
         return _names_periods(values[rows], lives.time[rows], lives)
     return _follows_time(name, values[rows], lives.time[rows], lives.group[rows], lives)
+
+
+def _is_setting(name: str, values: Array, lives: Lives, rows: Array) -> bool:
+    """Despite a heading such as "Off time" or "Suspension type": it has a few recurring levels."""
+    failed, time = lives.failed[rows], lives.time[rows]
+    if not 1 < len(set(values)) <= min(_FEW_LEVELS, len(values) / 3):
+        return False
+    if len(set(values[failed]) & set(values[~failed])) > 1:
+        return True
+    if says(name, FAILING) or role_of(name) == "cause":
+        return False
+    if values.dtype == object:
+        return DATE.fullmatch(values[0]) is None
+    return not _rises(values, time, lives.group[rows])
 
 
 def _is_flag_of(values: Array, is_so: Array) -> bool:

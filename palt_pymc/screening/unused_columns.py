@@ -75,7 +75,7 @@ def unused_column_warnings(
     candidates = {}
     has_named_laws = bool(specification.law and specification.law.headings)
     for name in names:
-        values = _plain(sample._covariates[name])
+        values = _with_blanks_read(_plain(sample._covariates[name]), sample.failed)
         if pd.Series(values).nunique() < 2 or _restates(values, conditions, lives.group):
             continue
         if records_outcome(name, values, lives):
@@ -156,6 +156,18 @@ def _plain(column: Any) -> Array:
         values = series.to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
     return np.where(series.isna(), np.array(None), np.array(list(map(str, series)), dtype=object))
+
+
+def _with_blanks_read(values: Array, failed: Array) -> Array:
+    """A label may stand once for a block, as in merged cells; or a blank may be a level."""
+    is_blank = pd.isna(values)
+    if values.dtype != object or not is_blank[failed].any() or is_blank[failed].all():
+        return values
+    labels = values[~is_blank]
+    if not is_blank[0] and 1 < len(set(labels)) == len(labels) <= len(values) / 3:
+        return pd.Series(values, dtype=object).ffill().to_numpy()
+    is_level = len(labels) >= max(3 * len(set(labels)), len(values) / 5)  # and not a remark
+    return np.where(is_blank, "(blank)", values) if is_level else values
 
 
 def _restates(values: Array, conditions: Array, group: Array) -> bool:

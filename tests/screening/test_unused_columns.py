@@ -164,3 +164,20 @@ def test_lots_are_advised_and_then_columns_are_tested_within_them():
     )
     assert any("(1 | lot)" in text for text in palt.fit(WEIBULL, data).warnings)
     assert named(palt.fit(WEIBULL.replace(formula="(1 | lot)"), data)) == ["side"]
+
+
+LIVES = [820, 950, 1010, 1100, 1230, 760, 890, 1340, 210, 260, 300, 330, 180, 280, 350, 240]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Treatment", [""] * 8 + ["acid dip"] * 8),
+        ("Supplier", ["Acme", *[""] * 7, "Zed", *[""] * 7]),
+        ("Suspension type", ["air"] * 8 + ["leaf"] * 8),
+        ("Off time (s)", [5] * 8 + [50] * 8),
+    ],
+)
+def test_a_group_is_found_through_blanks_and_under_any_heading(heading, cells):
+    data = palt.read_data(pd.DataFrame({"Hours": LIVES, "Status": "F", heading: cells}))
+    assert named(palt.fit(WEIBULL, data)) == [heading]
