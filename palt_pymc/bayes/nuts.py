@@ -1,6 +1,7 @@
 """NUTS by nutpie, on the compiled log posterior."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,10 @@ from palt_pymc.codegen.nutpie_model import NutpieModel
 from palt_pymc.errors import DataError
 from palt_pymc.likelihood.batch import Batch
 from palt_pymc.likelihood.fixed_nodes import likely_points, nodes_hold
+from palt_pymc.likelihood.lots import likelihood_of
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.stages import count_stages
-from palt_pymc.likelihood.starts import exponential_start
+from palt_pymc.likelihood.starts import exponential_start, has_own_family, highest_maximum
 from palt_pymc.numerics.types import Array
 
 #: nutpie's names for the sampler's statistics, and those that ArviZ documents.
@@ -53,9 +55,11 @@ def run(coordinates: Coordinates, batch: Batch, settings: Settings, seed: int) -
     )
     p, n_lots = len(centre), 0 if lots is None else len(lots.information)
 
+    reach = 0.05 if has_own_family(parameterization) else 0.5  # its peak may be a narrow ridge
+
     def start(seed: int) -> Array:
         # In working coordinates, where a step of one size suits a column in any unit.
-        jitter = np.random.default_rng(seed).uniform(-0.5, 0.5, p + n_lots)
+        jitter = np.random.default_rng(seed).uniform(-reach, reach, p + n_lots)
         return np.append(coordinates.of(centre + jitter[:p] * min(1, 2 / np.sqrt(p))), jitter[p:])
 
     def draw(points: Array) -> Draws:
@@ -74,7 +78,13 @@ def first_point(coordinates: Coordinates, batch: Batch) -> Array:
 
 
 def _working_start(parameterization: Parameterization, batch: Batch) -> Array:
-    return exponential_start(parameterization, count_stages(parameterization, batch))[0]
+    start = exponential_start(parameterization, count_stages(parameterization, batch))
+    if not has_own_family(parameterization):
+        return start[0]
+    likelihood = likelihood_of(parameterization, batch, compiled=False)
+    best = highest_maximum(partial(likelihood.climb, likelihood), likelihood, start)
+    is_usable = best.converged[0] or not np.isfinite(likelihood(start, np.zeros(1, int)).value[0])
+    return best.point[0] if is_usable else start[0]
 
 
 def with_checked_nodes(

@@ -8,9 +8,11 @@ from functools import cache, partial
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.graph.traversal import graph_inputs, toposort
 
 from palt_pymc.codegen.lowering import numpy_function
 from palt_pymc.families.links import IDENTITY, LOG, Link
+from palt_pymc.families.rewriting import Stabilised
 from palt_pymc.families.stable import log
 from palt_pymc.numerics.types import Array, Tensor
 
@@ -76,6 +78,10 @@ class Family:
         vars(self)["_identity"] = _key or uuid.uuid4().hex
         if not _key:
             self._check()
+            may_be_negative = False, *(name in self.real for name in self.parameters)
+            for name in ("log_survival", "log_density"):
+                if (given := getattr(self, name)) and not isinstance(given, Stabilised):
+                    vars(self)[name] = Stabilised(given, may_be_negative)
 
     def _check(self) -> None:
         _check_names(self)
@@ -127,7 +133,8 @@ def log_density(family: Family, t: Tensor, *parameters: Tensor) -> Tensor:
     log_t = log(t) + stretch
     log_survival = family.log_survival(pt.exp(log_t), *parameters)
     total = log_survival.sum() if log_survival.ndim else log_survival
-    return log_survival + pt.log(-pytensor.grad(total, log_t)) - log_t
+    logs = log_survival + pt.log(-pytensor.grad(total, log_t)) - log_t
+    return pt.switch(logs < np.inf, logs, -np.inf)  # an underflow on the way is no density
 
 
 @cache
@@ -170,6 +177,18 @@ def _check_names(family: Family) -> None:
         raise ValueError(f"real= lists {sorted(stray)}; it may list parameters other than scale.")
 
 
+def _require_derivatives(family: Family) -> None:
+    symbols = [pt.dscalar() for _ in range(1 + len(family.parameters))]
+    for node in toposort([family.log_survival(*symbols)]):
+        name = type(getattr(node.op, "scalar_op", None)).__name__
+        shapes = node.inputs[:-1] if name in ("GammaInc", "GammaIncC", "BetaInc") else []
+        if set(symbols) & set(graph_inputs(shapes)):
+            raise ValueError(
+                "PyTensor has no second derivative of an incomplete gamma or beta function in its "
+                "shape, so this family could not be fitted. The built-in gamma does without it."
+            )
+
+
 def _check_formula(family: Family) -> None:
     try:
         log_survival = numpy_function(family.log_survival, 1 + len(family.parameters))
@@ -178,9 +197,15 @@ def _check_formula(family: Family) -> None:
             f"log_survival must take (t, {', '.join(family.parameters)}) and use PyTensor "
             f"functions such as pt.exp: {error}"
         ) from error
+    _require_derivatives(family)
     t = np.array([1e-200, 0.2, 0.7, 1.6])
     values = {name: 1.1 + i / 7 for i, name in enumerate(family.parameters)}
     result = log_survival(t, *values.values())
+    if result[-1] > result[-2]:  # as with lives that end at 1, where the formula turns back
+        raise ValueError(
+            "log_survival rises between t = 0.7 and 1.6. Check its sign and the order of its "
+            "arguments. If its support ends at 1, write pt.minimum(t, 1) for t."
+        )
     if (result > 1e-12).any() or (np.diff(result) > 1e-12).any() or result[0] < -1e-3:
         raise ValueError(
             "log_survival must start at 0 and fall with time: it is the log of the probability of "

@@ -27,6 +27,7 @@ NODES_PER_INTERVAL = 500  # at most, in all but the hardest cases
 ALL_FAILED = 36.0  # a cumulative hazard that leaves 2e-16 running
 _STAGES_OF_LIFE = np.array([1.0, 4.0, 12.0, ALL_FAILED])
 _CYCLE_TOLERANCE = 1e-9
+_HAZARD_BEFORE_ROUNDING = 20.0
 _SMOOTH_CYCLES = 1e5  # after so many, one cycle's ripple is too small to change the mean
 
 
@@ -176,6 +177,10 @@ def mean_life(life: LifeDistribution, u: Array) -> Array:
 def _smooth_mean(hazard: Callable[[Any], Array], time_at: Callable[[Any], Array]) -> Array:
     """∫ exp(−hazard(t)) dt: trapezoids spaced by sinh in log time, then a power-law tail."""
     early, middle, late, last = (np.log(time_at(h)) for h in (0.3, 0.7, 1.4, 500.0))
+    # A formula whose survival underflows early is read no further than it can be trusted.
+    is_smooth = np.isinf(last) | (np.abs(hazard(np.exp(last - 1e-9)) - 500) < 5)
+    if not is_smooth.all():
+        last = np.where(is_smooth, last, np.log(time_at(_HAZARD_BEFORE_ROUNDING)))
     last = np.minimum(last, middle + 300)
 
     # Nodes that slid over the ripples of a cycle would roughen the mean, and ruin its finite

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from palt_pymc.families.registry import FAMILIES
 from palt_pymc.likelihood.objective import Likelihood
 from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.stages import Stages, count_stages
@@ -12,6 +13,7 @@ from palt_pymc.numerics.types import Array
 from palt_pymc.regression.predictor import ZERO
 
 _FAR = 2.5  # on the log scale
+_SCANNED, _KEPT = 500, 4
 _WEAK = 0.5  # a working variance above this leaves room for a second peak, or a ridge
 
 
@@ -66,6 +68,26 @@ def further_starts(parameterization: Parameterization, stages: Stages) -> Array:
     return np.array(starts)
 
 
+def has_own_family(parameterization: Parameterization) -> bool:
+    """Nothing is then known of where its parameters lie."""
+    causes = parameterization.specification.causes
+    return any(FAMILIES.get(x.named_family.name) != x.named_family for x in causes)
+
+
+@np.errstate(all="ignore")
+def _scanned_starts(likelihood: Likelihood, plain: Array, which: Array) -> Array:
+    """(start, data set, p): the best of many points, strewn near the `plain` start and far."""
+    moves = np.random.default_rng(0).standard_normal((_SCANNED, plain.shape[1]))
+    moves *= np.random.default_rng(1).choice([0.5, 1.5, 6], moves.shape)
+    roles = [parameter.role for parameter in likelihood.parameterization.specification.parameters]
+    moves *= np.isin(roles, ["shape", "scale", "factor"])
+    points = plain[:, None] + moves
+    flat = points.reshape(-1, plain.shape[1])
+    values = likelihood(flat, which.repeat(_SCANNED)).value.reshape(points.shape[:2])
+    best = np.argsort(-np.nan_to_num(values, nan=-np.inf, posinf=-np.inf), axis=1)[:, :_KEPT]
+    return np.take_along_axis(points, best[..., None], axis=1).swapaxes(0, 1)
+
+
 def highest_maximum(
     climb: Callable[[Array, Array], Optimum], likelihood: Likelihood, start: Array
 ) -> Optimum:
@@ -83,7 +105,18 @@ def highest_maximum(
     parameterization = likelihood.parameterization
     stages = count_stages(parameterization, likelihood.batch.take(doubtful))
     starts = further_starts(parameterization, stages)
-    tries = climb(starts.reshape(-1, start.shape[1]), np.tile(doubtful, len(starts)))
+    _keep_higher(best, doubtful, climb, starts)
+    is_lost = ~best.converged[doubtful]
+    if is_lost.any() and has_own_family(parameterization):
+        lost = doubtful[is_lost]
+        _keep_higher(best, lost, climb, _scanned_starts(likelihood, starts[0, is_lost], lost))
+    return best
+
+
+def _keep_higher(
+    best: Optimum, doubtful: Array, climb: Callable[[Array, Array], Optimum], starts: Array
+) -> None:
+    tries = climb(starts.reshape(-1, starts.shape[-1]), np.tile(doubtful, len(starts)))
     for rows in np.split(np.arange(len(tries.value)), len(starts)):
         # In a tie a peak beats a ridge, and the first peak stays.
         margin = np.where(best.converged[doubtful], 2e-7, 0)
@@ -91,4 +124,3 @@ def highest_maximum(
         is_higher = tries.value[rows] > best.value[doubtful] + margin
         for kept, tried in zip(best, tries, strict=True):
             kept[doubtful[is_higher]] = tried[rows[is_higher]]
-    return best

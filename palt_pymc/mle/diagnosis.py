@@ -9,7 +9,9 @@ from palt_pymc.errors import DataError
 from palt_pymc.likelihood.batch import distinct_rows
 from palt_pymc.likelihood.lots import LotLikelihood
 from palt_pymc.likelihood.objective import Likelihood
+from palt_pymc.likelihood.parameterization import Parameterization
 from palt_pymc.likelihood.stages import Stages
+from palt_pymc.likelihood.starts import has_own_family
 from palt_pymc.models.conditions import cause_codes, row_conditions
 from palt_pymc.models.specification import Cause, Specification
 from palt_pymc.numerics.types import Array
@@ -137,6 +139,25 @@ def fit_warnings(specification: Specification, links: Array, link_errors: Array)
             f"The data hardly determine {' and '.join(vague)}: the 95% bounds lie more than a "
             "factor of 19 either side. Trust profile intervals, not Wald ones.",
         )
+    return warnings
+
+
+@np.errstate(all="ignore")
+def family_warnings(parameterization: Parameterization, point: Array) -> list[str]:
+    """A formula of one's own may be no distribution at the estimates, away from the failures."""
+    if not has_own_family(parameterization):
+        return []
+    warnings = []
+    for cause in parameterization.baseline().causes:
+        middle = cause.time_at(point, 0.7)
+        hazards = cause.cumulative_hazard(point, middle * np.geomspace(1e-4, 100, 2000))
+        hazards = hazards[np.isfinite(hazards)]
+        if (hazards < -1e-9).any() or (np.diff(hazards) < -1e-9)[hazards[:-1] < 20].any():
+            warnings.append(
+                f"At these estimates the hazard of {cause.family.name} is negative at some times, "
+                "so it is no distribution and its answers are wrong. Write the formula in "
+                "parameters that keep the hazard positive."
+            )
     return warnings
 
 

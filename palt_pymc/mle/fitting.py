@@ -91,6 +91,8 @@ def fit(
     if with_prior and (not optimum.converged[0] or with_prior.is_on_edge(optimum.point[0])):
         raise NoFiniteMLE(_NO_MODE)
     links = parameterization.link(optimum.point[0])
+    if not np.isfinite(optimum.value[0]):
+        raise NoFiniteMLE(_NO_START)
     if not optimum.converged[0]:
         moved = links - parameterization.link(start[0])
         moved[held] = 0
@@ -106,6 +108,7 @@ def fit(
         *data_warnings(model, data, stages),
         *unused_column_warnings(parameterization, data, optimum.point[0]),
         *TestedRegion(parameterization, data).warnings_at_use(optimum.point[0]),
+        *diagnosis.family_warnings(parameterization, optimum.point[0]),
         *diagnosis.lot_notes(likelihood, optimum.point[0], fixed),
         *diagnosis.fit_warnings(specification, links, np.sqrt(covariance.diagonal())),
     )
@@ -124,6 +127,10 @@ def _with_priors(
     return Penalised(likelihood, given)
 
 
+_NO_START = (
+    "The search found no parameters at which these data are possible, so it is not known whether "
+    "an MLE exists. Check the family's formula and any fixed values against the times' range."
+)
 _NO_MODE = (
     "The posterior has no smooth interior mode: it lies on the edge of a prior or on a corner of "
     "one, or runs off in a parameter that has none. Use a wider and smooth prior, give the others "
