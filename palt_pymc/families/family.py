@@ -203,8 +203,8 @@ def _check_formula(family: Family) -> None:
     result = log_survival(t, *values.values())
     if result[-1] > result[-2]:  # as with lives that end at 1, where the formula turns back
         raise ValueError(
-            "log_survival rises between t = 0.7 and 1.6. Check its sign and the order of its "
-            "arguments. If its support ends at 1, write pt.minimum(t, 1) for t."
+            "log_survival must fall with time, and it rises from t = 0.7 to 1.6. Check its sign "
+            "and its arguments' order. If its support ends at 1, write pt.minimum(t, 1) for t."
         )
     if (result > 1e-12).any() or (np.diff(result) > 1e-12).any() or result[0] < -1e-3:
         raise ValueError(

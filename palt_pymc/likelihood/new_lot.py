@@ -19,6 +19,7 @@ from palt_pymc.numerics.types import Array
 
 _REACH = 9.0  # of z
 _MOST_NODES = 2000
+_POINTS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,19 +36,35 @@ class NewLot:
         points[..., self.lots.scale] += z.reshape(-1, *[1] * ndim) * u[..., self.lots.sd]
         return points
 
-    def _rule(self, u: Array) -> tuple[Array, Array]:
-        """Nodes, and weights that add up to 1."""
+    def _steps(self, u: Array) -> Array:
+        """Of each point. They are rounded, so that they stay put as the point moves a little."""
         cause = self.in_lot.causes[0]
         early, late = (np.log(cause.exposure_at(u, np.array(h))) for h in (0.7, 1.4))
         ratio = np.abs(u[..., self.lots.sd]) * np.log(2) / (late - early)
-        # The step is rounded, so that it stays put as the point moves a little.
-        step = 2 ** (np.floor(2 * np.log2(0.6 / ratio.max(initial=0.8, where=ratio < np.inf))) / 2)
-        reach = min(int(_REACH / step), _MOST_NODES // 2)
+        ratio = np.where((ratio > 0.8) & (ratio < np.inf), ratio, 0.8)
+        return 2 ** (np.floor(2 * np.log2(0.6 / ratio)) / 2)
+
+    def _rule(self, u: Array) -> tuple[Array, Array]:
+        """Nodes that suit all the points, and weights that add up to 1."""
+        reach = min(int(_REACH / self._steps(u).min(initial=1)), _MOST_NODES // 2)
         z = np.linspace(-_REACH, _REACH, 2 * reach + 1)
         return z, scipy.special.softmax(-(z**2) / 2)
 
     @np.errstate(all="ignore")
     def cumulative_hazard(self, u: Array, t: Any) -> Array:
+        shape = u.shape[:-1]
+        if u.size < _POINTS_AT_ONCE or np.broadcast_shapes(shape, np.shape(t)) != shape:
+            return self._cumulative_hazard(u, t)
+        # Among many points, a wild one must not give its fine rule to all the others.
+        points, times = u.reshape(-1, u.shape[-1]), np.broadcast_to(t, shape).ravel()
+        steps, hazards = self._steps(points), np.empty(len(points))
+        for step in np.unique(steps):
+            alike = np.flatnonzero(steps == step)
+            for part in np.array_split(alike, 1 + len(alike) // _POINTS_AT_ONCE):
+                hazards[part] = self._cumulative_hazard(points[part], times[part])
+        return hazards.reshape(shape)
+
+    def _cumulative_hazard(self, u: Array, t: Any) -> Array:
         z, weights = self._rule(u)
         hazards = self.in_lot.cumulative_hazard(self._shifted(u, z, t), t)
         failed = np.tensordot(weights, -np.expm1(-hazards), 1)

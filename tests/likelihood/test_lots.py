@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from scipy import special, stats
 
 import palt_pymc as palt
+from palt_pymc.results.quantities import life_at
 from tests import oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::palt_pymc.PaltWarning")
@@ -230,3 +231,12 @@ def test_a_new_lots_mean_under_a_cycle_is_the_area_under_its_reliability():
     )
     area = 1 + np.trapezoid(t * fit.reliability(t, at=day)["estimate"], np.log(t))
     assert fit.mean_life(at=day).iloc[0, 0] == pytest.approx(area, 1e-4)
+
+
+def test_many_points_with_a_wild_one_get_the_hazards_that_each_gets_alone():
+    fit = palt.fit(MODEL, palt.simulate(MODEL, PARAMS, PLAN, 1))
+    points = fit._centre + np.random.default_rng(1).normal(0, 0.1, (3000, 4))
+    points[7, -1] = 20
+    life = life_at(fit._parameterization, "use", None)
+    alone = [life.cumulative_hazard(point, 50.0) for point in points[:20]]
+    np.testing.assert_allclose(life.cumulative_hazard(points, 50.0)[:20], alone, rtol=1e-12)
