@@ -13,7 +13,7 @@ import palt_pymc as palt
 MODEL = palt.Regression("weibull", "log(volts) + (1 | lot)", use={"volts": 1.5})
 PARAMS = {"shape": 2, "scale": 500, "log(volts)": -2, "sd(lot)": 0.5}
 LOTS = (5, 8, 20)
-TESTS = {"pooled": 2000, "wald": 2000, "profile": 2000, "credible": 1000, "calibrated": 400}
+TESTS = {"pooled": 2000, "wald": 2000, "profile": 2000, "credible": 1000, "calibrated": 1000}
 
 
 def coverage(method, lots):
