@@ -17,9 +17,10 @@ ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 SECTIONS = {
     "data": "Data", "reading": "Reading files", "families": "Families", "models": "Models",
-    "mle": "Fitting", "bayes": "Bayesian analysis", "checks": "Checks", "plans": "Plans",
-    "studies": "Studies", "planning": "Planning", "papers": "Papers", "plots": "Plots",
-    "report": "The report", "errors": "Errors",
+    "exposure": "Stress profiles", "mle": "Fitting", "bayes": "Bayesian analysis",
+    "priors": "Priors", "checks": "Checks", "plans": "Plans", "studies": "Studies",
+    "planning": "Planning", "papers": "Papers", "plots": "Plots", "report": "The report",
+    "errors": "Errors",
 }  # fmt: skip
 
 

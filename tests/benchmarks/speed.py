@@ -291,12 +291,11 @@ def lots():
         return palt.simulate(model, params, palt.Plan(10 * count, palt.TypeI(90), lots=count), 1)
 
     for count in (10, 100, 1000):
-        work = [
-            lambda m=m, d=data: palt.fit(m, d).se
-            for data in [test_of(count)]
-            for m in (model, plain)
-        ]
-        ours, without = in_turns(*work, 5, 1)
+        data = test_of(count)
+        pooled = palt.LifeData(data.time, data.failed)  # with no unused column to test
+        ours, without = in_turns(
+            lambda d=data: palt.fit(model, d).se, lambda d=pooled: palt.fit(plain, d).se, 5, 1
+        )
         print(f"{count} lots of 10: {ours * 1e3:.1f} ms, {ours / without:.1f} times a plain fit")
 
     data = test_of(8)
