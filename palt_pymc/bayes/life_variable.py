@@ -6,6 +6,7 @@ the time of censoring.
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,6 +114,7 @@ class _Graph:
         self.layout, self.inputs = op.layout, inputs
         self.numbers, self.extras = op.layout.split(inputs)
         self.life = op.layout.template.filled(self.numbers)
+        self.harmless = cache(_harmless)
         self.in_range = [pt.abs(inputs[i]) < np.inf for i in op.layout.template.on_link_scale]
 
     def term(self, kind: Kind, *times: Tensor, cause: int | None = None) -> Tensor:
@@ -122,17 +124,17 @@ class _Graph:
     def log_survival(self, t: Tensor) -> Tensor:
         """Of the life itself, from time 0."""
         at_ends = pt.switch(t > 0, -np.inf, 0.0)
-        return pt.switch(_is_time(t), self.term("right", _harmless(t)), at_ends)
+        return pt.switch(_is_time(t), self.term("right", self.harmless(t)), at_ends)
 
     def log_density(self, t: Tensor) -> Tensor:
-        logp = self.term("exact", _harmless(t))
+        logp = self.term("exact", self.harmless(t))
         for cause in range(len(self.life.causes)) if "cause" in self.extras else ():
-            struck = self.term("exact", _harmless(t), cause=cause)
+            struck = self.term("exact", self.harmless(t), cause=cause)
             logp = pt.switch(pt.eq(self.extras["cause"], cause), struck, logp)
         return pt.switch(_is_time(t), logp, -np.inf)
 
     def log_chance_within(self, is_hidden: Tensor, t: Tensor) -> Tensor:
-        end = pt.switch(is_hidden, self.extras["upper"], _harmless(t))
+        end = pt.switch(is_hidden, self.extras["upper"], self.harmless(t))
         has_start = is_hidden & (self.extras["lower"] > 0)
         within = self.term("interval", pt.switch(has_start, self.extras["lower"], end / 2), end)
         logp = pt.switch(has_start, within, self.term("left", end))

@@ -1,6 +1,9 @@
 """`along_profile`'s exposure as a PyTensor graph, in which the time too may be a variable."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -11,24 +14,31 @@ from palt_pymc.numerics.types import Point, Tensor
 from palt_pymc.regression.predictor import LinearPredictor
 
 
-class ProfileGraph(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ProfileGraph:
     """It holds the coefficients `u`, so its predictors are plain offsets."""
 
     base_log_rate: LinearPredictor
     rates: ProfileRates
     profile: Tensor
     u: Point
+    log_exposure: Callable[[Tensor], LinearPredictor] = field(init=False)
+    log_rate: Callable[[Tensor], LinearPredictor] = field(init=False)
 
-    def log_exposure(self, t: Tensor) -> LinearPredictor:
+    def __post_init__(self) -> None:
+        # The terms of several causes and kinds of row then share one graph for each time.
+        vars(self).update(log_exposure=cache(self._log_exposure), log_rate=cache(self._log_rate_at))
+
+    def _log_exposure(self, t: Tensor) -> LinearPredictor:
         cycles, panel, elapsed = self._locate(t)
-        totals, point = self._running_totals()
+        totals, point = self._running_totals
         whole = totals[point, self.profile, panel] + cycles * totals[point, self.profile, -1]
         nodes, weights = self.rates.panels.rule
         log_rates = self._log_rate(panel, pt.shape_padright(elapsed) * nodes)
         rest = elapsed * (pt.exp(log_rates) * weights).sum(axis=-1)
         return self.base_log_rate.shifted(pt.log(whole + rest + TINY))
 
-    def log_rate(self, t: Tensor) -> LinearPredictor:
+    def _log_rate_at(self, t: Tensor) -> LinearPredictor:
         _, panel, elapsed = self._locate(t)
         return self.base_log_rate.shifted(self._log_rate(panel, pt.shape_padright(elapsed))[..., 0])
 
@@ -56,9 +66,13 @@ class ProfileGraph(NamedTuple):
         levels = first + rise * pt.shape_padright(elapsed)
         at_rest = self.rates.laws.at_rest(levels)
         log_life = self.rates.log_life(pt.switch(at_rest, 1.0, levels))
-        at_nodes = {i: pt.shape_padright(self.u[i]) for i in log_life.columns}
-        return pt.switch(at_rest.any(axis=-1), LOG_OF_ZERO, -log_life(at_nodes))
+        return pt.switch(at_rest.any(axis=-1), LOG_OF_ZERO, -log_life(self._at_nodes))
 
+    @cached_property
+    def _at_nodes(self) -> list[Tensor]:
+        return [pt.shape_padright(x) for x in self.u]
+
+    @cached_property
     def _running_totals(self) -> tuple[Tensor, Tensor]:
         """As `ProfileRates.running_totals`."""
         whole = self.rates.whole_panels
