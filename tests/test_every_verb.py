@@ -96,7 +96,8 @@ def test_the_best_plan_is_no_worse_than_the_given_one(design):
             for model, test in ((fit.model, plan), (best.model, best.plan))
         )
         assert best.gain ** len(params) == pytest.approx(optimal / given)
-        assert best.curve(49)["value"].min() > (1 - 1e-3) * best.value
+        # The curve may empty a group, in which a real plan keeps one unit.
+        assert best.curve(49)["value"].min() > (1 - 1e-3 - best.on_boundary / plan.n) * best.value
         # Two equal groups are already best for the determinant, or within a unit or two of it.
         assert best.gain >= 1 if design in ("groups", "shapes", "regression") else best.gain > 1
 

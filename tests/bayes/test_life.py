@@ -12,6 +12,7 @@ from scipy import stats
 
 import palt_pymc as palt
 from palt_pymc.codegen.opaque import UNCOMPILED
+from palt_pymc.models.binding import bound
 from palt_pymc.models.conditions import at_of, row_conditions
 from tests import oracle
 
@@ -49,7 +50,7 @@ def test_each_row_of_any_data_has_scipys_logp(design, scheme, entry):
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_cdf_its_inverse_the_density_and_the_draws_agree(design):
     model, params, plan = oracle.case("weibull", design, 12)
-    data = palt.simulate(model, params, plan, seed=1)
+    model, data = bound(model, palt.simulate(model, params, plan, seed=1))
     at = at_of(model.specification, row_conditions(model.specification, data)[-1])
     p, chances = pt.dvector(), np.array([1e-9, 0.1, 0.5, 0.999])
     t = pm.icdf(life := palt.Life.dist(model, params, at), p)
@@ -81,7 +82,9 @@ def test_pymcs_own_helpers():
             value, shape, scale=scale
         )
 
-    domains = {"shape": testing.Rplusbig, "scale": testing.Rplusbig}
+    # They compare decimals, so the shapes stay small enough for a logp to have some.
+    shapes = testing.Domain([0, 0.5, 1, 2.1, np.inf])
+    domains = {"shape": shapes, "scale": testing.Rplusbig}
     testing.check_logp(Weibull, testing.Rplus, domains, right("logpdf"))
     testing.check_logcdf(Weibull, testing.Rplus, domains, right("logcdf"))
     testing.check_icdf(Weibull, domains, lambda q, shape, scale: right("ppf")(q, shape, scale))
