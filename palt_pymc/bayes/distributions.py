@@ -32,7 +32,6 @@ from palt_pymc.models.catalog import ConstantStressPALT, StepStressPALT, Unaccel
 from palt_pymc.models.conditions import At, cause_codes, lot_at, row_conditions
 from palt_pymc.models.model import Model
 from palt_pymc.numerics.types import Array, Tensor
-from palt_pymc.regression.scaling import Scalings
 
 
 def _draw(*inputs: Tensor, operation: LifeRV, **options: Any) -> Tensor:
@@ -181,7 +180,7 @@ class Life(_Recorded):
             at = "use"
         if isinstance(at, Variable) or lot_at(specification, at) is not None:
             raise ValueError(f"at= takes plain values, and no lot. Give that lot's {SHIFTS}.")
-        parameterization = _unscaled(model)
+        parameterization = Parameterization.unscaled(model)
         return cls._of(parameterization.at(at), _working(parameterization, params), **kwargs)
 
 
@@ -223,10 +222,6 @@ def _rising(changes: Sequence[Tensor]) -> Tensor:
     return pt.switch(in_order, 0.0, np.nan)
 
 
-def _unscaled(model: Model) -> Parameterization:
-    return Parameterization(model, (Scalings(),) * len(model.specification.causes))
-
-
 def _working(parameterization: Parameterization, params: Mapping[str, Tensor]) -> list[Tensor]:
     specification, params = parameterization.specification, dict(params)
     if lots := specification.lots:
@@ -255,7 +250,10 @@ def _on_test(
     model: Model, params: Mapping[str, Tensor], condition: Sequence[Tensor]
 ) -> tuple[LifeDistribution, list[Tensor]]:
     """Where the numbers of the `condition` may be tensors."""
-    parameterization, columns = _unscaled(model), pt.broadcast_arrays(*map(_tensor, condition))
+    parameterization, columns = (
+        Parameterization.unscaled(model),
+        pt.broadcast_arrays(*map(_tensor, condition)),
+    )
     return parameterization.on_test(pt.stack(columns, axis=-1)), _working(parameterization, params)
 
 

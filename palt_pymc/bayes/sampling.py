@@ -150,11 +150,10 @@ def sample(
 
 def _with_held(likelihood: Likelihood, coordinates: Coordinates) -> Objective:
     parameterization = coordinates.parameterization
-    held = {i: x.numbers[0] for i, x in enumerate(coordinates.priors) if x.is_held}
-    links = np.array([parameterization.links[i](value) for i, value in held.items()])
+    held = {prior.name: prior.numbers[0] for prior in coordinates.priors if prior.is_held}
 
     def excess(u: Array, _: Array) -> Array:
-        return parameterization.link(u[..., 0, :])[..., list(held)] - links
+        return parameterization.excess_over(held, u)
 
     return Constrained(likelihood, excess, parameterization.is_linear) if held else likelihood
 

@@ -35,6 +35,10 @@ class Parameterization:
     scalings: tuple[Scalings, ...]
 
     @classmethod
+    def unscaled(cls, model: Model) -> Self:
+        return cls(model, (Scalings(),) * len(model.specification.causes))
+
+    @classmethod
     def for_levels(
         cls, model: Model, levels: Array, typical: Array | None = None, values: Array | None = None
     ) -> Self:
@@ -54,7 +58,7 @@ class Parameterization:
         """Centred on the levels at which the units left the test."""
         specification, history = model.specification, model.specification.history
         if not specification.law and not specification.covariates:
-            return cls(model, (Scalings(),) * len(specification.causes))
+            return cls.unscaled(model)
         conditions = conditions_of(specification, data)
         levels = history.levels(conditions, data.time.max())
         at_exit = history.level_when(conditions, data.time)
@@ -174,6 +178,12 @@ class Parameterization:
                 raise ValueError(f"{name} must be {link.range_in_words}, not {value!r}.")
             result[name] = float(value)
         return result
+
+    def excess_over(self, fixed: Mapping[str, float], u: Array) -> Array:
+        """As `Constrained` takes it: how far the links at (…, 1, p) are from the `fixed` values."""
+        index = [self.names.index(name) for name in fixed]
+        held = [self.links[i](value) for i, value in zip(index, fixed.values(), strict=True)]
+        return self.link(u)[..., 0, index] - held
 
     def point(self, params: Mapping[str, float]) -> Array:
         """The working coordinates of a full set of named parameters."""

@@ -32,10 +32,7 @@ class Problem:
         return replace(self, likelihood=likelihood)
 
     def _fixed_excess(self, u: Array, _: Array) -> Array:
-        index = [self.parameterization.names.index(name) for name in self.fixed]
-        links = self.parameterization.links
-        held = [links[i](value) for i, value in zip(index, self.fixed.values(), strict=True)]
-        return self.parameterization.link(u)[..., 0, index] - held
+        return self.parameterization.excess_over(self.fixed, u)
 
     def climb(self, start: Array, which: Array) -> Optimum:
         """The nearest maximum of data set ``which[i]`` from ``start[i]``."""

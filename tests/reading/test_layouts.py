@@ -1,18 +1,17 @@
 """Layouts that laboratories use. Each is read rightly, or its message leads there."""
 
 import datetime
-import io
 import json
 import re
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import xlwt
 
 import palt_pymc as palt
+from tests.reading.workbooks import workbook
 
 TYPED = Path(__file__).with_name("typed")
 INF = np.inf
@@ -294,14 +293,6 @@ def test_causes_are_kept_and_unknown_ones_are_masked():
     data = read("Hours,Status,Failure mode|1,F,Seal|2,F,seal|3,F,unknown|4,F,Coil|5,S,-")
     assert data.cause.tolist() == ["Seal", "Seal", None, "Coil", None]
     assert palt.read_data(data.to_frame()).to_frame().equals(data.to_frame())
-
-
-def workbook(*rows):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    book.save(file)
-    return io.BytesIO(file.getvalue())
 
 
 def test_text_in_a_workbook_or_a_frame_is_as_ambiguous_as_in_a_file():

@@ -1,17 +1,16 @@
 """Tables that the user places or names outright, and kinds of file that are easy to misread."""
 
-import io
 import json
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 import palt_pymc as palt
 from palt_pymc.cli.main import main
 from palt_pymc.reading.profile_table import ProfileTable
+from tests.reading.workbooks import workbook
 
 TYPED = Path(__file__).with_name("typed_more")
 INF = np.inf
@@ -42,14 +41,6 @@ def read(text, **options):
 def lives(data):
     frame = pd.DataFrame({"lower": data.lower, "upper": data.upper, "count": data.count})
     return [(*ends, n) for ends, n in frame.groupby(["lower", "upper"])["count"].sum().items()]
-
-
-def workbook(*rows):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    book.save(file)
-    return io.BytesIO(file.getvalue())
 
 
 @pytest.mark.parametrize(
